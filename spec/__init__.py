@@ -1,0 +1,16 @@
+"""The description of a beamformer, from which the model and the hardware are both made."""
+
+from .design import Constraint, Precision, Spec
+from .errors import InputError, NullsteerError
+from .spec_file import dumps, load, loads
+
+__all__ = [
+    "Constraint",
+    "InputError",
+    "NullsteerError",
+    "Precision",
+    "Spec",
+    "dumps",
+    "load",
+    "loads",
+]

@@ -1,0 +1,155 @@
+"""Spec files: TOML to `Spec` and back."""
+
+import dataclasses
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from . import values
+from .design import MAX_CHANNELS, Constraint, Precision, Spec
+from .errors import InputError
+from .files import PathLike, read_text
+from .formats import formats_of
+from .row_file import read_rows
+
+FORMAT = 1
+
+_SECTIONS = {
+    "array": ("sensors", "spacing", "positions", "wave_speed", "frequencies", "lowest_frequency"),
+    "adapt": ("forgetting", "max_snapshots", "loading"),
+    "hardware": (
+        "input_bits",
+        "cells",
+        "cycles_per_snapshot",
+        "channels",
+        "error_bar",
+        "freeze",
+        "control",
+    ),
+    "control": ("max_coefficient", "min_forgetting", "max_forgetting"),
+    "precision": tuple(field.name for field in dataclasses.fields(Precision)),
+}
+_CONSTRAINT_KEYS = ("angle", "elevation", "row", "rows", "row_file", "gain")
+
+
+def load(path: PathLike) -> Spec:
+    """Read a spec file. Its stem is the default name, and row files are found beside it."""
+    path = Path(path)
+    text = read_text(path)
+    try:
+        return loads(text, name=path.stem, folder=path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spec:
+    """Read a spec from TOML text."""
+    document = parse_toml(text)
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"format = {document['format']!r} is not one that this version reads ({FORMAT}). "
+            "Upgrade nullsteer."
+        )
+    _refuse_misplaced(None, document)
+    values.known_keys("the spec", document, ["format", "name", "constraint", *_SECTIONS])
+    fields: dict[str, Any] = {"name": document.get("name", name)}
+    for section, keys in _SECTIONS.items():
+        table = document.get(section, {})
+        _refuse_misplaced(section, table)
+        values.known_keys(f"[{section}]", table, keys)
+        fields |= {"precision": Precision(**table)} if section == "precision" else table
+    if "sensors" not in fields:
+        if "positions" not in fields:
+            raise InputError("the number of sensors is missing. Set `sensors` in [array].")
+        fields["sensors"] = len(values.entries("positions", fields["positions"]))
+    if isinstance(fields.get("frequencies"), dict):
+        fields["frequencies"] = _evenly_spaced(fields["frequencies"], fields.get("channels", 1))
+    tables = document.get("constraint", [])
+    if not isinstance(tables, list):
+        raise InputError("constraints need double brackets. Write [[constraint]] above each.")
+    constraints = [_constraint(n, table, Path(folder)) for n, table in enumerate(tables, 1)]
+    spec = Spec(constraints=tuple(constraints), **fields)
+    formats_of(spec)  # so that impossible widths are refused here, with the file's name
+    return spec
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.removeprefix("\N{BYTE ORDER MARK}"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"this is not valid TOML: {error}. Correct that line; words and complex numbers need "
+            'straight quotes, as in "1+2j".'
+        ) from None
+
+
+def dumps(spec: Spec) -> str:
+    """Return self-contained TOML text that `loads` turns back into an equal spec."""
+    parts = [tomli_w.dumps({"format": FORMAT, "name": spec.name})]
+    for section, keys in _SECTIONS.items():
+        owner = spec.precision if section == "precision" else spec
+        table = {key: getattr(owner, key) for key in keys}
+        if section == "array" and spec.frequencies:
+            table["frequencies"] = _as_range(spec.frequencies) or spec.frequencies
+        if section == "adapt":
+            table["loading"] = spec.loading or None
+        parts.append(_table_text(f"[{section}]", table))
+        if section == "array":
+            parts += [
+                _table_text("[[constraint]]", vars(each) | {"elevation": each.elevation or None})
+                for each in spec.constraints
+            ]
+    return "\n".join(part for part in parts if part)
+
+
+def _refuse_misplaced(section: str | None, table: Any) -> None:
+    for key, value in table.items() if isinstance(table, dict) else ():
+        home = next((name for name, keys in _SECTIONS.items() if key in keys), section)
+        if home != section and not (section is None and isinstance(value, dict)):
+            raise InputError(f"'{key}' is in the wrong place. Move it under [{home}].")
+
+
+def _evenly_spaced(table: dict[str, Any], channels: Any) -> tuple[float, ...]:
+    values.known_keys("frequencies", table, ["start", "step"])
+    start = values.real("frequencies.start", table.get("start", 0))
+    step = values.real("frequencies.step", table.get("step"))
+    count = values.whole("channels", channels, 1, MAX_CHANNELS)
+    return tuple(start + index * step for index in range(count))
+
+
+def _as_range(frequencies: tuple[float, ...]) -> dict[str, float] | None:
+    if len(frequencies) < 3:
+        return None
+    table = {"start": frequencies[0], "step": frequencies[1] - frequencies[0]}
+    return table if _evenly_spaced(table, len(frequencies)) == frequencies else None
+
+
+def _constraint(number: int, table: Any, folder: Path) -> Constraint:
+    fields = dict(values.known_keys(f"constraint {number}", table, _CONSTRAINT_KEYS))
+    try:
+        if "row_file" in fields:
+            if fields.keys() & {"row", "rows", "angle"}:
+                raise InputError("give exactly one of angle, row, rows and row_file.")
+            rows = read_rows(folder / str(fields.pop("row_file")))
+            fields |= {"row": rows[0]} if len(rows) == 1 else {"rows": rows}
+        return Constraint(**fields)
+    except InputError as error:
+        raise InputError(f"constraint {number}: {error}") from None
+
+
+def _table_text(heading: str, table: dict[str, Any]) -> str:
+    lines = [f"{key} = {_value_text(value)}\n" for key, value in table.items() if value is not None]
+    return f"{heading}\n{''.join(lines)}" if lines else ""
+
+
+def _value_text(value: Any) -> str:
+    """Write a value on one line, where tomli_w would give each list entry its own."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_value_text, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_value_text(each)}' for key, each in value.items())} }}"
+    if isinstance(value, complex):
+        value = f"{value.real!r}{value.imag:+}j" if value.imag else value.real
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()

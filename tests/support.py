@@ -1,0 +1,73 @@
+"""What many tests share: outside data, tools, small specs, and LAPACK's answer."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.linalg.lapack import zgglse
+
+from nullsteer.spec import Constraint, Spec
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def shared_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the outside data set {name} is not in ../shared/data")
+    return path
+
+
+def need(tool):
+    """Skip without a tool, except in CI, where that is a failure."""
+    if shutil.which(tool) is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
+
+
+def line_spec(sensors=4, nulls=(), look=20.0, **fields):
+    constraints = [Constraint(angle=look), *(Constraint(angle=a, gain=0) for a in nulls)]
+    return Spec(sensors=sensors, constraints=tuple(constraints), **fields)
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def to_codes(samples, bits):
+    parts = np.ascontiguousarray(samples, complex).view(float)
+    return np.clip(np.round(parts), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1).view(complex)
+
+
+def jammed(spec, count, seed=0, noise=8.0, angles=(-35.0, 50.0), level=0.2):
+    """ADC codes of noise and Gaussian jammers, each at `level` of full scale rms."""
+    rng = np.random.default_rng(seed)
+    jammers = level * 2 ** (spec.input_bits - 1) * gaussian(rng, count, len(angles))
+    samples = jammers @ spec.steering(angles) + noise * gaussian(rng, count, spec.sensors)
+    return to_codes(samples, spec.input_bits)
+
+
+def lapack_weights(spec, snapshots, channel=0, beam=0):
+    """zgglse's weights after one channel's snapshots, with the spec's forgetting and loading."""
+    rows, gains = spec.matrices()
+    ages = spec.forgetting ** np.arange(len(snapshots))[::-1]
+    weighted = (snapshots * np.sqrt(ages)[:, None])[ages > 1e-24]
+    if spec.loading:
+        weighted = np.vstack([weighted, spec.loading * np.sqrt(ages.sum()) * np.eye(spec.sensors)])
+    *_, weights, info = zgglse(
+        weighted, rows[channel], np.zeros(len(weighted), complex), gains[channel, :, beam]
+    )
+    assert info == 0
+    return weights
+
+
+def lapack_outputs(spec, snapshots, indices, channel=0, beam=0):
+    """r(n) for each n in `indices`, which must be at least p - 1."""
+    return np.array(
+        [snapshots[n] @ lapack_weights(spec, snapshots[: n + 1], channel, beam) for n in indices]
+    )
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
