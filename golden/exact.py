@@ -1,0 +1,252 @@
+"""The McWhirter-Shepherd algorithm in double precision: the answer that the hardware aims at."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike, NDArray
+
+from nullsteer.spec.constraints import Reduced, reduce_constraints
+from nullsteer.spec.design import Constraint, Spec
+from nullsteer.spec.errors import InputError
+
+from .unconstrained import Complex, impulse_rows, sensor_weights, triangle_of
+
+# What is left of a column below this share of its norm is rounding noise. Rotated into an empty
+# row, it would act as one more sensor and cancel part of the output.
+ROUNDING_FLOOR = 2.0**-44
+# A row this small stops decaying: new data outweighs it anyway, and the weights outlast silence.
+_FORGOTTEN = 1e-100
+# Smaller entries become zero, before they reach the slow denormal range.
+_NEGLIGIBLE = 1e-180
+_LARGEST = 1e100
+
+
+class Exact:
+    """The spec's problem, solved snapshot by snapshot with no fixed-point rounding.
+
+    It takes a stream in chunks of any size, in any units; `loading` is in those same units.
+    """
+
+    _problem: Spec
+    _reduced: Reduced
+    _pending: tuple[Spec, Reduced] | None  # what `steer` asked for, until the next channel 0
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self._start(spec, spec.reduced)
+
+    def steer(
+        self, constraints: Sequence[Constraint] | None = None, forgetting: float | None = None
+    ) -> None:
+        """Change what is given, as a core's registers do: with a restart, at the next channel 0."""
+        present = self._pending[0] if self._pending else self._problem
+        problem = present.replace(
+            constraints=present.constraints if constraints is None else tuple(constraints),
+            forgetting=present.forgetting if forgetting is None else forgetting,
+        )
+        if (problem.adaptive_rows, problem.beams) != (present.adaptive_rows, present.beams):
+            raise InputError(
+                f"this array holds {len(present.constraints)} constraints and {present.beams} "
+                f"beams, not {len(problem.constraints)} and {problem.beams}. Give as many."
+            )
+        # A steerable core keeps its pivots, and they choose among weights that are not unique.
+        order = self.spec.reduced.order if self.spec.steerable else None
+        rows, gains = problem.matrices()
+        self._pending = problem, reduce_constraints(rows, gains, order)
+
+    def process(
+        self,
+        snapshots: ArrayLike,
+        restart: ArrayLike | None = None,
+        freeze: ArrayLike | None = None,
+    ) -> Complex:
+        """Return the outputs, n x beams, of n x q snapshots with n optional flags of each kind.
+
+        A restart clears every channel, and its snapshot is channel 0. A frozen snapshot is
+        filtered by the present weights and leaves them as they are.
+        """
+        rows = _checked_snapshots(snapshots, self.spec.sensors)
+        restarts = _checked_flags("restart", restart, len(rows))
+        frozen = _checked_flags("freeze", freeze, len(rows))
+        outputs = np.empty((len(rows), self.spec.beams), complex)
+        turn = len(rows)
+        if self._pending:
+            wait = -self._channel % self.spec.channels
+            turn = min([wait, *np.flatnonzero(restarts[:wait])])
+        self._run(rows[:turn], restarts[:turn], frozen[:turn], outputs[:turn])
+        if self._pending and turn < len(rows):
+            self._start(*self._pending)
+            self._run(rows[turn:], restarts[turn:], frozen[turn:], outputs[turn:])
+        return outputs
+
+    def weights(self) -> Complex:
+        """Return the weights after the last snapshot: channels x beams x q, in sensor order.
+
+        While the data leave them open, the sensors of the array's empty rows get weight 0. They
+        are then the weights that a frozen snapshot would meet.
+        """
+        p = self._problem.adaptive_rows
+        triangles, sides = self._triangles[..., :p], self._triangles[..., p:]
+        empty = np.diagonal(triangles, axis1=1, axis2=2) == 0
+        free = np.linalg.solve(triangles + np.eye(p) * empty[:, None, :], sides)
+        return sensor_weights(self._reduced, free)
+
+    def _start(self, problem: Spec, reduced: Reduced) -> None:
+        self._pending = None
+        p, columns = problem.adaptive_rows, problem.adaptive_rows + problem.beams
+        self._problem, self._reduced = problem, reduced
+        self._coefficients = np.ascontiguousarray(reduced.coefficients)
+        self._channel = 0
+        self._triangles = np.zeros((problem.channels, p, columns), complex)
+        self._energies = np.zeros((problem.channels, p))
+        self._loading = np.zeros((problem.channels, 0, columns), complex)
+        if problem.loading:
+            # Loading is q more snapshots, one for each sensor. Their triangle says the same in p.
+            triangle = triangle_of(impulse_rows(reduced))[:, :p]
+            self._loading = np.ascontiguousarray(problem.loading * triangle)
+
+    def _run(
+        self, rows: Complex, restart: NDArray[np.bool_], freeze: NDArray[np.bool_], outputs: Complex
+    ) -> None:
+        self._channel = _stream(
+            rows,
+            restart,
+            freeze,
+            self._channel,
+            self._reduced.order,
+            self._coefficients,
+            self._loading,
+            self._problem.forgetting,
+            self._triangles,
+            self._energies,
+            outputs,
+        )
+
+
+def _checked_snapshots(snapshots: ArrayLike, sensors: int) -> Complex:
+    rows = np.require(
+        snapshots, complex, ["C", "W"]
+    )  # a read-only array would compile a second time
+    if rows.ndim != 2 or rows.shape[1] != sensors:
+        raise InputError(
+            f"the snapshots have shape {rows.shape}, but the spec has {sensors} sensors. "
+            "Give one snapshot a row, and one sensor a column."
+        )
+    parts = rows.view(float)
+    if len(rows) and not (parts.min() > -_LARGEST and parts.max() < _LARGEST):
+        row, column = np.argwhere(~(np.abs(parts) < _LARGEST))[0]
+        raise InputError(
+            f"snapshot {row}, sensor {column // 2} is {rows[row, column // 2]}. "
+            f"Give finite values below {_LARGEST:g}."
+        )
+    return rows
+
+
+def _checked_flags(name: str, flags: ArrayLike | None, count: int) -> NDArray[np.bool_]:
+    if flags is None:
+        return np.zeros(count, bool)
+    if np.shape(flags) != (count,):
+        raise InputError(
+            f"{name} has shape {np.shape(flags)}, for {count} snapshots. Give one flag for each."
+        )
+    return np.ascontiguousarray(flags, bool)
+
+
+@njit(cache=True, inline="always")
+def _power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@njit(cache=True, inline="always")
+def _times(factor: float, value: complex) -> complex:
+    return complex(factor * value.real, factor * value.imag)
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _rotate_in(
+    triangles: Complex, energies: NDArray[np.float64], channel: int, z: Complex, decay: float
+) -> float:
+    """Scale a channel's triangle by `decay`, rotate z into it, and return the cosines' product."""
+    gamma = 1.0
+    for i in range(triangles.shape[1]):
+        diagonal = triangles[channel, i, i].real
+        kept = decay if diagonal > _FORGOTTEN else 1.0
+        diagonal *= kept
+        power = _power(z[i])
+        if power <= ROUNDING_FLOOR**2 * energies[channel, i]:
+            c, s = 1.0, 0j
+        else:
+            length = math.sqrt(diagonal * diagonal + power)
+            c, s = diagonal / length, _times(1 / length, z[i])
+            diagonal = length
+        triangles[channel, i, i] = diagonal
+        for j in range(i + 1, len(z)):
+            old = _times(kept, triangles[channel, i, j])
+            new = _times(c, old) + s.conjugate() * z[j]
+            triangles[channel, i, j] = new if abs(new.real) + abs(new.imag) > _NEGLIGIBLE else 0j
+            z[j] = _times(c, z[j]) - s * old
+        gamma *= c
+    return gamma
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _eliminate(triangles: Complex, channel: int, z: Complex) -> None:
+    """Leave minus the output under the present weights in the last entries of z."""
+    for i in range(triangles.shape[1]):
+        diagonal = triangles[channel, i, i].real
+        if diagonal:
+            share = _times(1 / diagonal, z[i])
+            for j in range(i + 1, len(z)):
+                z[j] -= share * triangles[channel, i, j]
+
+
+@njit(cache=True, error_model="numpy", nogil=True)
+def _stream(
+    snapshots: Complex,
+    restart: NDArray[np.bool_],
+    freeze: NDArray[np.bool_],
+    channel: int,
+    order: NDArray[np.int64],
+    coefficients: Complex,
+    loading: Complex,
+    forgetting: float,
+    triangles: Complex,
+    energies: NDArray[np.float64],
+    outputs: Complex,
+) -> int:
+    """Fill `outputs` and update the state in place. Return the next snapshot's channel."""
+    channels, k, columns = coefficients.shape
+    p = triangles.shape[1]
+    z, loaded = np.empty(columns, np.complex128), np.empty(columns, np.complex128)
+    for n in range(len(snapshots)):
+        if restart[n]:
+            channel = 0
+            triangles.fill(0)
+            energies.fill(0)
+        for j in range(columns):
+            total = snapshots[n, order[channel, k + j]] if j < p else 0j
+            energy = _power(total)  # of the terms, since rounding goes by them and not their sum
+            for i in range(k):
+                term = snapshots[n, order[channel, i]] * coefficients[channel, i, j]
+                total += term
+                energy += _power(term)
+            z[j] = total
+            if j < p and not freeze[n]:
+                energies[channel, j] = forgetting * energies[channel, j] + energy + _FORGOTTEN**2
+        if freeze[n]:
+            gamma = 1.0
+            _eliminate(triangles, channel, z)
+        else:
+            decay = math.sqrt(forgetting)
+            for i in range(loading.shape[1]):
+                for j in range(columns):
+                    loaded[j] = loading[channel, i, j]
+                _rotate_in(triangles, energies, channel, loaded, decay)
+                decay = 1.0
+            gamma = _rotate_in(triangles, energies, channel, z, decay)
+        for beam in range(columns - p):
+            outputs[n, beam] = _times(-gamma, z[p + beam])
+        channel = channel + 1 if channel + 1 < channels else 0
+    return channel
