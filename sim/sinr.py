@@ -1,0 +1,209 @@
+"""Signal to interference and noise ratios, from a scene's ground truth.
+
+Each is in dB: the sources' power over that of everything else, both summed over the channels and
+over the snapshots from `start` to `stop`. It is NaN where no source is on.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nullsteer.golden.unconstrained import Complex, impulse_rows, sensor_weights, triangle_of
+from nullsteer.spec import values
+from nullsteer.spec.design import Spec
+from nullsteer.spec.errors import InputError
+
+from .scenes import Scene
+
+Reals = NDArray[np.float64]
+
+_ROUNDING_POWER = 1 / 6  # of the ADC, in LSB^2: 1/12 in each of I and Q
+_INSTANTS = 256  # a changing scene's expected powers are averaged over at most this many
+
+
+def settled(scene: Scene, spec: Spec) -> int:
+    """Return the default `start`: four memories in, or half of the scene if that is sooner."""
+    memory = 1 / (1 - spec.forgetting) if spec.forgetting < 1 else math.inf
+    return round(min(4 * memory, scene.snapshots // 2))
+
+
+def output_sinr(
+    scene: Scene, spec: Spec, outputs: ArrayLike, start: int | None = None, stop: int | None = None
+) -> Reals:
+    """Measure each beam's SINR in the outputs for the whole scene, in any units.
+
+    The signal is the part that the sources' waveforms explain, with one gain each in each channel.
+    """
+    span = _span(scene, spec, start, stop)
+    return _measured(scene, spec, outputs, span, len(span))[0]
+
+
+def output_sinr_over_time(
+    scene: Scene, spec: Spec, outputs: ArrayLike, window: int | None = None
+) -> tuple[Reals, Reals]:
+    """Return the middle snapshot of each whole window, and `output_sinr` in it: windows x beams."""
+    if window is None:
+        window = min(max(64, scene.snapshots // 200), scene.snapshots)
+    window = values.whole("window", window, 1, scene.snapshots)
+    span = range(scene.snapshots // window * window)
+    middles = np.arange((window - 1) / 2, span.stop, window, dtype=float)
+    return middles, _measured(scene, spec, outputs, span, window)
+
+
+def sensor_sinr(
+    scene: Scene, spec: Spec, start: int | None = None, stop: int | None = None
+) -> float:
+    """Return the expected SINR at any one sensor: the figure before beamforming."""
+    first_sensor = np.eye(1, spec.sensors, dtype=complex)[None]
+    span = _span(scene, spec, start, stop)
+    return float(_expected(scene, spec, span, lambda _: first_sensor)[0])
+
+
+def optimum_sinr(
+    scene: Scene, spec: Spec, start: int | None = None, stop: int | None = None
+) -> Reals:
+    """Return each beam's expected SINR with the `optimum_weights` of each snapshot."""
+    span = _span(scene, spec, start, stop)
+    return _expected(scene, spec, span, lambda field: _best_weights(spec, field))
+
+
+def optimum_weights(scene: Scene, spec: Spec, at: int | None = None) -> Complex:
+    """Return the weights that meet the constraints and pass the least jamming and noise.
+
+    They are for one snapshot, by default the last, with shape channels x beams x q.
+    """
+    return _best_weights(spec, _field(scene, spec, _instant(scene, at)))
+
+
+def weights_sinr(scene: Scene, spec: Spec, weights: ArrayLike, at: int | None = None) -> Reals:
+    """Return each beam's expected SINR at one snapshot, by default the last, with these weights.
+
+    They are channels x beams x q, or beams x q or q for the same in every channel.
+    """
+    given = np.array(weights, complex, ndmin=3)
+    if given.ndim != 3 or given.shape[2] != spec.sensors or len(given) not in (1, spec.channels):
+        raise InputError(
+            f"the weights have shape {np.shape(weights)}. "
+            f"Give {spec.channels} channels x beams x {spec.sensors} sensors."
+        )
+    time = _instant(scene, at)
+    return _expected(scene, spec, range(time, time + 1), lambda _: given)
+
+
+def _instant(scene: Scene, at: int | None) -> int:
+    last = scene.snapshots - 1
+    return last if at is None else values.whole("at", at, 0, last)
+
+
+def _span(scene: Scene, spec: Spec, start: int | None, stop: int | None) -> range:
+    stop = scene.snapshots if stop is None else values.whole("stop", stop, 1, scene.snapshots)
+    if start is None:
+        return range(min(settled(scene, spec), stop // 2), stop)
+    return range(values.whole("start", start, 0, stop - 1), stop)
+
+
+def _decibels(signal: Reals, rest: Reals, source_on: ArrayLike) -> Reals:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(source_on, 10 * np.log10(signal / rest), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _Field:
+    """Each emitter's response times its amplitude, channels x emitters x q, at one snapshot."""
+
+    sources: Complex
+    jammers: Complex
+    noise: float  # the amplitude of the noise, with the ADC's rounding
+
+
+def _field(scene: Scene, spec: Spec, time: int) -> _Field:
+    level, emitters = scene.noise_rms(spec), scene.sources + scene.jammers
+    waves = np.zeros((spec.channels, len(emitters), spec.sensors), complex)
+    for index, each in enumerate(emitters):
+        if each.is_on(time):
+            waves[:, index] = level * each.power**0.5 * each.response(spec, time, scene.snapshots)
+    sources, jammers = np.split(waves, [len(scene.sources)], axis=1)
+    return _Field(sources, jammers, math.sqrt(level**2 + _ROUNDING_POWER))
+
+
+def _best_weights(spec: Spec, field: _Field) -> Complex:
+    # Least squares on the covariance's square root stays accurate however strong the jammers are.
+    p, impulses = spec.adaptive_rows, impulse_rows(spec.reduced)
+    jammers = np.take_along_axis(field.jammers, spec.reduced.order[:, None, :], axis=2)
+    triangle = triangle_of(np.hstack([jammers @ impulses, field.noise * impulses]))
+    free = np.linalg.solve(triangle[:, :p, :p], triangle[:, :p, p:])
+    return sensor_weights(spec.reduced, np.asarray(free, complex))
+
+
+def _instants(scene: Scene, span: range) -> Iterator[tuple[int, int]]:
+    """Yield snapshots that stand for the span, each with how many it stands for."""
+    times = np.arange(span.start, min(span.stop, span.start + _INSTANTS))
+    if len(span) > _INSTANTS:
+        # One in each equal stretch, at an offset that no pulsed emitter can keep step with.
+        stretches = np.arange(_INSTANTS)
+        offsets = stretches * (math.sqrt(5) - 1) / 2 % 1
+        times = span.start + ((stretches + offsets) * len(span) / _INSTANTS).astype(int)
+    states = [np.zeros(len(times))]
+    for each in scene.sources + scene.jammers:
+        states.append(each.is_on(times) * (1.0 + times * each.moves))
+    _, firsts, counts = np.unique(states, axis=1, return_index=True, return_counts=True)
+    return zip(times[firsts].tolist(), counts.tolist(), strict=True)
+
+
+def _expected(scene: Scene, spec: Spec, span: range, choose: Callable[[_Field], Complex]) -> Reals:
+    def power(responses: Complex) -> Reals:
+        return (np.abs(responses) ** 2).sum(axis=(0, 1))
+
+    signal, rest, source_on = np.zeros(1), np.zeros(1), False
+    for time, count in _instants(scene, span):
+        field = _field(scene, spec, time)
+        weights = choose(field).transpose(0, 2, 1)
+        weights = np.broadcast_to(weights, (spec.channels, *weights.shape[1:]))
+        signal = signal + count * power(field.sources @ weights)
+        rest = rest + count * (power(field.jammers @ weights) + power(field.noise * weights))
+        source_on |= bool(field.sources.any())
+    return _decibels(signal, rest, source_on)
+
+
+def _measured(scene: Scene, spec: Spec, outputs: ArrayLike, span: range, window: int) -> Reals:
+    """Return the SINR in each window of the span: windows x beams."""
+    stream = np.asarray(outputs)
+    if stream.ndim not in (1, 2) or len(stream) != scene.snapshots * spec.channels:
+        raise InputError(
+            f"the outputs have shape {stream.shape}, but the scene has "
+            f"{scene.snapshots * spec.channels} rows. Give the outputs for all of it."
+        )
+    stream = stream.reshape(scene.snapshots, spec.channels, -1)
+    sources = len(scene.sources)
+    ratios = []
+    for products in _window_products(scene, spec, stream, span, window):
+        own, shared = products[:, :sources, :sources], products[:, :sources, sources:]
+        gains = np.linalg.pinv(own, hermitian=True) @ shared
+        signal = (shared.conj() * gains).real.sum(axis=(0, 1))
+        total = np.diagonal(products, axis1=1, axis2=2).real.sum(axis=0)[sources:]
+        ratios.append(_decibels(signal, np.maximum(total - signal, 0), own.any()))
+    return np.array(ratios)
+
+
+def _window_products(
+    scene: Scene, spec: Spec, stream: Complex, span: range, window: int
+) -> Iterator[Complex]:
+    """Yield each window's inner products among [sources, beams], for each channel."""
+    time, first = span.start, 0
+    products = np.zeros(1, complex)
+    for wanted in scene.wanted(spec):
+        while time < min(first + len(wanted), span.stop):
+            edge = time + window - (time - span.start) % window
+            end = min(edge, first + len(wanted))
+            both = np.dstack([wanted[time - first : end - first], stream[time:end]])
+            products = products + both.transpose(1, 2, 0).conj() @ both.transpose(1, 0, 2)
+            if end == edge:
+                yield products
+                products = np.zeros(1, complex)
+            time = end
+        if time == span.stop:
+            return
+        first += len(wanted)
