@@ -1,5 +1,9 @@
 """The bit-exact model, the double-precision algorithm, and the analysis of their errors."""
 
+from .bounds import perturbation_bounds
+from .estimator import Estimator
 from .exact import Exact
+from .model import Model
+from .results import Results
 
-__all__ = ["Exact"]
+__all__ = ["Estimator", "Exact", "Model", "Results", "perturbation_bounds"]

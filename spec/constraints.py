@@ -66,7 +66,7 @@ def _place(channel: int, channels: int) -> str:
 
 def _refuse_dependent(rows: NDArray[np.complex128]) -> None:
     # The diagonal of R is each row's distance from the span of the rows before it.
-    triangle = np.linalg.qr(rows.transpose(0, 2, 1), mode="r")
+    triangle = np.asarray(np.linalg.qr(rows.transpose(0, 2, 1), mode="r"))
     dependent = np.argwhere(np.abs(np.diagonal(triangle, axis1=1, axis2=2)) < _DEPENDENT)
     if len(dependent) == 0:
         return

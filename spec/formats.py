@@ -20,7 +20,7 @@ class MultiplierFormats:
 
     operand_fraction_bits: int  # of the top part of z and R, which is all that gets multiplied
     operand_bits: int
-    state_fraction_bits: int  # of R, whose low bits are carried round the loop unscaled
+    state_bits: int  # of R, whose bits below the operand are carried round the loop unscaled
     coefficient_bits: int  # of -c and s, which lie in [-1, 1)
     root_bits: int  # of the mantissas of r_ii and 1 / r_ii
     near_bits: int  # a z that fits in this many bits keeps its whole fraction in a boundary cell
@@ -66,6 +66,14 @@ class Formats:
     def word_bits(self) -> int:
         """The width of z and u between cells, and of each output."""
         return self.input_bits + self.headroom_bits + self.fraction_bits
+
+    @property
+    def final_bits(self) -> tuple[int, int]:
+        """The widths of u and of -gamma, which lies in [-1, 1], as they reach the final cell."""
+        if isinstance(self.cells, MultiplierFormats):
+            return self.word_bits, self.gamma_fraction_bits + 1
+        turned = self.cells.turned_bits
+        return turned, turned if self.can_saturate else self.gamma_fraction_bits + 2
 
     @property
     def carried_bits(self) -> int:
@@ -180,9 +188,9 @@ def _multiplier(spec: Spec, memory: float, headroom: int, fraction: int) -> Mult
     return MultiplierFormats(
         operand_fraction_bits=operand_fraction,
         operand_bits=inputs + headroom + operand_fraction,
-        state_fraction_bits=operand_fraction + state_low,
+        state_bits=inputs + headroom + operand_fraction + state_low,
         coefficient_bits=coefficient,
-        root_bits=_chosen(given.root_bits, max(coefficient, 10) + (shrink - 1) // 2 * (shrink > 0)),
+        root_bits=_chosen(given.root_bits, max(coefficient, 10) + max(0, shrink - 1) // 2),
         near_bits=inputs + min(2, headroom) + fraction,
         decay_bits=decay_bits,
         max_exponent_rise=min(_bits(math.sqrt(1.25 / lowest)), (decay_bits + 1) // 2),

@@ -44,6 +44,12 @@ def beam_scale(formats: Formats) -> float:
     return 1 / cordic_gain(cells.stages) if isinstance(cells, CordicFormats) else 1.0
 
 
+def cordic_constants(formats: Formats, cells: CordicFormats) -> tuple[int, int]:
+    """Return the words for 1 / K^2, which ends a row, and -1 / K, which starts the cosine chain."""
+    gain = cordic_gain(cells.stages)
+    return _fixed(gain**-2, cells.output_gain_bits), -_fixed(1 / gain, formats.gamma_fraction_bits)
+
+
 def settings_of(
     spec: Spec, constraints: Sequence[Constraint] | None = None, forgetting: float | None = None
 ) -> Settings:

@@ -22,7 +22,7 @@ def whole(key: str, value: Any, low: int, high: int) -> int:
 
 
 def real(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{key} = {value!r} is not a finite number. Give one, without quotes.")
     return complex_number(key, value).real
 

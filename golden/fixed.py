@@ -1,0 +1,48 @@
+"""Fixed-point primitives. They run compiled on int64, and interpreted on integers of any size."""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Words = NDArray[Any]  # of int64, or of Python integers where those are too narrow
+
+# The kinds of word that can saturate: the indices of a `peaks` array.
+WORD, STATE, ENERGY, OUTPUT = range(4)
+WORD_KINDS = ("z", "R", "energy", "output")
+
+
+@register_jitable
+def rounded(value: int, drop: int) -> int:
+    """Drop low bits, rounding to nearest with ties upwards."""
+    return (value + ((1 << drop) >> 1)) >> drop
+
+
+@register_jitable
+def aligned(value: int, drop: int) -> int:
+    """Drop low bits without rounding, or append zeros if `drop` is negative."""
+    return value >> drop if drop >= 0 else value << -drop
+
+
+@register_jitable
+def clamped(value: int, bits: int) -> int:
+    """The nearest value that a signed word can hold."""
+    return max(-(1 << (bits - 1)), min(value, (1 << (bits - 1)) - 1))
+
+
+@register_jitable(inline="always")
+def saturated(value: int, bits: int, peaks: Words, kind: int) -> int:
+    """Clamp a value, and record its size so that the caller can tell if it overflowed."""
+    peaks[kind] = max(peaks[kind], max(value, ~value))
+    return clamped(value, bits)
+
+
+@register_jitable
+def scaled_down(value: int, factor: int, drop: int) -> int:
+    """Return `value * factor >> drop` without forming the whole product."""
+    return (value >> drop) * factor + (((value & ((1 << drop) - 1)) * factor) >> drop)
+
+
+def words(values: Any, wide: bool) -> Words:
+    return np.array(values, object if wide else np.int64)
