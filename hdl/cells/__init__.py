@@ -1,0 +1,1 @@
+"""The arithmetic of each kind of cell, and how the kinds are wired into rows."""

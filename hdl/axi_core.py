@@ -1,0 +1,57 @@
+"""The core behind the flat AXI ports that its Verilog has."""
+
+from amaranth import Cat, ClockDomain, Module, signed
+from amaranth.lib import wiring
+
+from nullsteer.spec import Spec
+from nullsteer.spec.ports import Ports
+
+from .beamformer import Beamformer, core_timing
+from .pipeline import resized
+
+
+class AxiCore(wiring.Component):
+    """Makes its own clock domain from `aclk` and `aresetn`. docs/ports.md gives the packing."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self._ports = spec, Ports.of(spec)
+        self.cycles_per_snapshot, self.latency = core_timing(spec)
+        super().__init__(
+            {
+                "aclk": wiring.In(1),
+                "aresetn": wiring.In(1),
+                "s_axis_tdata": wiring.In(self._ports.input_data_bits),
+                "s_axis_tvalid": wiring.In(1),
+                "s_axis_tready": wiring.Out(1),
+                "s_axis_tlast": wiring.In(1),
+                "s_axis_tuser": wiring.In(self._ports.input_user_bits),
+                "m_axis_tdata": wiring.Out(self._ports.output_data_bits),
+                "m_axis_tvalid": wiring.Out(1),
+                "m_axis_tready": wiring.In(1),
+                "m_axis_tlast": wiring.Out(1),
+                "m_axis_tuser": wiring.Out(self._ports.output_user_bits),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, ports = Module(), self._ports
+        m.domains.sync = domain = ClockDomain(local=True)
+        m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
+        m.submodules.core = core = Beamformer(self.spec)
+
+        snapshot, result = core.input.payload, core.output.payload
+        starts = range(0, ports.input_data_bits, ports.input_lane_bits)
+        codes = [self.s_axis_tdata[start : start + ports.input_bits] for start in starts]
+        lane = signed(ports.output_lane_bits)
+        lanes = [resized(beam[part], lane) for beam in result.beams for part in ("re", "im")]
+        m.d.comb += [
+            core.input.valid.eq(self.s_axis_tvalid),
+            self.s_axis_tready.eq(core.input.ready),
+            snapshot.as_value().eq(Cat(codes, self.s_axis_tuser, self.s_axis_tlast)),
+            self.m_axis_tvalid.eq(core.output.valid),
+            core.output.ready.eq(self.m_axis_tready),
+            self.m_axis_tdata.eq(Cat(lanes)),
+            self.m_axis_tuser.eq(Cat(result.saturated, result.bars, result.channel)),
+            self.m_axis_tlast.eq(result.last),
+        ]
+        return m

@@ -1,0 +1,75 @@
+"""The final cell, and the saturation flag that goes out with its result."""
+
+from amaranth import Cat, Mux, Value, signed, unsigned
+
+from ..cell import CellPipeline, State
+from ..graph import Graph, Operand
+from ..pipeline import Timed
+from ..products import product
+
+_FLAGS_AT_ONCE = 4
+
+
+def final_cell(p: CellPipeline) -> None:
+    """One real part of -gamma u. A frozen snapshot gets -u / gamma: the present weights' output."""
+    formats = p.formats
+    u_bits, gamma_bits = formats.final_bits
+    u, minus_gamma = p.input("u", signed(u_bits)), p.input("minus_gamma", signed(gamma_bits))
+    if formats.word_offset:
+        u = p.reg((u - formats.word_offset).fit(signed(u_bits + formats.can_saturate)))
+    result = product(u, minus_gamma, formats.gamma_fraction_bits)
+    if not p.spec.freeze:
+        p.word_output("result", result)
+        return
+    quotient, too_large = _divide(p, u, minus_gamma)
+    frozen = p.input("frozen", 1, quotient.stage)
+    result = p.limit(result.at(frozen.stage), formats.word_bits, used=~frozen)
+    p.overflow_if(frozen & too_large)
+    p.output("result", p.reg(p.select(frozen, quotient, result)))
+
+
+def _divide(p: CellPipeline, u: Timed, minus_gamma: Timed) -> tuple[Timed, Timed]:
+    """Long division of the sizes, a bit at a time. Return the quotient, and if it saturated."""
+    bits = p.formats.word_bits - 1
+    negative = u[-1] ^ minus_gamma[-1]
+    divisor = p.reg(minus_gamma.at(u.stage).map(abs))
+    dividend = p.reg(u.map(abs)) << p.formats.gamma_fraction_bits
+    dividend = dividend.fit(unsigned(max(len(dividend), bits + 1)))
+    too_large = p.reg(~(dividend[bits:] - divisor)[-1])
+
+    def step(_: int | Value, held: Value, remainder: Value, digits: Value) -> list[Value]:
+        doubled = Cat(digits[-1], remainder)
+        trial = doubled - held
+        return [held, Mux(trial[-1], doubled, trial), Cat(~trial[-1], digits[:-1])]
+
+    remainder = dividend[bits:].fit(divisor.value.shape())
+    _, _, size = p.iterate(bits, step, divisor, remainder, dividend[:bits])
+    size = p.reg(p.select(too_large, (1 << bits) - 1, size))
+    return p.reg(p.select(negative, -size, size).fit(signed(bits + 1))), too_large
+
+
+def any_cell(p: CellPipeline) -> None:
+    flags = [p.input(f"flag_{index}", 1) for index in range(_FLAGS_AT_ONCE)]
+    p.output("raised", p.apply(lambda *bits: Cat(bits).any(), *flags))
+
+
+def flag_cell(p: CellPipeline) -> None:
+    """Remembers, for each channel, whether anything has overflowed since the restart."""
+    state = State(p, "saturated", unsigned(1), 0)
+    raised = state.current | p.input("flag", 1)
+    state.write(raised, freezes=False)
+    p.output("saturated", p.reg(raised))
+
+
+def saturation_flag(graph: Graph, flags: list[Operand]) -> Operand:
+    """Gather every operation's overflow output into the one sticky flag."""
+    if not flags:
+        return 0
+    while len(flags) > 1:
+        flags = flags + [0] * (-len(flags) % _FLAGS_AT_ONCE)
+        groups = [flags[at : at + _FLAGS_AT_ONCE] for at in range(0, len(flags), _FLAGS_AT_ONCE)]
+        flags = [
+            graph.add(any_cell, **{f"flag_{n}": flag for n, flag in enumerate(group)})["raised"]
+            for group in groups
+        ]
+    return graph.add(flag_cell, flag=flags[0])["saturated"]

@@ -1,0 +1,168 @@
+"""Givens rows from multipliers.
+
+Words between cells hold z plus half an operand's LSB, so their top part is z rounded. Only that
+part is multiplied, which keeps each product in one DSP block; the low bits are carried past
+unscaled. R is held the same way, scaled by lambda^(1/4) so that one s serves both outputs of a
+cell. Cosines and gamma are held negated, because -1 fits a signed fraction and +1 does not.
+"""
+
+from amaranth import Cat, Const, signed, unsigned
+
+from nullsteer.spec.formats import MultiplierFormats, formats_of
+
+from ..cell import CellPipeline, Context, State
+from ..graph import Adapted, Graph, Operand, Pair, Row
+from ..pipeline import Timed, clamped, fits
+from ..products import product
+from .roots import mantissa, normalise, reciprocal_root
+
+_ROTATION = ("minus_c", "minus_keep", "s_re", "s_im")
+_GUARD_BITS = 4  # of c, until it has been multiplied by sqrt(lambda)
+
+
+def _cells(p: CellPipeline) -> MultiplierFormats:
+    assert isinstance(p.formats.cells, MultiplierFormats)
+    return p.formats.cells
+
+
+def _energy(p: CellPipeline) -> tuple[Timed, list[Timed], State]:
+    """Return r'^2 = lambda r^2 + |z|^2, the z that went into it, and the state that holds it."""
+    cells, word_bits, carried = _cells(p), p.formats.word_bits, p.formats.carried_bits
+    words = [p.word_input("z_re"), p.word_input("z_im")]
+    exact = [p.reg(word - p.formats.word_offset) for word in words]
+    # A small z keeps its low bits, and a large one does not need them: either fits a DSP block.
+    near = p.apply(lambda re, im: fits(re, cells.near_bits) & fits(im, cells.near_bits), *exact)
+    near = p.reg(near, "near")
+    short = signed(max(cells.near_bits, cells.operand_bits))
+    parts = [
+        p.reg(p.select(near, fine, word >> carried).fit(short))
+        for fine, word in zip(exact, words, strict=True)
+    ]
+    squares = [product(part, part).fit(unsigned(2 * short.width - 1)) for part in parts]
+    power = p.reg(squares[0] + squares[1])
+    power = p.reg(p.select(near, power, power << 2 * carried).fit(unsigned(2 * word_bits)))
+
+    state = State(p, "energy", unsigned(2 * word_bits), power.stage)
+    decay = p.forgetting("decay", power.stage)
+    lost = product(state.current, decay, ticks=p.timing.loop_ticks // 2) >> cells.decay_bits
+    total = state.limit(state.current + power - lost, 2 * word_bits + 1)
+    energy = p.named(total.fit(unsigned(2 * word_bits)), "new_energy")
+    state.write(energy)
+    z = [p.select(near.at(energy.stage), part, part << carried) for part in parts]
+    return p.reg(energy), [part.fit(signed(word_bits + 1)) for part in z], state
+
+
+def boundary_cell(p: CellPipeline) -> None:
+    """Finds the rotation, and extends the cosine chain.
+
+    The only recursion is on r^2, so the reciprocal square root is a plain pipeline.
+    """
+    cells, word_bits = _cells(p), p.formats.word_bits
+    unit, root_bits = cells.coefficient_bits - 1, cells.root_bits
+    energy, z, energy_state = _energy(p)
+    normal, exponent, scaled = normalise(energy, z)
+    inverse = reciprocal_root(p, normal, cells)
+    size = mantissa(normal.at(inverse.stage - 2), 2 * word_bits, root_bits)
+    root = product(size, inverse, root_bits - 2).map(lambda value: clamped(value, root_bits))
+
+    new = p.reg(p.apply(Cat, root[:-1], exponent))
+    state = State(p, "root", unsigned(len(new)), new.stage)
+    state.write(new)
+    old = p.reg(state.current)
+    old_root, old_exponent = old[: root_bits - 1].fit(signed(root_bits)), old[root_bits - 1 :]
+
+    idle = p.reg(z[0].is_zero() & z[1].is_zero(), "idle")
+    if p.spec.freeze:
+        idle = p.reg(idle | (state.frozen & old_root.is_zero()), "idle")
+    drop = 2 * root_bits - 3 - unit
+    rise = cells.max_exponent_rise
+    shift = p.reg((old_exponent + rise - exponent).fit(unsigned(len(exponent) + 1)))
+    ratio = (product(old_root, inverse) << rise) >> (drop - _GUARD_BITS)
+    ratio = p.reg(p.apply(lambda value, places: value >> places, ratio[:-1], shift))
+    one = 1 << (unit + _GUARD_BITS)
+    whole = idle | ratio.map(lambda value: value[unit + _GUARD_BITS :].any())
+    cosine = p.reg(p.select(whole, one, ratio[: unit + _GUARD_BITS]), "cosine")
+
+    keep = product(cosine, p.forgetting("root", cosine.stage), cells.scale_bits + _GUARD_BITS)
+    shape = signed(cells.coefficient_bits)
+    minus_c = p.reg((-p.reg(cosine.rounded(_GUARD_BITS))).fit(shape))
+    p.output("minus_c", minus_c)
+    p.output("minus_keep", p.reg(p.select(energy_state.restart, 0, -keep).fit(shape)))
+    for name, part in zip(("s_re", "s_im"), scaled, strict=True):
+        sine = product(mantissa(part.at(inverse.stage - 2), word_bits, root_bits), inverse, drop)
+        sine = p.reg(sine.map(lambda value: clamped(value, shape.width)))
+        p.output(name, p.reg(p.select(idle, 0, sine)) if p.spec.freeze else sine)
+
+    chained = product(p.input("minus_gamma", signed(root_bits), minus_c.stage), minus_c)
+    p.output("next_minus_gamma", p.reg((-chained).rounded(unit).fit(signed(root_bits))))
+    if p.spec.error_bar:
+        p.output("energy", energy)
+
+
+def _low(word: Timed, bits: int) -> Timed:
+    return word[:bits] if bits else word.map(lambda _: Const(0))
+
+
+def internal_cell(p: CellPipeline) -> None:
+    """r' = c sqrt(lambda) r + conj(s) z and z' = c z - s r, and hands the rotation on."""
+    cells, carried = _cells(p), p.formats.carried_bits
+    unit, state_carried = cells.coefficient_bits - 1, cells.state_bits - cells.operand_bits
+    shape = signed(cells.coefficient_bits)
+    z = [p.word_input("z_re"), p.word_input("z_im")]
+    re, im = (part >> carried for part in z)
+    s_re, s_im = p.input("s_re", shape), p.input("s_im", shape)
+    drop = unit - state_carried
+    half = (1 << drop) >> 1
+    gained = [
+        p.reg((product(s_re, re) + product(s_im, im) + half) >> drop),
+        p.reg((product(s_re, im) - product(s_im, re) + half) >> drop),
+    ]
+
+    # With ticks to spare, the recursion's product gets a register.
+    product_ticks = min(1, p.timing.loop_ticks - 1)
+    stage = gained[0].stage - product_ticks
+    minus_keep = p.input("minus_keep", shape, stage)
+    old = []
+    for name, addend in zip(("r_re", "r_im"), gained, strict=True):
+        state = State(p, name, signed(cells.state_bits), stage, init=(1 << state_carried) >> 1)
+        # On a restart minus_keep is 0, so this, the longest path, need not mask the stale word.
+        kept = product(state.stored >> state_carried, minus_keep, ticks=product_ticks)
+        rest = _low(state.current, state_carried) + addend
+        new = state.limit(((rest << 1) - (kept >> (drop - 1))) >> 1, cells.state_bits)
+        new = p.named(new, f"new_{name}")
+        state.write(new)
+        old.append(p.reg(state.current >> state_carried))
+        if p.spec.error_bar:
+            p.output(name, p.reg(new >> state_carried))
+
+    minus_c = p.input("minus_c", shape, old[0].stage - 1)
+    drop = unit - carried
+    passed = []
+    for word in (part.at(minus_c.stage) for part in z):
+        start = (_low(word, carried) << drop) | (1 << drop) >> 1
+        passed.append(p.reg(start - product(word >> carried, minus_c)))
+    next_re = passed[0] - product(s_re, old[0]) + product(s_im, old[1])
+    next_im = passed[1] - product(s_re, old[1]) - product(s_im, old[0])
+    p.word_output("next_z_re", p.reg(next_re >> drop))
+    p.word_output("next_z_im", p.reg(next_im >> drop))
+    for name, coefficient in zip(_ROTATION, (minus_c, minus_keep, s_re, s_im), strict=True):
+        p.output(f"next_{name}", coefficient)
+
+
+def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
+    """Add the triangle. Each rotation passes from cell to cell, so no register drives a row."""
+    minus_gamma: Operand = -(1 << formats_of(context.spec).gamma_fraction_bits)
+    rows = []
+    for _ in range(context.spec.adaptive_rows):
+        boundary = graph.add(boundary_cell, z_re=z[0][0], z_im=z[0][1], minus_gamma=minus_gamma)
+        minus_gamma = boundary["next_minus_gamma"]
+        rotation = {name: boundary[name] for name in _ROTATION}
+        row = Row(z, [], boundary, [])
+        for z_re, z_im in z[1:]:
+            cell = graph.add(internal_cell, z_re=z_re, z_im=z_im, **rotation)
+            rotation = {name: cell[f"next_{name}"] for name in _ROTATION}
+            row.leaving.append((cell["next_z_re"], cell["next_z_im"]))
+            row.held.append((cell["r_re"], cell["r_im"]))
+        rows.append(row)
+        z = row.leaving
+    return Adapted(z, minus_gamma, rows)

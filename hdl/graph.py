@@ -1,0 +1,63 @@
+"""The array as a graph of operations, before any of them has a place or a time."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .cell import CellKind
+
+
+@dataclass(eq=False)
+class Operation:
+    """One use of a kind of cell for each snapshot. `operation["port"]` is one of its outputs."""
+
+    kind: CellKind | None  # None stands for the array's own inputs and outputs
+    operands: dict[str, "Operand"]
+    word: int | None  # which state or constant it needs; None if it keeps nothing
+
+    def __getitem__(self, port: str) -> "Result":
+        return Result(self, port)
+
+
+class Result(NamedTuple):
+    operation: Operation
+    port: str
+
+
+Operand = Result | int
+Pair = tuple[Operand, Operand]  # I and Q
+
+
+@dataclass
+class Row:
+    """The operations of one adaptive row, for whoever shadows them with error estimates."""
+
+    entering: list[Pair]  # z from the boundary's column to the last beam's
+    leaving: list[Pair]  # the same without the boundary's column
+    boundary: Operation
+    held: list[Pair]  # the new R in each column of `leaving`
+
+
+class Adapted(NamedTuple):
+    """What the adaptive rows hand to the final cell."""
+
+    beams: list[Pair]
+    minus_gamma: Operand
+    rows: list[Row]
+
+
+@dataclass
+class Graph:
+    """Operations in an order in which each follows those that it reads."""
+
+    snapshot_ports: tuple[str, ...]  # source outputs that feed any cell's input of the same name
+    source: Operation = field(default_factory=lambda: Operation(None, {}, None))
+    sink: Operation = field(default_factory=lambda: Operation(None, {}, None))
+    operations: list[Operation] = field(default_factory=list)
+
+    def add(self, kind: CellKind, word: int | None = 0, /, **operands: Operand) -> Operation:
+        self.operations.append(Operation(kind, operands, word))
+        return self.operations[-1]
+
+    def put_out(self, results: Iterable[tuple[str, Operand]]) -> None:
+        self.sink.operands.update(results)

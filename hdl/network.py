@@ -1,0 +1,39 @@
+"""The whole k + p wide array, as operations: the one place that names the kinds of cell."""
+
+from functools import cache
+
+from nullsteer.spec.settings import forgetting_bits
+
+from .cell import CellDesign, CellKind, Context
+from .cells import cordic, multiplier
+from .cells.constraint import constraint_rows
+from .cells.final import final_cell, saturation_flag
+from .graph import Graph
+
+_ADAPTIVE_ROWS = {"multiplier": multiplier.adaptive_rows, "cordic": cordic.adaptive_rows}
+USES_DSP = {"multiplier": True, "cordic": False}
+
+
+def array_graph(context: Context) -> Graph:
+    spec = context.spec
+    graph = Graph(("valid", "restart", "frozen", "channel", "bank", *forgetting_bits(spec)))
+    adapted = _ADAPTIVE_ROWS[spec.cells](graph, context, constraint_rows(graph, context))
+    graph.put_out(
+        (
+            f"results_{beam}_{part}",
+            graph.add(final_cell, u=u, minus_gamma=adapted.minus_gamma)["result"],
+        )
+        for beam, pair in enumerate(adapted.beams)
+        for part, u in enumerate(pair)
+    )
+
+    @cache
+    def can_overflow(kind: CellKind) -> bool:
+        return "overflow" in CellDesign(kind, context, (0,)).describe().outputs
+
+    flags = [each["overflow"] for each in graph.operations if can_overflow(each.kind)]
+    graph.put_out([("saturated", saturation_flag(graph, list(flags)))])
+    graph.put_out([("last", graph.source["last"])])
+    if spec.channels > 1:
+        graph.put_out([("channel", graph.source["channel"])])
+    return graph
