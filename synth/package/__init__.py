@@ -1,0 +1,1 @@
+"""The files that `nullsteer generate` writes, which need no Python to use."""
