@@ -1,16 +1,69 @@
 """Constraint rows kept in a file of their own, such as a calibration."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .column_names import iq_pairs, is_counter, numbered_order
 from .errors import InputError
+from .files import PathLike, new_file, write_text
+from .text_table import find_table, read_lines
+
+_SUFFIXES = (".npy", ".csv", ".txt")
 
 
 def read_rows(path: Path) -> NDArray[np.complex128]:
     """Return a file's rows, with shape (1, sensors) or (channels, sensors)."""
-    try:
-        return np.atleast_2d(np.load(path, allow_pickle=False)).astype(complex)
-    except (OSError, ValueError, EOFError) as error:
+    rows = np.atleast_2d(_from_npy(path) if path.suffix.lower() == ".npy" else _from_text(path))
+    if rows.dtype.kind not in "iufc" or rows.ndim != 2 or not rows.size:
+        raise InputError(
+            f"{path} holds {rows.dtype} of shape {rows.shape}. "
+            "Give a row of numbers, or one for each channel."
+        )
+    if rows.shape[1] == 1:  # no array has one sensor, so a column is a row on its side
+        rows = rows.T
+    if not np.isfinite(rows).all():
+        row, entry = np.argwhere(~np.isfinite(rows))[0] + 1
+        raise InputError(f"{path}: entry {entry} of row {row} is NaN or infinite. Replace it.")
+    return np.array(rows, complex)
+
+
+def check_row_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"cannot write rows as {path}. End its name in {', '.join(_SUFFIXES)}.")
+
+
+def write_rows(path: PathLike, rows: NDArray[np.complex128]) -> None:
+    """Write channels x sensors rows, which `read_rows` gives back exactly."""
+    check_row_path(path)
+    if Path(path).suffix.lower() == ".npy":
+        with new_file(path) as scratch, scratch.open("wb") as file:
+            np.save(file, rows[0] if len(rows) == 1 else rows)
+    else:
+        lines = (",".join(f"{x.real!r}{x.imag:+}j" for x in row) for row in rows.tolist())
+        write_text(path, "".join(f"{line}\n" for line in lines))
+
+
+def _from_npy(path: Path) -> NDArray[Any]:
+    try:  # a map never unpickles, and allocates nothing for a damaged shape
+        return np.array(np.lib.format.open_memmap(path, mode="r"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    except Exception as error:  # NumPy's header parser lets several kinds through
         raise InputError(f"cannot read {path}: {error}. Give a .npy file of numbers.") from None
+
+
+def _from_text(path: Path) -> NDArray[Any]:
+    table = find_table(path, read_lines(path))
+    columns = table.filled_columns()
+    if table.names is None:
+        return table.numbers(columns, cure="Write it with no mark, or with a fourth decimal")
+    named = [i for i in columns if not is_counter(table.names[i])]
+    names = [table.names[i] for i in named]
+    values = table.numbers(named, cure="Write it with no mark, or with a fourth decimal")
+    if values.dtype.kind == "f" and (pairs := iq_pairs(names)):
+        real, imaginary = np.transpose(pairs)
+        values, names = values[:, real] + 1j * values[:, imaginary], [names[i] for i in real]
+    return values[:, numbered_order(names)]

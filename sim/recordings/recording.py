@@ -1,6 +1,9 @@
-"""A recording as ADC codes."""
+"""A recording, from any source, as the ADC codes that a spec's core takes."""
 
-from collections.abc import Iterator
+import dataclasses
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -8,39 +11,173 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.files import PathLike
 
+from ..scenes import Scene, load_scene
+from ..stft import Stft
+from .audio import audio_stft
+from .levels import Levels
 from .options import ReadOptions
+from .progress import progress_bar
+from .samples import Samples
+from .scaling import choose_scale, describe_scale, to_codes
+from .sources import join, read_files
+from .stored import Stored, in_memory
+from .words import to_signed
+
+Source = PathLike | Sequence[PathLike] | NDArray[Any] | Scene
+_CHUNK = 65536
 
 
+@dataclass(kw_only=True, eq=False)
 class Recording:
-    def __init__(self, codes: NDArray[np.complex128], scale: float, paths: tuple[Path, ...]):
-        self._codes, self.scale, self.paths, self.sensors = codes, scale, paths, codes.shape[1]
-        self.sample_rate: float | None = None
-        self.warnings: list[str] = []
-        self.notes: list[str] = []
-        self.scene: Any = None
-        self.stft: Any = None
+    """Rows of ADC codes, which can be read any number of times. `open_recording` makes one."""
+
+    _rows: int
+    _chunks: Callable[[int], Iterator[NDArray[np.complex128]]] = field(repr=False)
+    sensors: int
+    scale: float = 1.0  # the input's units for each code
+    sample_rate: float | None = None
+    paths: tuple[Path, ...] = ()  # every file that is read
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    scene: Scene | None = None
+    stft: Stft | None = None  # set if the rows are the bins of real audio
 
     def __len__(self) -> int:
-        return len(self._codes)
+        return self._rows
 
-    def chunks(self, size: int = 65536, progress: bool = False) -> Iterator[NDArray[np.complex128]]:
-        for start in range(0, len(self), size):
-            yield self._codes[start : start + size]
+    def chunks(
+        self, size: int = _CHUNK, progress: bool = False
+    ) -> Iterator[NDArray[np.complex128]]:
+        """Yield `size` x sensors codes at a time, with a bar on stderr if `progress` is set."""
+        with progress_bar("processing", len(self), " rows", progress) as bar:
+            for chunk in self._chunks(size):
+                yield chunk
+                bar.update(len(chunk))
 
     def codes(self, limit: int | None = None) -> NDArray[np.complex128]:
-        return self._codes[:limit]
+        """Return all the rows, or the first `limit`."""
+        codes = np.empty(
+            (len(self) if limit is None else min(limit, len(self)), self.sensors), complex
+        )
+        size = max(1, min(_CHUNK, len(codes)))
+        for start, chunk in zip(range(0, len(codes), size), self.chunks(size), strict=False):
+            codes[start : start + size] = chunk[: len(codes) - start]
+        return codes
 
 
-def open_recording(source: Any, spec: Spec, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
-    paths: tuple[Path, ...] = ()
-    if not isinstance(source, np.ndarray):
-        paths = tuple(map(Path, source if isinstance(source, list | tuple) else [source]))
-        source = np.load(paths[0])
-    parts = np.ascontiguousarray(source, complex).view(float)
-    if source.shape[1:] != (spec.sensors,):
-        raise InputError(f"the data has shape {source.shape}. Give {spec.sensors} columns.")
-    top, scale = 2 ** (spec.input_bits - 1), 1.0
-    if options.full_scale or (parts != np.clip(np.rint(parts), -top, top - 1)).any():
-        scale = (options.full_scale or float(np.abs(parts).max())) / (top - 1)
-    return Recording(np.clip(np.rint(parts / scale), -top, top - 1).view(complex), scale, paths)
+def open_recording(
+    source: Source, spec: Spec, options: ReadOptions | None = None, *, progress: bool = False
+) -> Recording:
+    """Open a file, one file for each sensor, an array or a scene, and check all its samples."""
+    options = options or ReadOptions()
+    if isinstance(source, Scene):
+        return _from_scene(source, spec, options, ())
+    paths = _paths(source)
+    if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
+        return _from_scene(load_scene(paths[0]), spec, options, paths)
+    stored = read_files(paths, spec, options, progress) if paths else [_from_array(source)]
+    recording = _from_stored(stored, spec, options, progress)
+    recording.paths = tuple(dict.fromkeys([*paths, *(p for each in stored for p in each.paths)]))
+    return recording
+
+
+def _paths(source: Any) -> tuple[Path, ...]:
+    listed = source if isinstance(source, list | tuple) else [source]
+    named = all(isinstance(each, str | os.PathLike) for each in listed)
+    return tuple(map(Path, listed)) if named else ()
+
+
+def _from_array(source: Any) -> Stored:
+    try:
+        return in_memory("the data", np.asarray(source))
+    except ValueError:
+        raise InputError("the data has rows of unequal lengths. Give a plain array.") from None
+
+
+def _from_scene(
+    scene: Scene, spec: Spec, options: ReadOptions, paths: tuple[Path, ...]
+) -> Recording:
+    given = [f"--{key.replace('_', '-')}" for key, value in vars(options).items() if value]
+    if unusable := [flag for flag in given if flag != "--sample-rate"]:
+        raise InputError(f"a scene is made as ADC codes, and takes no {unusable[0]}. Remove it.")
+    next(scene.chunks(spec, 1))  # so that a scene that does not suit the spec is refused here
+    return Recording(
+        _rows=scene.snapshots * spec.channels,
+        _chunks=lambda size: scene.chunks(spec, size),
+        sensors=spec.sensors,
+        sample_rate=options.sample_rate,
+        paths=paths,
+        scene=scene,
+    )
+
+
+def _from_stored(
+    stored: Sequence[Stored], spec: Spec, options: ReadOptions, progress: bool
+) -> Recording:
+    samples = join(stored, spec, options)
+    notes = [note for each in stored for note in each.notes]
+    warnings = [warning for each in stored for warning in each.warnings]
+    rate = options.sample_rate or next((s.sample_rate for s in stored if s.sample_rate), None)
+    stft = audio_stft(samples, stored[0], spec, rate, options)
+    names = (
+        [s.name for s in stored] if len(stored) == spec.sensors else [samples.name] * spec.sensors
+    )
+
+    levels = Levels(samples, names, options.full_scale, progress)
+    if options.unsigned and (bits := levels.unsigned_bits):
+        samples = _signed(samples, bits, options.unsigned == "offset")
+        levels = Levels(samples, names, options.full_scale, progress)
+        notes.append(f"read as {bits}-bit words, {options.unsigned}.")
+    warnings += levels.warnings()
+
+    if stft:
+        if stft.word_bits is None and levels.whole and levels.peak < 2**31:
+            stft = dataclasses.replace(stft, word_bits=16 if levels.peak <= 2**15 else 32)
+        samples = _bins(samples, stft)
+        levels = Levels(samples, names, options.full_scale, progress)
+        notes.append(
+            f"real audio: an STFT of {2 * stft.hop} samples, with a hop of {stft.hop}, gives "
+            f"{stft.rows // stft.channels:,} frames of {stft.channels} channels."
+        )
+    elif samples.is_real and options.iq is None:
+        warnings.append(
+            "the samples are real, and are taken as I with Q = 0. If they are I and Q in pairs, "
+            "check `sensors`; if real is meant, --iq none says so."
+        )
+    if samples.length % spec.channels:
+        warnings.append(
+            f"{samples.length:,} rows are not a whole number of frames of {spec.channels} "
+            "channels. Row 0 is taken as channel 0."
+        )
+
+    scale = choose_scale(levels, spec.input_bits, options.full_scale)
+    scale_notes, scale_warnings = describe_scale(levels, scale, spec.input_bits, options.full_scale)
+    return Recording(
+        _rows=samples.length,
+        _chunks=lambda size: (
+            to_codes(block, scale, spec.input_bits) for block in samples.blocks(size=size)
+        ),
+        sensors=spec.sensors,
+        scale=scale,
+        sample_rate=stft.sample_rate if stft else rate,
+        notes=notes + scale_notes,
+        warnings=warnings + scale_warnings,
+        stft=stft,
+    )
+
+
+def _signed(samples: Samples, bits: int, offset_binary: bool) -> Samples:
+    def read(start: int, stop: int) -> NDArray[Any]:
+        block = samples.read(start, stop)
+        return to_signed(block.view(float), bits, offset_binary).view(block.dtype)
+
+    return dataclasses.replace(samples, read=read)
+
+
+def _bins(audio: Samples, stft: Stft) -> Samples:
+    def read(start: int, stop: int) -> NDArray[Any]:
+        return stft.analyse(audio.read, start, stop)
+
+    return dataclasses.replace(audio, length=stft.rows, is_real=False, read=read)

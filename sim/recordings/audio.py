@@ -1,0 +1,45 @@
+"""Decides whether real samples go through the STFT, and says how to make a spec that takes them."""
+
+import math
+
+from nullsteer.spec import InputError, Spec
+
+from ..stft import Stft, stft_rate
+from .options import ReadOptions
+from .samples import Samples
+from .stored import Stored
+
+
+def audio_stft(
+    samples: Samples, stored: Stored, spec: Spec, rate: float | None, options: ReadOptions
+) -> Stft | None:
+    """Return the transform that these samples need, or None if they are snapshots already."""
+    if not samples.is_real:
+        return None
+    needed = stft_rate(spec)
+    if needed and rate and not math.isclose(rate, needed, rel_tol=1e-3):
+        raise InputError(
+            f"{samples.name} has a sample rate of {rate:g} Hz, but the spec's frequencies are the "
+            f"bins of {needed:g} Hz. Resample it, or set {_frequencies(rate, spec.channels)}."
+        )
+    # Measured rows need no frequencies, so nothing but the file says that this is audio.
+    measured = spec.frequencies is None and all(each.angle is None for each in spec.constraints)
+    if needed or (stored.audio and measured and spec.channels > 1):
+        return Stft(spec.channels, samples.length, rate or needed, stored.word_bits)
+    if not stored.audio or not rate or (options.iq == "none" and spec.channels == 1):
+        return None
+    if spec.channels > 1:
+        raise InputError(
+            f"{samples.name} is real audio, but the spec's channels are not the bins of an FFT. "
+            f"Give positions in metres, wave_speed and {_frequencies(rate, spec.channels)}."
+        )
+    raise InputError(
+        f"{samples.name} is real audio, which needs a channelised core. Set channels = 129 in "
+        f"[hardware], and positions in metres, wave_speed = 343 and {_frequencies(rate, 129)}. "
+        f"For I and Q, give {2 * spec.sensors} channels, in pairs. --iq none takes the samples "
+        "as they are."
+    )
+
+
+def _frequencies(rate: float, channels: int) -> str:
+    return f"frequencies = {{ start = 0, step = {rate / (2 * channels - 2):.10g} }} in [array]"

@@ -1,0 +1,154 @@
+"""One pass over a recording: its range, and what looks wrong with it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.spec import InputError
+
+from .samples import Samples
+
+_DEAD = 1e-4  # of the median sensor's power
+_SANE = 1e100  # beyond this, or its reciprocal, squares leave double precision
+
+
+class Levels:
+    """Statistics of the real numbers in a recording, I and Q alike."""
+
+    def __init__(
+        self, samples: Samples, names: Sequence[str], limit: float | None, progress: bool
+    ) -> None:
+        """`names` has each sensor's source. Values beyond `limit` are counted."""
+        self.samples = samples
+        self.low, self.high, self.whole, self.beyond = math.inf, -math.inf, True, 0
+        self._parts = 1 if samples.is_real else 2
+        width = samples.sensors * self._parts
+        self._at_low, self._at_high, self._sums, self._squares = np.zeros((4, width))
+        self._origin = samples.read(0, 1).view(float)[0]  # so a constant has no variance at all
+        self._loudest = self._origin[None]
+        start = 0
+        for block in samples.blocks("checking", progress):
+            self._add(block, start, names, limit)
+            start += len(block)
+        if 0 < self.peak < 1 / _SANE:
+            raise InputError(
+                f"{samples.name} peaks at {self.peak:.3g}. Check that it is read as the right type."
+            )
+
+    @property
+    def peak(self) -> float:
+        return max(self.high, -self.low)
+
+    @property
+    def unsigned_bits(self) -> int | None:
+        """The width of the words, if they are whole and never negative."""
+        unsigned = self.whole and self.low >= 0 and 0 < self.high < 2**53
+        return max(8, int(self.high).bit_length()) if unsigned else None
+
+    @property
+    def typical(self) -> float:
+        """The median size of the values that are not zero, around the highest one."""
+        sizes = np.abs(self._loudest[self._loudest != 0][::7])
+        return float(np.median(sizes)) if sizes.size else 0.0
+
+    def warnings(self) -> list[str]:
+        found = (self._unsigned() or self._clipping(), self._dead(), self._counter())
+        return [sentence for sentence in found if sentence]
+
+    def _add(
+        self, block: NDArray[Any], start: int, names: Sequence[str], limit: float | None
+    ) -> None:
+        parts = block.view(float)
+        low, high = float(parts.min()), float(parts.max())
+        if not -_SANE < low <= high < _SANE:
+            row, column = np.argwhere(~(np.abs(parts) < _SANE))[0]
+            value, sensor = parts[row, column], column // self._parts
+            raise InputError(
+                f"{names[sensor]} has {'NaN' if np.isnan(value) else f'{value:.3g}'} at row "
+                f"{start + row}, sensor {sensor} (both from 0). Replace or remove that snapshot, "
+                "and check that the file is read as the right type."
+            )
+        if low <= self.low:
+            self._at_low = self._at_low * (low == self.low) + (parts == low).sum(axis=0)
+        if high >= self.high:
+            self._at_high = self._at_high * (high == self.high) + (parts == high).sum(axis=0)
+        if max(high, -low) > self.peak or not start:
+            self._loudest = parts
+        self.low, self.high = min(low, self.low), max(high, self.high)
+        self.whole = self.whole and np.array_equal(parts, np.rint(parts))
+        if limit is not None and max(high, -low) > limit:
+            self.beyond += int(np.count_nonzero(np.abs(parts) > limit))
+        centred = parts - self._origin
+        self._sums += np.ones(len(parts)) @ centred
+        self._squares += np.einsum("ij,ij->j", centred, centred)
+
+    def _by_sensor(self, columns: NDArray[Any]) -> NDArray[Any]:
+        return columns.reshape(-1, self._parts).sum(axis=1)
+
+    def _clipping(self) -> str | None:
+        """Noise reaches its extreme once. A converter that overloads stays there."""
+        if self.whole and self.peak < 127:
+            return None
+        counts = np.zeros(self.samples.sensors)
+        for level, at_level in ((self.low, self._at_low), (self.high, self._at_high)):
+            rail = -level if level < 0 else level + self.whole
+            is_rail = rail > 0 and math.frexp(rail)[0] == 0.5
+            least = 3 if is_rail and self.whole else max(8, self.samples.length / 1000)
+            if abs(level) > 0.9 * self.peak and at_level.sum() >= least:
+                counts += self._by_sensor(at_level)
+        if not counts.any():
+            return None
+        share = counts.sum() / (self.samples.length * len(self._sums))
+        return (
+            f"clipping: {int(counts.sum()):,} values ({100 * share:.2g}%) on "
+            f"{_sensors(counts > 0)} sit at the peak of {self.peak:g}. A clipped jammer cannot be "
+            "nulled: record with less gain."
+        )
+
+    def _dead(self) -> str | None:
+        length = self.samples.length
+        if not self.peak:
+            return "every sample is zero: all sensors look dead."
+        power = self._by_sensor(self._squares / length - (self._sums / length) ** 2)
+        dead = power <= _DEAD * np.sort(power)[len(power) // 2]
+        if length < 8 or not dead.any():
+            return None
+        return (
+            f"dead sensor: the signal on {_sensors(dead)} is constant, or 40 dB below the rest. "
+            "The weights will favour it and cancel the wanted signal: leave it out of the array."
+        )
+
+    def _unsigned(self) -> str | None:
+        bits = self.unsigned_bits
+        if bits is None or self._loudest.size < 16:
+            return None
+        quarters = np.bincount((self._loudest.ravel() // 2 ** (bits - 2)).astype(int), minlength=4)
+        bottom, lower, upper, top = quarters / quarters.sum()
+        if min(bottom, top) > 0.05 and lower + upper < 0.35:
+            return (
+                f"the values are unsigned and crowd both 0 and {2**bits - 1:,}, like wrapped "
+                f"signed {bits}-bit words. If they are, give --unsigned wrapped."
+            )
+        if min(lower, upper) > 0.05 and lower + upper > 0.65:
+            return (
+                f"the values are unsigned and centred on {2 ** (bits - 1):,}, like {bits}-bit "
+                "offset binary. If they are, give --unsigned offset."
+            )
+        return None
+
+    def _counter(self) -> str | None:
+        rising = (np.diff(self._loudest[:256], axis=0) > 0).all(axis=0)
+        if len(self._loudest) < 16 or not rising.any():
+            return None
+        return (
+            f"the values of {_sensors(self._by_sensor(rising) > 0)} only rise, like times or row "
+            "numbers. If they are, choose the sensors with --columns."
+        )
+
+
+def _sensors(flags: NDArray[np.bool_]) -> str:
+    numbers = np.flatnonzero(flags)
+    return f"sensor{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"

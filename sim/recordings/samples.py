@@ -1,0 +1,30 @@
+"""Rows of samples in the input's own units, read on demand."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .progress import progress_bar
+
+_BLOCK_VALUES = 1 << 17  # small enough to stay in the cache through several passes
+
+
+@dataclass(frozen=True)
+class Samples:
+    name: str
+    length: int
+    sensors: int
+    is_real: bool
+    read: Callable[[int, int], NDArray[Any]]  # rows start to stop: float64 if real, or complex128
+
+    def blocks(
+        self, title: str = "", progress: bool = False, size: int | None = None
+    ) -> Iterator[NDArray[Any]]:
+        size = size or _BLOCK_VALUES // self.sensors
+        with progress_bar(title, self.length, " rows", progress) as bar:
+            for start in range(0, self.length, size):
+                block = self.read(start, min(start + size, self.length))
+                yield block
+                bar.update(len(block))

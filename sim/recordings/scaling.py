@@ -1,0 +1,55 @@
+"""The one factor between a recording's units and ADC codes."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .levels import Levels
+
+
+def choose_scale(levels: Levels, bits: int, full_scale: float | None) -> float:
+    """Return the input's units for each code."""
+    top = 2 ** (bits - 1)
+    if full_scale is not None:
+        return full_scale / top
+    if levels.whole and -top <= levels.low and levels.high < top:
+        return 1.0
+    # Codes that were divided by 32768, or shifted to the top of a wider word, lose nothing.
+    step = 2.0 ** math.ceil(math.log2(max(levels.high / (top - 1), -levels.low / top)))
+    steps = (block.view(float) / step for block in levels.samples.blocks())
+    if all(np.array_equal(each, np.rint(each)) for each in steps):
+        return step
+    return levels.peak / (top - 1)
+
+
+def describe_scale(
+    levels: Levels, scale: float, bits: int, full_scale: float | None
+) -> tuple[list[str], list[str]]:
+    """Return the notes and the warnings about a scale."""
+    notes, warnings = [], []
+    if scale != 1:
+        notes.append(
+            f"scaled by {1 / scale:.6g} to fit {bits} bits: the peak is {levels.peak:.6g}, and "
+            f"full scale is {scale * 2 ** (bits - 1):.6g}"
+            + (" (--full-scale overrides it)." if full_scale is None else ".")
+        )
+    if levels.beyond:
+        warnings.append(
+            f"clipping: {levels.beyond:,} values lie beyond --full-scale {full_scale:g}. "
+            f"Raise it to {levels.peak:.6g} to keep them."
+        )
+    if 0 < levels.typical < scale / 2:
+        warnings.append(
+            f"most values round to zero: they are about {levels.typical:.3g}, and one code is "
+            f"{scale:.3g}. Lower --full-scale, or raise input_bits."
+        )
+    return notes, warnings
+
+
+def to_codes(block: NDArray[Any], scale: float, bits: int) -> NDArray[np.complex128]:
+    top = 2 ** (bits - 1)
+    parts = np.clip(np.asarray(block, complex).view(float), -top * scale, (top - 1) * scale)
+    parts /= scale
+    return np.rint(parts, out=parts).view(complex)

@@ -1,0 +1,53 @@
+"""Recordings as tables in text."""
+
+import re
+from pathlib import Path
+
+from nullsteer.spec import InputError, Spec
+from nullsteer.spec.column_names import is_counter
+from nullsteer.spec.text_numbers import is_number
+from nullsteer.spec.text_table import Table, find_table, read_lines, split
+
+from .columns import chosen_columns
+from .ila_files import find_ila_header, read_ila
+from .options import ReadOptions
+from .stored import Stored, in_memory
+from .words import RADIXES, read_words, to_signed
+
+_PREFIXED = re.compile(r"0[xX][0-9a-fA-F]+")
+
+
+def read_text(path: Path, spec: Spec, sensors: int, options: ReadOptions) -> Stored:
+    lines = read_lines(path)
+    if (header := find_ila_header(lines)) is not None:
+        return read_ila(path, lines[header:], spec, sensors, options)
+    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
+    word = RADIXES["hex"][1] if options.radix == "hex" else _PREFIXED
+    table = find_table(path, lines, decimal, lambda c: is_number(c) or bool(word.fullmatch(c)))
+    columns, names, notes = table.filled_columns(), table.names, table.notes
+    if options.columns:
+        columns = chosen_columns(str(path), options.columns, names, table.width)
+    elif names and (counters := [i for i in columns if is_counter(names[i])]) != columns:
+        columns = [i for i in columns if i not in counters]
+        notes += [f"{path}: column {i + 1}, '{names[i]}', is not a sensor." for i in counters]
+    _, first = next(table.rows())
+    radix = "hex" if all(_PREFIXED.fullmatch(first[i]) for i in columns) else options.radix
+    if radix in (None, "signed", "unsigned"):
+        values = table.numbers(columns, decimal, "Give --decimal point or --decimal comma")
+    else:
+        words = read_words(table, columns, [radix] * len(columns))
+        bits = _word_bits(table, columns, radix, int(words.max()), spec.input_bits)
+        values = to_signed(words, bits, options.unsigned == "offset").astype(float)
+        notes.append(f"{path}: read as {bits}-bit words in {radix}.")
+    names = names and [names[i] for i in columns]
+    return in_memory(str(path), values, names=names, notes=notes, columns_chosen=True)
+
+
+def _word_bits(table: Table, columns: list[int], radix: str, largest: int, input_bits: int) -> int:
+    """A negative value sets a word's top bit, so the largest pattern shows the width."""
+    if largest.bit_length() > 64:
+        raise InputError(f"{table.path} has words of over 64 bits. Give I and Q a column each.")
+    rows = (split(line, table.separator) for _, line in table.lines)
+    digits = max(len(cells[i].lower().removeprefix("0x")) for cells in rows for i in columns)
+    written = digits * (RADIXES[radix][0] - 1).bit_length()
+    return max(largest.bit_length(), min(written, input_bits))

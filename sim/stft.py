@@ -1,0 +1,85 @@
+"""The short-time Fourier transform that takes real audio into a channelised core, and back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nullsteer.spec import Spec
+
+
+def stft_rate(spec: Spec) -> float | None:
+    """Return the sample rate whose FFT bins are the spec's channels, if there is one."""
+    if spec.channels < 2 or spec.frequencies is None or spec.frequencies[-1] <= 0:
+        return None
+    bins = np.linspace(0, spec.frequencies[-1], spec.channels)
+    on_bins = np.allclose(spec.frequencies, bins, rtol=0, atol=bins[1] / 50)
+    return 2 * spec.frequencies[-1] if on_bins else None
+
+
+@dataclass(frozen=True)
+class Stft:
+    """Half-overlapped frames under a sine window, for a signal of `samples` samples.
+
+    Frame f is centred on sample f * hop. With the FFT's exp(-j...), a sensor that a wave reaches
+    early leads in phase, as `Spec.steering` has it. No bin exceeds the signal's peak.
+    """
+
+    channels: int
+    samples: int
+    sample_rate: float | None = None
+    word_bits: int | None = None  # of the audio, if it was whole numbers
+
+    @property
+    def hop(self) -> int:
+        return self.channels - 1
+
+    @property
+    def rows(self) -> int:
+        """One for each channel of each frame. Two frames cover every sample."""
+        return (-(-self.samples // self.hop) + 1) * self.channels
+
+    @cached_property
+    def window(self) -> NDArray[np.float64]:
+        """Its squares, half a frame apart, add up to 1."""
+        return np.sin(np.pi * (np.arange(2 * self.hop) + 0.5) / (2 * self.hop))
+
+    def analyse(
+        self, read: Callable[[int, int], NDArray[np.float64]], start: int, stop: int
+    ) -> NDArray[np.complex128]:
+        """Return rows `start` to `stop`, given a reader of stretches of samples x sensors."""
+        first, last = start // self.channels, -(-stop // self.channels)
+        begin, end = (first - 1) * self.hop, last * self.hop
+        audio = read(max(begin, 0), min(end, self.samples))
+        audio = np.pad(audio, ((max(-begin, 0), max(end - self.samples, 0)), (0, 0)))
+        halves = audio.reshape(-1, self.hop, audio.shape[1])
+        frames = np.concatenate([halves[:-1], halves[1:]], axis=1)
+        bins = np.fft.rfft(frames * (self.window / self.window.sum())[:, None], axis=1)
+        rows = np.ascontiguousarray(bins.reshape(-1, audio.shape[1]))
+        return rows[start % self.channels :][: stop - start]
+
+
+class Synthesis:
+    """Turns rows back into audio, chunk by chunk, aligned with the input and as long."""
+
+    def __init__(self, stft: Stft, beams: int = 1) -> None:
+        self._stft = stft
+        self._waiting = np.empty((0, beams), complex)
+        self._overlap = np.zeros((1, stft.hop, beams))
+        self._position = -stft.hop
+
+    def process(self, rows: ArrayLike) -> NDArray[np.float64]:
+        """Take any number of rows, and return the samples x beams that they complete."""
+        stft, beams = self._stft, self._waiting.shape[1]
+        waiting = np.concatenate([self._waiting, np.reshape(rows, (-1, beams))])
+        ready = len(waiting) - len(waiting) % stft.channels
+        self._waiting = waiting[ready:]
+        frames = np.fft.irfft(waiting[:ready].reshape(-1, stft.channels, beams), axis=1)
+        frames *= (stft.window * stft.window.sum())[:, None]
+        tails = np.concatenate([self._overlap, frames[:, stft.hop :]])
+        audio = (frames[:, : stft.hop] + tails[:-1]).reshape(-1, beams)
+        start, self._overlap = self._position, tails[-1:]
+        self._position += len(audio)
+        return audio[max(0, -start) : max(0, stft.samples - start)]

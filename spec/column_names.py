@@ -1,0 +1,54 @@
+"""What a header says about its columns: which are I and Q, and which only count the rows."""
+
+import re
+from collections.abc import Sequence
+
+_PARTS = {"i": 0, "re": 0, "real": 0, "inphase": 0, "q": 1, "im": 1, "imag": 1}
+_PARTS |= {"imaginary": 1, "quadrature": 1}
+_COUNTER = re.compile(
+    r"|#|n|t|no|nr|idx|id|index|row|unnamed: 0|date|datetime|(sample|snapshot)s?([ _]?(index|no))?"
+    r"|(time|timestamp|t)[ _]?([(\[].*|[mun]?s|sec|seconds)?"
+)
+
+
+def is_counter(name: str) -> bool:
+    """Whether a column of this name holds times or row numbers."""
+    return bool(_COUNTER.fullmatch(name.lower()))
+
+
+def _words(name: str) -> list[str]:
+    name = re.sub(r"\[\d+:\d+\]$", "", name)
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
+
+
+def part_and_sensor(name: str) -> tuple[int, tuple[str, ...]] | None:
+    """Return 0 for an I column or 1 for a Q column, and the rest of its name."""
+    words = _words(name)
+    for index in reversed(range(len(words))):
+        if words[index] in _PARTS:
+            return _PARTS[words[index]], (*words[:index], *words[index + 1 :])
+    return None
+
+
+def iq_pairs(names: Sequence[str]) -> list[tuple[int, int]] | None:
+    """Return each sensor's I and Q column, or None unless the names pair them all."""
+    parts: tuple[list[tuple[int, tuple[str, ...]]], ...] = ([], [])
+    for column, name in enumerate(names):
+        if (found := part_and_sensor(name)) is None:
+            return None
+        parts[found[0]].append((column, found[1]))
+    if len(parts[0]) != len(parts[1]):
+        return None
+    q_columns = {sensor: column for column, sensor in parts[1]}
+    if len(q_columns) == len(parts[0]) and q_columns.keys() == {sensor for _, sensor in parts[0]}:
+        return [(column, q_columns[sensor]) for column, sensor in parts[0]]
+    return [(i[0], q[0]) for i, q in zip(*parts, strict=True)]
+
+
+def numbered_order(names: Sequence[str]) -> list[int]:
+    """Return the order of names that differ only in a number, such as ch2, ch10; else as given."""
+    words = [_words(name) for name in names]
+    patterns = {tuple("0" if word.isdigit() else word for word in each) for each in words}
+    numbers = [[int(word[:18]) for word in each if word.isdigit()] for each in words]
+    order = list(range(len(names)))
+    return sorted(order, key=numbers.__getitem__) if len(patterns) == 1 else order
