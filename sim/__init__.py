@@ -1,6 +1,7 @@
 """Running a core: simulators, recordings, scenes and the regression."""
 
+from .analysis import analyze
 from .emitters import Emitter
 from .scenes import Scene, load_scene
 
-__all__ = ["Emitter", "Scene", "load_scene"]
+__all__ = ["Emitter", "Scene", "analyze", "load_scene"]

@@ -1,0 +1,69 @@
+"""`nullsteer analyze`: the paper's bounds and estimate, and what limits the accuracy."""
+
+import argparse
+import json
+import math
+import textwrap
+from collections import Counter
+
+from nullsteer.cli.data_options import add_data_arguments, open_data
+from nullsteer.golden.problem import PRECISIONS
+from nullsteer.sim.analysis import Analysis, BeamAnalysis, analyze
+from nullsteer.spec import load
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC", help="the spec file")
+    add_data_arguments(parser)
+    parser.add_argument(
+        "--precision",
+        choices=list(PRECISIONS),
+        default="double",
+        help="the floating-point arithmetic to bound and estimate (default: double)",
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print JSON, for all channels and beams"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    spec = load(arguments.spec)
+    data = open_data(arguments, spec)
+    analysis = analyze(spec, data, precision=arguments.precision, progress=True)
+    print(json.dumps(analysis.to_json(), allow_nan=False) if arguments.json else _text(analysis))
+    return 0
+
+
+def _text(analysis: Analysis) -> str:
+    last, worst, several = analysis.last, analysis.worst, len(analysis.beams) > 1
+    lines = [
+        f"After snapshot {last.snapshots}{f' of {_place(last)}' if several else ''}:",
+        f"  {'residual':<42}{last.residual:.9g}",
+        _line("norm of the weights", last.weight_norm),
+        _line("condition of the data, C", last.condition),
+        _line("condition of the constraints, S~", last.condition_constraints),
+        f"Errors in {analysis.precision} precision (epsilon {analysis.epsilon:.3g}):",
+        _line("bound (3.6), weights, relative", last.bound_weights),
+        _line("bound (3.7), residual vector, relative", last.bound_residual_vector),
+        _line("bound (3.8), residual", last.bound_residual),
+        _line("estimate, residual, last update", last.estimate),
+        f"Errors in the core, rms ({analysis.word_bits}-bit words, LSB {analysis.scale:.4g}):",
+        _line("from rounding the inputs", last.input_error),
+        _line("from its arithmetic", last.core_error),
+        "",
+    ]
+    verdict = f"Limited by the {worst.limit}. {worst.explanation}"
+    if several:
+        counts = Counter(each.limit for each in analysis.beams)
+        tally = ", ".join(f"the {limit} in {count}" for limit, count in counts.most_common())
+        lines.append(f"Of {len(analysis.beams)} outputs, the limit is {tally}.")
+        verdict = f"The worst is {_place(worst)}. {verdict}"
+    return "\n".join([*lines, textwrap.fill(verdict, 100)])
+
+
+def _place(analysis: BeamAnalysis) -> str:
+    return f"channel {analysis.channel}, beam {analysis.beam}"
+
+
+def _line(label: str, value: float) -> str:
+    return f"  {label:<42}{f'{value:.3g}' if math.isfinite(value) else 'unbounded'}"
