@@ -6,6 +6,7 @@ from amaranth.lib import wiring
 from nullsteer.spec import Spec
 from nullsteer.spec.ports import Ports
 
+from .axi_lite import AXI_LITE
 from .beamformer import Beamformer, core_timing
 from .pipeline import resized
 
@@ -16,6 +17,7 @@ class AxiCore(wiring.Component):
     def __init__(self, spec: Spec) -> None:
         self.spec, self._ports = spec, Ports.of(spec)
         self.cycles_per_snapshot, self.latency = core_timing(spec)
+        self._control = dict(AXI_LITE.flip().members) if spec.steerable else {}
         super().__init__(
             {
                 "aclk": wiring.In(1),
@@ -31,6 +33,7 @@ class AxiCore(wiring.Component):
                 "m_axis_tlast": wiring.Out(1),
                 "m_axis_tuser": wiring.Out(self._ports.output_user_bits),
             }
+            | {f"s_axi_{name}": member for name, member in self._control.items()}
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -54,4 +57,7 @@ class AxiCore(wiring.Component):
             self.m_axis_tuser.eq(Cat(result.saturated, result.bars, result.channel)),
             self.m_axis_tlast.eq(result.last),
         ]
+        for name, member in self._control.items():
+            outer, inner = getattr(self, f"s_axi_{name}"), getattr(core.control, name)
+            m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)
         return m

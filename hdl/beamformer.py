@@ -6,7 +6,9 @@ from amaranth.lib import stream, wiring
 from nullsteer.spec import Spec
 
 from .array import SystolicArray
+from .axi_lite import AXI_LITE
 from .layouts import result_layout, snapshot_layout
+from .registers import Registers
 from .schedule import schedule_of
 from .sequencer import Sequencer
 from .shell import StreamShell, shell_latency
@@ -22,7 +24,8 @@ class Beamformer(wiring.Component):
     """An adaptive beamformer in the `sync` domain.
 
     It takes a snapshot on `input` every `cycles_per_snapshot` clocks. With `output.ready` high,
-    each result is taken exactly `latency` clocks after its snapshot was.
+    each result is taken exactly `latency` clocks after its snapshot was. A steerable core also has
+    `control`, an AXI4-Lite subordinate with members `awaddr`, `awvalid` and so on.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -33,6 +36,7 @@ class Beamformer(wiring.Component):
                 "input": wiring.In(stream.Signature(snapshot_layout(spec))),
                 "output": wiring.Out(stream.Signature(result_layout(spec))),
             }
+            | ({"control": wiring.In(AXI_LITE)} if spec.steerable else {})
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -57,4 +61,14 @@ class Beamformer(wiring.Component):
                 m.d.comb += shell.result.bars[beam].eq(array.bars[beam])
         wiring.connect(m, sequencer.step, array.step)
         wiring.connect(m, shell.output, wiring.flipped(self.output))
+        if self.spec.steerable:
+            m.submodules.registers = registers = Registers(schedule)
+            wiring.connect(m, wiring.flipped(self.control), registers.bus)
+            wiring.connect(m, registers.steering, sequencer.steering)
+            wiring.connect(m, registers.write, array.write)
+            m.d.comb += [
+                registers.accepted.eq(sequencer.accept),
+                registers.delivered.eq(self.output.valid & self.output.ready),
+                registers.saturated.eq(self.output.payload.saturated),
+            ]
         return m

@@ -2,6 +2,7 @@
 
 from .design import Constraint, Precision, Spec
 from .errors import InputError, NullsteerError
+from .registers import register_writes
 from .spec_file import dumps, load, loads
 
 __all__ = [
@@ -13,4 +14,5 @@ __all__ = [
     "dumps",
     "load",
     "loads",
+    "register_writes",
 ]
