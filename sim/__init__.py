@@ -1,7 +1,8 @@
 """Running a core: simulators, recordings, scenes and the regression."""
 
 from .analysis import analyze
+from .beamforming import run
 from .emitters import Emitter
 from .scenes import Scene, load_scene
 
-__all__ = ["Emitter", "Scene", "analyze", "load_scene"]
+__all__ = ["Emitter", "Scene", "analyze", "load_scene", "run"]

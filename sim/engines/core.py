@@ -1,0 +1,101 @@
+"""A core that runs in a simulator."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nullsteer.golden.results import Results
+from nullsteer.spec import InputError, Spec, values
+from nullsteer.spec.ports import Ports
+
+from . import protocol
+from .script import Driver, Layout, Script, Traffic, Waveform, pauses, with_garbage
+
+# Each is a module here, with `driver(spec, layout, clocks, waveform)` and `CLOCKS_A_CHUNK`.
+HARDWARE_ENGINES = ("amaranth", "icarus", "verilator")
+_LARGEST_CHUNK = 2**16
+
+
+class SimulatedCore:
+    """Takes a stream in chunks, as `golden.Model` does, and checks the protocol as it goes.
+
+    `transfers` has the clocks of the last chunk. `chunk_rows` is a size of chunk that keeps the
+    pipeline full for most of the time, yet returns soon.
+    """
+
+    def __init__(self, spec: Spec, driver: Driver, timing: tuple[int, int], clocks: int) -> None:
+        self.spec, self._driver = spec, driver
+        self.cycles_per_snapshot, self.latency = timing
+        clocks = max(clocks, 10 * self.latency)
+        self.chunk_rows = min(_LARGEST_CHUNK, -(-clocks // self.cycles_per_snapshot))
+        self._layout = Layout(Ports.of(spec))
+        self.reset()
+
+    def reset(self) -> None:
+        """Hold aresetn low for one clock."""
+        self.process(np.empty((0, self.spec.sensors)), reset_at=0)
+
+    def process(
+        self,
+        codes: ArrayLike,
+        restart: ArrayLike | None = None,
+        freeze: ArrayLike | None = None,
+        *,
+        last: ArrayLike | None = None,
+        traffic: Traffic | None = None,
+        reset_at: int | None = None,
+    ) -> Results:
+        """Send n x q ADC codes with their flags, and wait for all the results.
+
+        tlast is random unless given. With `reset_at`, the core is reset that many clocks into the
+        chunk (or at its end), and only the results that left before then are returned.
+        """
+        traffic, ports = traffic or Traffic(), self._layout.ports
+        period, latency = self.cycles_per_snapshot, self.latency
+        first = 0 if reset_at == 0 else self._since_reset
+        rng = np.random.default_rng([traffic.seed, first])
+        data = ports.pack_snapshots(codes)
+        beats = np.zeros(len(data), self._layout.beat)
+        beats["data"] = with_garbage(ports, data, rng)
+        beats["gap"] = pauses(rng, traffic.gaps, len(beats), period, latency // 2)
+        beats["stall"] = pauses(rng, traffic.stalls, len(beats), period, latency)
+        if freeze is not None and np.any(freeze) and not self.spec.freeze:
+            raise InputError("this core cannot freeze. Set freeze = true in [hardware].")
+        last = rng.random(len(beats)) < 0.25 if last is None else last
+        for bit, flags in enumerate((last, restart, freeze)):
+            if flags is not None:
+                beats["flags"] |= np.asarray(flags, bool).astype(np.uint8) << bit
+
+        paused = int(beats["gap"].sum()) + int(beats["stall"].sum())
+        timeout = 2 * (paused + (len(beats) + 4) * period + latency)
+        script = Script(
+            beats,
+            limit=timeout if reset_at is None else min(reset_at, timeout),
+            linger=period + 1,
+            then_reset=reset_at is not None,
+        )
+        self._since_reset: int = 0 if script.then_reset else first + len(beats)
+        self.transfers = protocol.check(script, self._driver(script), period, latency, first)
+        results = self.transfers.results
+        return Results.from_beats(ports, results["data"], results["user"])
+
+
+@contextmanager
+def simulate(
+    spec: Spec, engine: str, *, snapshots: int = 0, waveform: Waveform | None = None
+) -> Iterator[SimulatedCore]:
+    """Build a core in one of `HARDWARE_ENGINES`, and reset it.
+
+    `snapshots`, if known, is how many will be sent: Verilator optimises only where that pays.
+    """
+    from nullsteer.hdl.beamformer import core_timing
+
+    module = importlib.import_module(
+        f".{values.choice('the engine', engine, HARDWARE_ENGINES)}", __package__
+    )
+    timing = core_timing(spec)
+    with module.driver(spec, Layout(Ports.of(spec)), snapshots * timing[0], waveform) as driver:
+        yield SimulatedCore(spec, driver, timing, module.CLOCKS_A_CHUNK)

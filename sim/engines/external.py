@@ -1,0 +1,84 @@
+"""What the simulators of the emitted Verilog share: their sources, and talking to a driver."""
+
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import jinja2
+
+from nullsteer.hdl import verilog
+from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.spec.processes import running
+
+from .script import Driver, Layout, Records, Script, Waveform
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    undefined=jinja2.StrictUndefined,
+    keep_trailing_newline=True,
+    trim_blocks=True,
+)
+
+
+def find_tool(names: Sequence[str], cure: str, path: str | None = None) -> str:
+    for name in names:
+        if found := shutil.which(name) or (path and shutil.which(name, path=path)):
+            return found
+    raise InputError(f"{names[0]} is not installed. {cure}, or use --engine amaranth.")
+
+
+@contextmanager
+def sources(spec: Spec, layout: Layout, bench: str, waveform: Waveform | None) -> Iterator[Path]:
+    """Yield a scratch folder with core.v, harness.v and the named driver."""
+    core = verilog.emit(spec)
+    context = {
+        "name": spec.name,
+        "layout": layout,
+        "ports": layout.ports,
+        "waveform": waveform,
+        "unused": dict(
+            (name, int(top or 0) + 1)
+            for top, name in re.findall(r"(?m)^ *input (?:\[(\d+):0\] )?(s_axi_\w+);", core)
+        ),
+    }
+    with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
+        folder = Path(scratch)
+        (folder / "core.v").write_text(core, encoding="utf-8")
+        for name in ("harness.v", bench):
+            text = _TEMPLATES.get_template(f"{name}.j2").render(context)
+            (folder / name).write_text(text, encoding="utf-8")
+        yield folder
+        if waveform and (folder / "wave.vcd").exists():
+            shutil.move(folder / "wave.vcd", waveform.path)
+
+
+@contextmanager
+def conversation(
+    name: str, command: Sequence[str], folder: Path, read_log: Callable[[Path], Records]
+) -> Iterator[Driver]:
+    """Start a driver. It plays the file `beats` for each line it is sent, and answers `done`."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with running(command, cwd=folder, bufsize=0, **pipes) as process:
+
+        def play(script: Script) -> Records:
+            assert process.stdin and process.stdout
+            script.beats.tofile(folder / "beats")
+            order = f"{len(script.beats)} {script.limit} {script.linger} {script.then_reset:d}\n"
+            with suppress(BrokenPipeError):  # what it printed as it died says more
+                process.stdin.write(order.encode())
+            printed = b""
+            for line in process.stdout:
+                if line.strip() == b"done":
+                    return read_log(folder / "log")
+                printed += line
+            raise NullsteerError(
+                f"{name} stopped with status {process.wait()}:\n"
+                + printed[-2000:].decode(errors="replace")
+            )
+
+        yield play
+        process.communicate()  # the end of its input tells it to finish the waveform
