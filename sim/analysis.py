@@ -20,6 +20,7 @@ from nullsteer.spec.formats import formats_of
 
 from .limits import Evidence, constraint_sizes, judge
 from .recordings import Recording, open_recording
+from .recordings.recording import Source
 
 _CHUNK_SAMPLES = 2**18
 
@@ -72,7 +73,7 @@ class Analysis:
 
 
 def analyze(
-    spec: Spec, data: Any, *, precision: str = "double", progress: bool = False
+    spec: Spec, data: Source | Recording, *, precision: str = "double", progress: bool = False
 ) -> Analysis:
     """Analyse a recording, or anything that `open_recording` takes, in flat memory.
 
