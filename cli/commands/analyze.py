@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     spec = load(arguments.spec)
     data = open_data(arguments, spec)
+    assert data is not None  # the parser requires DATA
     analysis = analyze(spec, data, precision=arguments.precision, progress=True)
     print(json.dumps(analysis.to_json(), allow_nan=False) if arguments.json else _text(analysis))
     return 0

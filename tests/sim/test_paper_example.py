@@ -1,8 +1,8 @@
 """The example of the paper's section 5, through the fixed-point hardware."""
 
 import numpy as np
-
 import section5
+
 from nullsteer.sim import run
 
 
