@@ -71,14 +71,14 @@ class Registers(wiring.Component):
         too_early = asked["commit_constraints"] & unloaded
         obeys = self._written(CONTROL) & ~too_early
         command = {name: obeys & bit for name, bit in asked.items()}
-        m.d.comb += loader.begin.eq(command["begin_table"])
+        m.d.comb += loader.rewind.eq(command["begin_table"])
         self._table(m)
         rewritten = self._forgetting(m, applies & new_forgetting)
 
         # Touching a shadow holds back a waiting commit until the next, so none takes a mixture.
         commits = command["commit_constraints"] | command["commit_forgetting"]
-        _flag(m, armed, commits, applies | loader.begin | rewritten)
-        _flag(m, new_table, command["commit_constraints"], applies | loader.begin)
+        _flag(m, armed, commits, applies | loader.rewind | rewritten)
+        _flag(m, new_table, command["commit_constraints"], applies | loader.rewind)
         _flag(m, new_forgetting, command["commit_forgetting"], applies | rewritten)
         _flag(m, restarts, command["restart"], steering.taken)
 
@@ -91,7 +91,7 @@ class Registers(wiring.Component):
         m.d.comb += port.write_refused.eq(~allowed.any())
         refused, saturated = Signal(), Signal(name="last_saturated")
         refuses = port.write_valid & ~port.write_wait & port.write_refused
-        _flag(m, refused, refuses, loader.begin | command["clear_counts"])
+        _flag(m, refused, refuses, loader.rewind | command["clear_counts"])
         load(m, saturated, self.saturated, self.delivered)
         flags = {
             "pending": steering.request,

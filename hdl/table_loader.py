@@ -20,13 +20,13 @@ def drain_clocks(schedule: Schedule) -> int:
 class TableLoader(wiring.Component):
     """`push` stores `word`, and must stay low while `full` or `draining`.
 
-    `switch` makes the loaded bank the live one. It and `begin` go back to the table's first word.
+    `switch` makes the loaded bank the live one. It and `rewind` go back to the table's first word.
     """
 
     def __init__(self, schedule: Schedule) -> None:
         self._spec, self._drain_clocks = schedule.context.spec, drain_clocks(schedule)
         super().__init__(
-            {name: wiring.In(1) for name in ("begin", "push", "switch")}
+            {name: wiring.In(1) for name in ("rewind", "push", "switch")}
             | {
                 "word": wiring.In(WORD_BITS),
                 "full": wiring.Out(1),
@@ -38,7 +38,7 @@ class TableLoader(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, spec, write = Module(), self._spec, self.write
-        rewinds = self.begin | self.switch
+        rewinds = self.rewind | self.switch
         # An odometer: the part of a coefficient, the coefficient, then the channel.
         counts = words_per_coefficient(spec), 2 * spec.reduced.coefficients[0].size, spec.channels
         digits, carries = [], [self.push]
