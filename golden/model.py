@@ -24,9 +24,12 @@ _CELLS_A_CALL = 2**22
 
 
 class Model:
-    """Computes what the hardware computes, bit for bit, a chunk at a time."""
+    """Computes what the hardware computes, bit for bit, a chunk at a time.
 
-    def __init__(self, spec: Spec) -> None:
+    `compiled = False` gives the same bits far more slowly, but with no wait for the compiler.
+    """
+
+    def __init__(self, spec: Spec, *, compiled: bool = True) -> None:
         self.spec = spec
         self._formats = formats = formats_of(spec)
         self._cells = _CELLS[spec.cells]
@@ -35,7 +38,7 @@ class Model:
             formats.input_bits + formats.constraint_bits + 1,
             formats.word_bits + formats.gamma_fraction_bits + 5,
         )
-        self._wide = widest > 63
+        self._wide = widest > 63 or not compiled
         word = formats.word_bits
         self._word_bits = (word, *self._cells.state_limits(formats, formats.cells), word)
         columns = spec.adaptive_rows + spec.beams
