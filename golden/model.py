@@ -53,6 +53,11 @@ class Model:
         self._pending: Settings | None = None
         self._apply(settings_of(spec))
 
+    @property
+    def compiled(self) -> bool:
+        """False where the model is interpreted, which is hundreds of times slower."""
+        return not self._wide
+
     def process(
         self, codes: ArrayLike, restart: ArrayLike | None = None, freeze: ArrayLike | None = None
     ) -> Results:
