@@ -3,6 +3,7 @@
 from .analysis import analyze
 from .beamforming import run
 from .emitters import Emitter
+from .regression import verify
 from .scenes import Scene, load_scene
 
-__all__ = ["Emitter", "Scene", "analyze", "load_scene", "run"]
+__all__ = ["Emitter", "Scene", "analyze", "load_scene", "run", "verify"]

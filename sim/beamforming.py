@@ -14,7 +14,7 @@ from nullsteer.spec import InputError, Spec, values
 from .engines import HARDWARE_ENGINES, SimulatedCore, simulate
 from .recordings import Recording, open_recording
 from .recordings.recording import Source
-from .row_flags import RowFlags, Span
+from .row_flags import RowFlags, Span, restart_interval
 
 ENGINES = ("golden", "exact", *HARDWARE_ENGINES)
 _VALUES_A_CHUNK = 2**18
@@ -103,10 +103,8 @@ class Beamforming:
         return weights_from(self.spec, results)
 
     def _warn(self, first_saturated: int | None) -> None:
-        spec, longest = self.spec, self._flags.longest_run()
-        sized_for = spec.max_snapshots or longest
-        overran = longest > sized_for and sized_for * (1 - spec.forgetting) < 1
-        if overran and self._engine != "exact":
+        sized_for, longest = restart_interval(self.spec), self._flags.longest_run()
+        if sized_for and longest > sized_for and self._engine != "exact":
             self.warnings.append(
                 f"{longest:,} snapshots pass with no restart, but the words are sized for "
                 f"max_snapshots = {sized_for}. Raise it, or restart more often with --restart."

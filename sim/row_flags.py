@@ -6,9 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.spec import InputError, values
+from nullsteer.spec import InputError, Spec, values
 
 Span = tuple[int, int | None]
+
+
+def restart_interval(spec: Spec) -> int | None:
+    """Return `max_snapshots` if it, and not the forgetting, is what keeps the words in range."""
+    longest = spec.max_snapshots
+    return longest if longest and longest * (1 - spec.forgetting) < 1 else None
 
 
 class RowFlags:

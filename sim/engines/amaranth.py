@@ -32,7 +32,7 @@ class _Bench:
     def __init__(self, spec: Spec, layout: Layout) -> None:
         self._layout = layout
         self._pins, self._seen = Signal(8 * layout.pin_bytes), Signal(8 * layout.seen_bytes)
-        self._clock = 0
+        self.clock = 0
         self._playing: Generator[int, int, None] | None = None
         m, pins, seen = Module(), self._pins, self._seen
         m.submodules.dut = self._core = core = AxiCore(spec)
@@ -89,7 +89,7 @@ class _Bench:
             pins = beats[sent] ^ (OFFERING if offering else garbage)
             seen = yield pins | RUNNING | (0 if stall else TAKING)
             if seen & (ACCEPTED | TAKEN) or seen >> 8 != shown:
-                log += (self._clock | seen << 64).to_bytes(layout.event.itemsize, "little")
+                log += (self.clock | seen << 64).to_bytes(layout.event.itemsize, "little")
             shown = seen >> 8
             if seen & ACCEPTED:
                 sent += 1
@@ -101,10 +101,10 @@ class _Bench:
                 stall = stalls[min(taken, count)]
             elif stall and shown & VALID:
                 stall -= 1
-            self._clock += 1
+            self.clock += 1
         if script.then_reset:
             yield garbage
-            self._clock += 1
+            self.clock += 1
 
 
 @contextmanager
@@ -113,4 +113,4 @@ def driver(spec: Spec, layout: Layout, clocks: int, waveform: Waveform | None) -
     with ExitStack() as stack:
         if waveform:
             stack.enter_context(bench.simulator.write_vcd(str(waveform.path)))
-        yield bench.play
+        yield bench

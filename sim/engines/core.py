@@ -34,6 +34,10 @@ class SimulatedCore:
         self._layout = Layout(Ports.of(spec))
         self.reset()
 
+    @property
+    def clock(self) -> int:
+        return self._driver.clock
+
     def reset(self) -> None:
         """Hold aresetn low for one clock."""
         self.process(np.empty((0, self.spec.sensors)), reset_at=0)
@@ -78,7 +82,7 @@ class SimulatedCore:
             then_reset=reset_at is not None,
         )
         self._since_reset: int = 0 if script.then_reset else first + len(beats)
-        self.transfers = protocol.check(script, self._driver(script), period, latency, first)
+        self.transfers = protocol.check(script, self._driver.play(script), period, latency, first)
         results = self.transfers.results
         return Results.from_beats(ports, results["data"], results["user"])
 

@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
@@ -32,8 +33,10 @@ def find_tool(names: Sequence[str], cure: str, path: str | None = None) -> str:
 
 
 @contextmanager
-def sources(spec: Spec, layout: Layout, bench: str, waveform: Waveform | None) -> Iterator[Path]:
-    """Yield a scratch folder with core.v, harness.v and the named driver."""
+def sources(
+    spec: Spec, layout: Layout, bench: list[str], waveform: Waveform | None
+) -> Iterator[Path]:
+    """Yield a scratch folder with core.v, harness.v and the driver's files."""
     core = verilog.emit(spec)
     context = {
         "name": spec.name,
@@ -48,7 +51,7 @@ def sources(spec: Spec, layout: Layout, bench: str, waveform: Waveform | None) -
     with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
         folder = Path(scratch)
         (folder / "core.v").write_text(core, encoding="utf-8")
-        for name in ("harness.v", bench):
+        for name in ("harness.v", *bench):
             text = _TEMPLATES.get_template(f"{name}.j2").render(context)
             (folder / name).write_text(text, encoding="utf-8")
         yield folder
@@ -56,29 +59,40 @@ def sources(spec: Spec, layout: Layout, bench: str, waveform: Waveform | None) -
             shutil.move(folder / "wave.vcd", waveform.path)
 
 
+@dataclass
+class _Process:
+    """A driver that plays the file `beats` for each line it is sent, and answers `done CLOCK`."""
+
+    name: str
+    process: "subprocess.Popen[bytes]"
+    folder: Path
+    read_log: Callable[[Path], Records]
+    clock: int = 0
+
+    def play(self, script: Script) -> Records:
+        process = self.process
+        assert process.stdin and process.stdout
+        script.beats.tofile(self.folder / "beats")
+        order = f"{len(script.beats)} {script.limit} {script.linger} {script.then_reset:d}\n"
+        with suppress(BrokenPipeError):  # what it printed as it died says more
+            process.stdin.write(order.encode())
+        printed = b""
+        for line in process.stdout:
+            if line.startswith(b"done "):
+                self.clock = int(line.split()[1])
+                return self.read_log(self.folder / "log")
+            printed += line
+        raise NullsteerError(
+            f"{self.name} stopped with status {process.wait()}:\n"
+            + printed[-2000:].decode(errors="replace")
+        )
+
+
 @contextmanager
-def conversation(
+def started(
     name: str, command: Sequence[str], folder: Path, read_log: Callable[[Path], Records]
 ) -> Iterator[Driver]:
-    """Start a driver. It plays the file `beats` for each line it is sent, and answers `done`."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with running(command, cwd=folder, bufsize=0, **pipes) as process:
-
-        def play(script: Script) -> Records:
-            assert process.stdin and process.stdout
-            script.beats.tofile(folder / "beats")
-            order = f"{len(script.beats)} {script.limit} {script.linger} {script.then_reset:d}\n"
-            with suppress(BrokenPipeError):  # what it printed as it died says more
-                process.stdin.write(order.encode())
-            printed = b""
-            for line in process.stdout:
-                if line.strip() == b"done":
-                    return read_log(folder / "log")
-                printed += line
-            raise NullsteerError(
-                f"{name} stopped with status {process.wait()}:\n"
-                + printed[-2000:].decode(errors="replace")
-            )
-
-        yield play
+        yield _Process(name, process, folder, read_log)
         process.communicate()  # the end of its input tells it to finish the waveform

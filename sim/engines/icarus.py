@@ -10,7 +10,7 @@ import numpy as np
 from nullsteer.spec import Spec
 from nullsteer.spec.processes import run_tool
 
-from .external import conversation, find_tool, sources
+from .external import find_tool, sources, started
 from .protocol import ProtocolError
 from .script import Driver, Layout, Records, Waveform
 
@@ -29,8 +29,8 @@ def driver(spec: Spec, layout: Layout, clocks: int, waveform: Waveform | None) -
         rows = np.frombuffer(bytes.fromhex(text), np.uint8).reshape(-1, layout.event.itemsize)
         return np.frombuffer(rows[:, ::-1].tobytes(), layout.event)
 
-    with sources(spec, layout, "bench.v", waveform) as folder:
+    with sources(spec, layout, ["bench.v"], waveform) as folder:
         files = ["bench.v", "harness.v", "core.v"]
         run_tool("iverilog", [compiler, "-g2005", "-o", "bench.vvp", *files], folder)
-        with conversation("Icarus", [runtime, "-n", "bench.vvp"], folder, read_log) as play:
-            yield play
+        with started("Icarus", [runtime, "-n", "bench.vvp"], folder, read_log) as bench:
+            yield bench

@@ -14,7 +14,7 @@ class ProtocolError(NullsteerError):
     """The core broke a rule of its ports at `clock`."""
 
     def __init__(self, clock: int, fault: str) -> None:
-        super().__init__(f"at clock {clock}, {fault}.")
+        super().__init__(f"{fault}.")
         self.clock = int(clock)
 
 

@@ -10,10 +10,9 @@ It keeps each result waiting for `stall` clocks and then takes it. It logs every
 beat moves or the output stream changes.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +54,12 @@ class Script:
     then_reset: bool  # for one clock
 
 
-Driver = Callable[[Script], Records]
+class Driver(Protocol):
+    """`clock` counts all the clocks that have been played."""
+
+    clock: int
+
+    def play(self, script: Script) -> Records: ...
 
 
 def _vector_bytes(used: int) -> int:

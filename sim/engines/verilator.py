@@ -11,7 +11,7 @@ import numpy as np
 from nullsteer.spec import Spec
 from nullsteer.spec.processes import run_tool
 
-from .external import conversation, find_tool, sources
+from .external import find_tool, sources, started
 from .script import Driver, Layout, Records, Waveform
 
 CLOCKS_A_CHUNK = 2_000_000
@@ -26,14 +26,14 @@ _libraries: dict[tuple[str, bool], dict[str, bytes]] = {}
 def _build(verilator: str, folder: Path, top: str, optimise: bool, trace: bool) -> None:
     command = [verilator, "--cc", "--exe", "--Mdir", ".", "--prefix", "Vharness", "-o", "bench"]
     command += ["--top-module", top, "-Wno-fatal", "-Wno-lint", "-Wno-style"]
-    command += ["--trace"] * trace + ["harness.v", "core.v", "bench.cpp"]
+    command += ["--trace"] * trace + ["harness.v", "core.v"]
     run_tool("verilator", command, folder)
     library = _libraries.get((verilator, trace), {})
     for name, content in library.items():
         (folder / name).write_bytes(content)
     flags = [f"OPT_FAST={'-O1' if optimise else '-O0'}", "OPT_SLOW=-O0", "OPT_GLOBAL=-O0"]
     jobs = f"-j{os.cpu_count() or 1}"
-    run_tool("the C++ compiler", ["make", "-s", jobs, "-f", "Vharness.mk", *flags], folder)
+    run_tool("the C++ compiler", ["make", "-s", jobs, "-f", "bench.mk", *flags], folder)
     _libraries[verilator, trace] = {o.name: o.read_bytes() for o in folder.glob("verilated*.o")}
 
 
@@ -46,9 +46,9 @@ def driver(spec: Spec, layout: Layout, clocks: int, waveform: Waveform | None) -
     def read_log(path: Path) -> Records:
         return np.fromfile(path, layout.event)
 
-    with sources(spec, layout, "bench.cpp", waveform) as folder:
+    with sources(spec, layout, ["bench.cpp", "bench.mk"], waveform) as folder:
         _build(
             verilator, folder, f"{spec.name}_harness", clocks > _WORTH_OPTIMISING, bool(waveform)
         )
-        with conversation("Verilator", [str(folder / "bench")], folder, read_log) as play:
-            yield play
+        with started("Verilator", [str(folder / "bench")], folder, read_log) as bench:
+            yield bench

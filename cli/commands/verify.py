@@ -1,0 +1,89 @@
+"""`nullsteer verify`: the hardware against the golden model, and that against exact."""
+
+import argparse
+import dataclasses
+import json
+from pathlib import Path
+
+from nullsteer.cli.data_options import add_data_arguments, open_data
+from nullsteer.sim.engines import HARDWARE_ENGINES
+from nullsteer.sim.regression import Check, Verification, verify
+from nullsteer.spec import load
+
+
+def _vcd(text: str) -> Path:
+    if Path(text).suffix.lower() != ".vcd":
+        raise argparse.ArgumentTypeError(f"'{text}' is not a waveform's name. End it in .vcd.")
+    return Path(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC", help="the spec file")
+    add_data_arguments(parser, required=False)
+    parser.add_argument(
+        "--engine",
+        choices=HARDWARE_ENGINES,
+        default="amaranth",
+        help="default: amaranth, which needs no other tool; verilator is by far the fastest",
+    )
+    parser.add_argument(
+        "--snapshots",
+        metavar="N",
+        type=int,
+        help="in each built-in case of the hardware (default: as the engine's speed allows)",
+    )
+    parser.add_argument("--seed", metavar="N", type=int, default=0, help="of the built-in cases")
+    parser.add_argument(
+        "--tolerance",
+        metavar="LSB",
+        type=float,
+        default=1.0,
+        help="the rms error allowed against exact (default: 1)",
+    )
+    parser.add_argument(
+        "--strict",
+        action="store_true",
+        help="hold the built-in cases to the tolerance even where [precision] narrows a word",
+    )
+    parser.add_argument(
+        "--vcd", metavar="FILE", type=_vcd, help="where a fault is recorded (default: NAME.vcd)"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    spec = load(arguments.spec)
+    options = {key: getattr(arguments, key) for key in ("snapshots", "seed", "tolerance", "strict")}
+    found = verify(
+        spec,
+        open_data(arguments, spec),
+        arguments.engine,
+        vcd=arguments.vcd,
+        progress=True,
+        **options,
+    )
+    if arguments.json:
+        heading = {"format": 1, "engine": arguments.engine, "passed": found.passed}
+        print(json.dumps(heading | dataclasses.asdict(found), default=str))
+    else:
+        print(_text(found, arguments.engine))
+    return 0 if found.passed else 1
+
+
+def _text(found: Verification, engine: str) -> str:
+    checks, failed = len(found.hardware + found.accuracy), len(found.failures)
+    return "\n".join(
+        [
+            f"Hardware in {engine} against golden, bit for bit (case, snapshots):",
+            *map(_line, found.hardware),
+            "Golden against exact:",
+            *map(_line, found.accuracy),
+            *(f"note: {note}" for note in found.notes),
+            f"FAIL: {failed} of {checks} checks." if failed else "PASS",
+        ]
+    )
+
+
+def _line(check: Check) -> str:
+    verdict = check.verdict.upper() if check.verdict == "fail" else check.verdict
+    return f"  {verdict:<11}{check.case:<30}{check.snapshots:>10,}  {check.detail}"
