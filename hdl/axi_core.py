@@ -11,30 +11,39 @@ from .beamformer import Beamformer, core_timing
 from .pipeline import resized
 
 
+def _control_members(spec: Spec) -> dict[str, wiring.Member]:
+    return dict(AXI_LITE.flip().members) if spec.steerable else {}
+
+
+def port_signature(spec: Spec) -> wiring.Signature:
+    """The Verilog module's ports, in order, with the names from which Vivado infers interfaces."""
+    ports = Ports.of(spec)
+    return wiring.Signature(
+        {
+            "aclk": wiring.In(1),
+            "aresetn": wiring.In(1),
+            "s_axis_tdata": wiring.In(ports.input_data_bits),
+            "s_axis_tvalid": wiring.In(1),
+            "s_axis_tready": wiring.Out(1),
+            "s_axis_tlast": wiring.In(1),
+            "s_axis_tuser": wiring.In(ports.input_user_bits),
+            "m_axis_tdata": wiring.Out(ports.output_data_bits),
+            "m_axis_tvalid": wiring.Out(1),
+            "m_axis_tready": wiring.In(1),
+            "m_axis_tlast": wiring.Out(1),
+            "m_axis_tuser": wiring.Out(ports.output_user_bits),
+        }
+        | {f"s_axi_{name}": member for name, member in _control_members(spec).items()}
+    )
+
+
 class AxiCore(wiring.Component):
     """Makes its own clock domain from `aclk` and `aresetn`. docs/ports.md gives the packing."""
 
     def __init__(self, spec: Spec) -> None:
         self.spec, self._ports = spec, Ports.of(spec)
         self.cycles_per_snapshot, self.latency = core_timing(spec)
-        self._control = dict(AXI_LITE.flip().members) if spec.steerable else {}
-        super().__init__(
-            {
-                "aclk": wiring.In(1),
-                "aresetn": wiring.In(1),
-                "s_axis_tdata": wiring.In(self._ports.input_data_bits),
-                "s_axis_tvalid": wiring.In(1),
-                "s_axis_tready": wiring.Out(1),
-                "s_axis_tlast": wiring.In(1),
-                "s_axis_tuser": wiring.In(self._ports.input_user_bits),
-                "m_axis_tdata": wiring.Out(self._ports.output_data_bits),
-                "m_axis_tvalid": wiring.Out(1),
-                "m_axis_tready": wiring.In(1),
-                "m_axis_tlast": wiring.Out(1),
-                "m_axis_tuser": wiring.Out(self._ports.output_user_bits),
-            }
-            | {f"s_axi_{name}": member for name, member in self._control.items()}
-        )
+        super().__init__(port_signature(spec))
 
     def elaborate(self, platform: object) -> Module:
         m, ports = Module(), self._ports
@@ -57,7 +66,7 @@ class AxiCore(wiring.Component):
             self.m_axis_tuser.eq(Cat(result.saturated, result.bars, result.channel)),
             self.m_axis_tlast.eq(result.last),
         ]
-        for name, member in self._control.items():
+        for name, member in _control_members(self.spec).items():
             outer, inner = getattr(self, f"s_axi_{name}"), getattr(core.control, name)
             m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)
         return m

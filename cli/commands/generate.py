@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from nullsteer.spec import load
-from nullsteer.synth import generate
+from nullsteer.synth.package.writer import DEFAULT_CLOCK_MHZ, generate, refuse_to_overwrite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,9 +12,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="DIR", type=Path, required=True, help="the folder to write to"
     )
+    parser.add_argument(
+        "--clock-mhz",
+        metavar="MHZ",
+        type=float,
+        default=DEFAULT_CLOCK_MHZ,
+        help="the rate for the clock constraints and the datasheet (default: %(default)g)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    for path in generate(load(arguments.spec), arguments.output):
+    spec = load(arguments.spec)
+    refuse_to_overwrite(arguments.spec, spec, arguments.output)
+    for path in generate(spec, arguments.output, arguments.clock_mhz):
         print(path)
     return 0

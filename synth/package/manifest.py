@@ -5,10 +5,11 @@ from typing import Any
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Spec, dumps
 from nullsteer.spec.ports import Ports
+from nullsteer.spec.registers import register_map
 from nullsteer.spec.version import VERSION
 
 
-def manifest(spec: Spec) -> dict[str, Any]:
+def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
     ports = Ports.of(spec)
     cycles_per_snapshot, latency = core_timing(spec)
     return {
@@ -23,5 +24,13 @@ def manifest(spec: Spec) -> dict[str, Any]:
         "output_frac_bits": ports.output_frac_bits,
         "cycles_per_snapshot": cycles_per_snapshot,
         "latency": latency,
+        "clock_mhz": clock_mhz,
+        "input_data_bits": ports.input_data_bits,
+        "input_user_bits": ports.input_user_bits,
+        "output_data_bits": ports.output_data_bits,
+        "output_user_bits": ports.output_user_bits,
+        "registers": {each.name: each.address for each in register_map(spec)}
+        if spec.steerable
+        else {},
         "spec": dumps(spec),
     }

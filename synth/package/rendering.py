@@ -1,0 +1,68 @@
+"""Fills in the package's templates."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from amaranth import Shape
+from amaranth.lib import wiring
+
+from nullsteer.hdl.axi_core import port_signature
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.spec import Spec, dumps, registers
+from nullsteer.spec.formats import formats_of
+from nullsteer.spec.ports import BAR_CODE_OF_ONE_LSB, BAR_STEPS_PER_OCTAVE, Ports
+from nullsteer.spec.version import VERSION
+
+from .c_header import steering_of
+
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+
+
+def _initializer(value: Any) -> str:
+    """Write numbers, and lists of them to any depth, as C does. A complex one is {re, im}."""
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, list | tuple):
+        return f"{{{', '.join(map(_initializer, value))}}}"
+    return repr(value)
+
+
+_ENVIRONMENT.filters["initializer"] = _initializer
+_ENVIRONMENT.filters["bit_range"] = lambda low, bits: (
+    f"{low + bits - 1}:{low}" if bits > 1 else str(low)
+)
+
+
+def render(template: str, spec: Spec, **more: Any) -> str:
+    cycles, latency = core_timing(spec)
+    context = {
+        "spec": spec,
+        "spec_text": dumps(spec),
+        "name": spec.name,
+        "version": VERSION,
+        "ports": Ports.of(spec),
+        "pins": [
+            (name, member.flow == wiring.In, Shape.cast(member.shape).width)
+            for name, member in port_signature(spec).members.items()
+        ],
+        "formats": formats_of(spec),
+        "cycles": cycles,
+        "latency": latency,
+        "bar_code_of_one_lsb": BAR_CODE_OF_ONE_LSB,
+        "bar_steps_per_octave": BAR_STEPS_PER_OCTAVE,
+    }
+    if spec.steerable:
+        context |= {
+            "registers": {each.name: each for each in registers.register_map(spec)},
+            "forgetting_registers": registers.forgetting_registers(spec),
+            "words_per_coefficient": registers.words_per_coefficient(spec),
+            "steering": steering_of(spec),
+        }
+    return _ENVIRONMENT.get_template(f"{template}.j2").render(context | more)

@@ -1,0 +1,128 @@
+"""The packaged testbench's golden vectors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.golden import Model
+from nullsteer.golden.results import Results
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.spec import Constraint, Spec, register_writes
+from nullsteer.spec.ports import Ports
+from nullsteer.spec.registers import table_words
+
+# Limits that keep the vectors quick to make and to simulate. Work is counted in cell updates.
+_MOST_CLOCKS = 2**21
+_MOST_WORK = 2**21
+_MOST_INTERPRETED_WORK = 2**17  # about what the model does in the time that compiling it takes
+_WIDEST_COMPILED_INPUT = 18
+_MOST_TABLE_WORDS = 2**13
+_FEWEST = 8  # snapshots in a part
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Three parts: from reset, after a restart, and (if the core is steerable) after steering."""
+
+    stimulus: str  # each of these is a file for $readmemh
+    expected: str
+    writes: str
+    count: int
+    paced: int  # this many come first at full rate, with no gap or stall
+    restart_at: int
+    steer_at: int
+    write_count: int
+    adapts: bool  # whether each channel gets enough snapshots to use every adaptive row
+
+
+def vectors_of(spec: Spec) -> Vectors:
+    """Same spec, same vectors."""
+    lengths, ports = _lengths(spec), Ports.of(spec)
+    restart_at, steer_at, count = np.cumsum(lengths).tolist()
+    rng = np.random.default_rng(0)
+    codes = _snapshots(spec, count, rng)
+    index = np.arange(count)
+    restart = index == restart_at
+    adapted = spec.adaptive_rows * spec.channels
+    age = index - np.repeat([0, restart_at, steer_at], lengths)
+    freeze = (rng.random(count) < 0.2) & (age >= adapted) & spec.freeze
+    last = rng.random(count) < 0.2
+    last[-1] = True  # by which the testbench knows that it has read whole files
+
+    model = Model(spec, compiled=count * _work(spec) > _MOST_INTERPRETED_WORK)
+    parts = [model.process(codes[:steer_at], restart[:steer_at], freeze[:steer_at])]
+    writes = []
+    if spec.steerable:
+        steering = _mirrored(spec), spec.forgetting_range[0]
+        writes = register_writes(spec, *steering)
+        model.steer(*steering)
+        parts.append(model.process(codes[steer_at:], restart[steer_at:], freeze[steer_at:]))
+    data, user = Results.join(parts).beats()
+
+    # The core must ignore the padding of its inputs, so that is filled with noise.
+    padding = rng.integers(1 << (ports.input_lane_bits - ports.input_bits), size=(count, 1))
+    noisy = codes + (padding << ports.input_bits) * (1 + 1j)
+    return Vectors(
+        stimulus=_hex(last, (restart + 2 * freeze)[:, None], ports.pack_snapshots(noisy)),
+        expected=_hex(last, user, data),
+        writes="".join(f"{address:03x}_{word:08x}\n" for address, word in writes),
+        count=count,
+        paced=restart_at // 2,
+        restart_at=restart_at,
+        steer_at=steer_at,
+        write_count=len(writes),
+        adapts=restart_at > adapted,
+    )
+
+
+def _work(spec: Spec) -> int:
+    """The model's effort for one snapshot, in updates of a multiplier cell."""
+    cells = spec.sensors * (spec.adaptive_rows + 2 * spec.beams) // 2
+    return cells * (2 if spec.loading else 1) * (3 if spec.cells == "cordic" else 1)
+
+
+def _lengths(spec: Spec) -> tuple[int, int, int]:
+    """The snapshots in each part. Where they must be cut, the first part is cut last."""
+    cycles, latency = core_timing(spec)
+    work = _MOST_WORK if spec.input_bits <= _WIDEST_COMPILED_INPUT else _MOST_INTERPRETED_WORK
+    left = max(min(_MOST_CLOCKS // cycles, work // _work(spec)), spec.sensors + 2 * _FEWEST)
+    # Outputs are zero until a channel has had p snapshots. The odd one moves off channel 0.
+    adapting = spec.adaptive_rows * spec.channels + max(2 * spec.channels, 48) + 1
+    first = min(adapting, left)
+    steered = max(_FEWEST, min(adapting, left - first)) if spec.steerable else 0
+    # Enough to revisit every channel, and to fill the core while its output is held up.
+    wanted = max(min(adapting, spec.channels + 64), latency // cycles + _FEWEST - first // 2)
+    return first, max(_FEWEST, min(wanted, left - first - steered)), steered
+
+
+def _snapshots(spec: Spec, count: int, rng: np.random.Generator) -> NDArray[np.complex128]:
+    """Noise and a jammer, then silence and the extreme codes. In integers, for the same bytes."""
+    top = 2 ** (spec.input_bits - 1)
+
+    def uniform(limit: int, *shape: int) -> NDArray[np.complex128]:
+        return rng.integers(-limit, limit + 1, (*shape, 2)).astype(float).view(complex)[..., 0]
+
+    codes = uniform(top // 16, count, 1) * uniform(4, spec.sensors)
+    codes += uniform(top // 8, count, spec.sensors)
+    codes[-4:-1] = np.array([0, -top * (1 + 1j), (top - 1) * (1 + 1j)])[:, None]
+    return codes
+
+
+def _mirrored(spec: Spec) -> list[Constraint] | None:
+    """Other constraints that the core is sure to hold, unless its table is slow to load."""
+    if table_words(spec) > _MOST_TABLE_WORDS:
+        return None
+    rows, gains = (each.conj() for each in spec.matrices())
+    return [
+        Constraint(rows=rows[:, index].tolist(), gain=(-gains[0, index]).tolist())
+        for index in range(len(spec.constraints))
+    ]
+
+
+def _hex(last: NDArray[np.bool_], user: NDArray[np.integer], data: NDArray[np.uint8]) -> str:
+    """A line a beat: tlast, tuser and tdata. Rows of `user` and `data` are little-endian bytes."""
+    return "".join(
+        f"{int(flag)}_{bytes(side[::-1].tolist()).hex()}_{word[::-1].tobytes().hex()}\n"
+        for flag, side, word in zip(last, user, data, strict=True)
+    )
