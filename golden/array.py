@@ -11,9 +11,12 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from nullsteer.spec.error_bar import UNTRUSTWORTHY
+
+from .error_bar import Levels, Shadow, shadow_step
 from .fixed import OUTPUT, WORD, Words, rounded, saturated
 
-_ARITHMETIC = ("fixed", "multiplier", "cordic")
+_ARITHMETIC = ("fixed", "multiplier", "cordic", "error_bar")
 
 
 class Frame(NamedTuple):
@@ -38,6 +41,7 @@ class State(NamedTuple):
     next_loaded: NDArray[np.int64]  # the column that each channel loads next
     peaks: Words
     step_peaks: Words
+    residuals: Levels  # channels x beams: the error bar's energy of u
 
 
 class Chunk(NamedTuple):
@@ -49,6 +53,7 @@ class Chunk(NamedTuple):
     frozen: NDArray[np.bool_]
     words: Words
     saturated: NDArray[np.bool_]
+    bar_codes: Levels
 
 
 @register_jitable(inline="always")
@@ -80,13 +85,16 @@ def final_cell(f: Frame, u: int, minus_gamma: int, frozen: bool, peaks: Words) -
 
 
 def _stream_through(adaptive_rows: Callable[..., int], source_digest: int) -> Callable[..., Any]:
-    def stream(f: Frame, k: Any, state: State, chunk: Chunk, x: Words, z: Words) -> int:
+    def stream(
+        f: Frame, k: Any, shadow: Shadow, state: State, chunk: Chunk, x: Words, z: Words
+    ) -> int:
         rows = state.cells.shape[1]
         peaks = state.step_peaks
         for n in range(len(chunk.samples)):
             channel, restart, frozen = chunk.channel[n], chunk.restart[n], chunk.frozen[n]
             if restart:
                 state.saturated[channel], state.next_loaded[channel] = False, 0
+                state.residuals[channel] = 0
             peaks[:] = 0
             for step in range(0 if f.loading else 1, 2):
                 if step == 0:
@@ -99,7 +107,12 @@ def _stream_through(adaptive_rows: Callable[..., int], source_digest: int) -> Ca
                         sensor = f.order[channel, j]
                         x[j, 0], x[j, 1] = chunk.samples[n, sensor, 0], chunk.samples[n, sensor, 1]
                 constraint_rows(f, f.coefficients[channel], x, z, peaks)
-                minus_gamma = adaptive_rows(k, state.cells[channel], z, restart, frozen, peaks)
+                minus_gamma = adaptive_rows(
+                    k, state.cells[channel], z, restart, frozen, peaks, shadow.sizes
+                )
+                if shadow.sizes.shape[1]:
+                    residuals, codes = state.residuals[channel], chunk.bar_codes[n]
+                    shadow_step(shadow, z, f.offset, minus_gamma, frozen, residuals, codes)
                 restart = False
                 for beam in range(chunk.words.shape[1]):
                     for part in range(2):
@@ -109,6 +122,8 @@ def _stream_through(adaptive_rows: Callable[..., int], source_digest: int) -> Ca
                 state.saturated[channel] |= peaks[kind] >= f.limits[kind]
                 state.peaks[kind] = max(state.peaks[kind], peaks[kind])
             chunk.saturated[n] = state.saturated[channel]
+            if shadow.sizes.shape[1] and chunk.saturated[n]:
+                chunk.bar_codes[n] = UNTRUSTWORTHY
         # Numba's disk cache sees only this file and this closure, so the closure names the rest.
         return source_digest
 

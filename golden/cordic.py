@@ -14,6 +14,7 @@ from nullsteer.spec.formats import CordicFormats, Formats
 from nullsteer.spec.settings import cordic_constants
 from nullsteer.spec.tables import null_turn
 
+from .error_bar import LEADING, Levels, size_of
 from .fixed import STATE, WORD, Words, rounded, saturated
 
 
@@ -79,7 +80,7 @@ def _rotate(k: Constants, xs: Words, ys: Words, first: int, last: int, direction
 
 @register_jitable
 def adaptive_rows(
-    k: Constants, state: Words, z: Words, restart: bool, frozen: bool, peaks: Words
+    k: Constants, state: Words, z: Words, restart: bool, frozen: bool, peaks: Words, sizes: Levels
 ) -> int:
     """Rotate z into R, leave each beam's u in its column of z, and return -gamma."""
     rows, gamma = state.shape[0], state.shape[1]  # z has a spare column, for gamma
@@ -90,6 +91,9 @@ def adaptive_rows(
     for i in range(rows):
         # The boundary cell.
         leading, turn = _vector(k, re[i], im[i])
+        if sizes.shape[1]:
+            sizes[i, i] = size_of(state[i, i, 0], leading, 0, 0)
+            sizes[i, LEADING] = size_of(leading, 0, 0, 0)
         diagonal, givens = _vector(k, state[i, i, 0], leading)
         if leading == 0 or (frozen and state[i, i, 0] == 0):
             givens, r[i], re[i] = k.null_turn, state[i, i, 0], leading
@@ -100,6 +104,10 @@ def adaptive_rows(
             state[i, i, 0] = saturated(diagonal, k.state_bits, peaks, STATE)
         # The internal cells.
         _rotate(k, re, im, i + 1, gamma + 1, turn)
+        for j in range(i + 1, sizes.shape[1] - 1):  # only with an error bar
+            sizes[i, j] = max(
+                size_of(state[i, j, 0], re[j], 0, 0), size_of(state[i, j, 1], im[j], 0, 0)
+            )
         for part in range(2):
             column = z[:, part]
             for j in range(i + 1, gamma + 1):

@@ -14,6 +14,7 @@ from nullsteer.spec.settings import Settings, settings_of
 
 from . import cordic, multiplier
 from .array import Chunk, Frame, State, streamer
+from .error_bar import shadow_of
 from .fixed import WORD_KINDS, words
 from .results import Results
 from .weights import impulses, weights_from
@@ -48,7 +49,9 @@ class Model:
             next_loaded=np.zeros(spec.channels, np.int64),
             peaks=words([0] * len(WORD_KINDS), self._wide),
             step_peaks=words([0] * len(WORD_KINDS), self._wide),
+            residuals=np.zeros((spec.channels, spec.beams), np.int64),
         )
+        self._shadow = shadow_of(spec)
         self._since_restart = 0
         self._pending: Settings | None = None
         self._apply(settings_of(spec))
@@ -160,17 +163,18 @@ class Model:
             frozen=frozen,
             words=words(np.zeros((count, spec.beams, 2), int), wide),
             saturated=np.zeros(count, bool),
+            bar_codes=np.zeros((count, spec.beams), np.int64),
         )
         x = words(np.zeros((spec.sensors, 2), int), wide)
         z = words(np.zeros((3, spec.adaptive_rows + spec.beams + 1), int), wide).T
         stream = streamer(self._cells.adaptive_rows, wide)
-        stream(self._frame, self._constants, self._state, chunk, x, z)
+        stream(self._frame, self._constants, self._shadow, self._state, chunk, x, z)
         return Results(
             Ports.of(spec),
             words=chunk.words.astype(np.int64),
             saturated=chunk.saturated,
             channel=chunk.channel,
-            bar_codes=np.zeros((count, spec.beams), np.int64),
+            bar_codes=chunk.bar_codes,
         )
 
 

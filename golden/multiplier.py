@@ -13,6 +13,7 @@ from numba.extending import register_jitable
 from nullsteer.spec.formats import Formats, MultiplierFormats
 from nullsteer.spec.tables import INDEX_BITS, root_table
 
+from .error_bar import LEADING, Levels, size_of, top_bit
 from .fixed import (
     ENERGY,
     STATE,
@@ -105,7 +106,15 @@ def _mantissa(value: int, fraction_bits: int, root_bits: int) -> int:
 
 @register_jitable(inline="always")
 def boundary_cell(
-    k: Constants, cell: Words, z_re: int, z_im: int, restart: bool, frozen: bool, peaks: Words
+    k: Constants,
+    cell: Words,
+    z_re: int,
+    z_im: int,
+    restart: bool,
+    frozen: bool,
+    peaks: Words,
+    sizes: Levels,
+    row: int,
 ) -> tuple[int, int, int, int]:
     """Return -c, -c sqrt(lambda) and s. The state is r^2, and r as a mantissa and an exponent."""
     energy, old_root, old_exponent = (0, 0, 0) if restart else (cell[0], cell[1], cell[2])
@@ -115,6 +124,9 @@ def boundary_cell(
     energy += re * re + im * im - scaled_down(energy, k.decay, k.decay_bits)
     limited = clamped(energy, 2 * k.word_bits + 1)
     energy = limited if frozen else saturated(energy, 2 * k.word_bits + 1, peaks, ENERGY)
+    if sizes.shape[1]:
+        sizes[row, row] = top_bit(energy)
+        sizes[row, LEADING] = size_of(z_re - k.offset, z_im - k.offset, 0, 0)
 
     exponent, stride = 0, 64
     while stride:
@@ -156,7 +168,7 @@ def _new_word(k: Constants, z: int, minus_c: int, removed: int, peaks: Words) ->
 
 @register_jitable
 def adaptive_rows(
-    k: Constants, state: Words, z: Words, restart: bool, frozen: bool, peaks: Words
+    k: Constants, state: Words, z: Words, restart: bool, frozen: bool, peaks: Words, sizes: Levels
 ) -> int:
     """Rotate z into R, leave each beam's u in its column of z, and return -gamma."""
     empty = (1 << k.state_carried) >> 1
@@ -165,9 +177,13 @@ def adaptive_rows(
         if restart:
             state[i, i] = 0
         minus_c, minus_keep, s_re, s_im = boundary_cell(
-            k, state[i, i], z[i, 0], z[i, 1], restart, frozen, peaks
+            k, state[i, i], z[i, 0], z[i, 1], restart, frozen, peaks, sizes, i
         )
         minus_gamma = rounded(-minus_gamma * minus_c, k.unit)
+        for j in range(i + 1, sizes.shape[1] - 1):  # only with an error bar
+            r_re, r_im = (0, 0) if restart else (state[i, j, 0], state[i, j, 1])
+            r_re, r_im = r_re >> k.state_carried, r_im >> k.state_carried
+            sizes[i, j] = size_of(r_re, r_im, z[j, 0] >> k.carried, z[j, 1] >> k.carried)
         for j in range(i + 1, state.shape[1]):  # the internal cells
             if restart:
                 state[i, j, 0] = state[i, j, 1] = empty

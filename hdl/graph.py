@@ -30,12 +30,10 @@ Pair = tuple[Operand, Operand]  # I and Q
 
 @dataclass
 class Row:
-    """The operations of one adaptive row, for whoever shadows them with error estimates."""
+    """What one adaptive row tells the error bar. These outputs exist only in a core with one."""
 
-    entering: list[Pair]  # z from the boundary's column to the last beam's
-    leaving: list[Pair]  # the same without the boundary's column
-    boundary: Operation
-    held: list[Pair]  # the new R in each column of `leaving`
+    boundary: Operation  # its `size` is that of r and z together, and `leading` that of z
+    sizes: list[Pair]  # of r and z together, in each later column
 
 
 class Adapted(NamedTuple):

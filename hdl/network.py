@@ -7,6 +7,7 @@ from nullsteer.spec.settings import forgetting_bits
 from .cell import CellDesign, CellKind, Context
 from .cells import cordic, multiplier
 from .cells.constraint import constraint_rows
+from .cells.error_bar import error_bars
 from .cells.final import final_cell, saturation_flag
 from .graph import Graph
 
@@ -32,7 +33,11 @@ def array_graph(context: Context) -> Graph:
         return "overflow" in CellDesign(kind, context, (0,)).describe().outputs
 
     flags = [each["overflow"] for each in graph.operations if can_overflow(each.kind)]
-    graph.put_out([("saturated", saturation_flag(graph, list(flags)))])
+    saturated = saturation_flag(graph, list(flags))
+    graph.put_out([("saturated", saturated)])
+    if spec.error_bar:
+        bars = error_bars(graph, spec, adapted, saturated)
+        graph.put_out((f"bars_{beam}", bar) for beam, bar in enumerate(bars))
     graph.put_out([("last", graph.source["last"])])
     if spec.channels > 1:
         graph.put_out([("channel", graph.source["channel"])])

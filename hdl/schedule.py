@@ -14,6 +14,7 @@ from nullsteer.spec.formats import formats_of
 from nullsteer.spec.settings import settings_of
 
 from .cell import CellDesign, CellKind, CellPipeline, Context
+from .cells.error_bar import SHADOW_CELLS
 from .graph import Graph, Operand, Operation, Result
 from .network import USES_DSP, array_graph
 from .pipeline import Timing
@@ -90,7 +91,8 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
     steps = formats_of(spec).steps_per_snapshot
     # A loading row comes right before its own channel's snapshot, so channels cannot fill the loop.
     interleaved = spec.channels if steps == 1 else 1
-    counts = Counter(operation.kind for operation in graph.operations).values()
+    # The error bar's cells take whatever rate the others choose.
+    counts = Counter(op.kind for op in graph.operations if op.kind not in SHADOW_CELLS).values()
     use_dsp = fastest.timing.use_dsp
 
     def loop_ticks(pipelines: dict[CellKind, CellPipeline]) -> int:

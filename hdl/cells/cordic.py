@@ -18,6 +18,7 @@ from ..cell import CellPipeline, Context, State
 from ..graph import Adapted, Graph, Pair, Result, Row
 from ..pipeline import Timed
 from ..products import add_or_subtract, product
+from .sizes import size_of
 
 
 def _cells(p: CellPipeline) -> CordicFormats:
@@ -74,6 +75,9 @@ def givens_cell(p: CellPipeline) -> None:
     vectoring, holds = p.input("vectoring", 1), p.input("holds", 1)
     state = State(p, "r", signed(cells.state_bits), 0)
     r = p.reg(p.select(holds, state.current, 0).fit(shape))
+    if p.spec.error_bar:
+        p.output("size", size_of(r.fit(signed(cells.state_bits)), z))
+        p.output("leading", size_of(z))
 
     # With nothing to rotate in, vectoring would find a random angle, where the right one is 0.
     idle = z.is_zero()
@@ -89,8 +93,6 @@ def givens_cell(p: CellPipeline) -> None:
     state.write(kept, enable=holds)
     passed = product(z, cordic_constants(p.formats, cells)[0], cells.output_gain_bits)
     p.word_output("next_z", passed)
-    if p.spec.error_bar:
-        p.output("r", p.reg(kept))
 
 
 def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
@@ -111,7 +113,7 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
     for _ in range(context.spec.adaptive_rows):
         leading, turned = turn(z[0], [*z[1:], gamma])
         boundary = graph.add(givens_cell, z=leading, vectoring=1, holds=1, directions=0)
-        row = Row(z, [], boundary, [])
+        row, leaving = Row(boundary, []), list[Pair]()
         for column, pair in enumerate(turned, 1):
             holds = column < len(turned)
             re, im = (
@@ -125,11 +127,11 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
                 )
                 for part in pair
             )
-            row.leaving.append((re["next_z"], im["next_z"]))
-            row.held.append((re["r"], im["r"]))
-        gamma = row.leaving.pop()
-        row.held.pop()
+            leaving.append((re["next_z"], im["next_z"]))
+            row.sizes.append((re["size"], im["size"]))
+        gamma = leaving.pop()
+        row.sizes.pop()
         rows.append(row)
-        z = row.leaving
+        z = leaving
     minus_gamma, beams = turn(gamma, z)
     return Adapted(beams, minus_gamma, rows)

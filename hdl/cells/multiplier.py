@@ -15,6 +15,7 @@ from ..graph import Adapted, Graph, Operand, Pair, Row
 from ..pipeline import Timed, clamped, fits
 from ..products import product
 from .roots import mantissa, normalise, reciprocal_root
+from .sizes import size_of, size_of_energy
 
 _ROTATION = ("minus_c", "minus_keep", "s_re", "s_im")
 _GUARD_BITS = 4  # of c, until it has been multiplied by sqrt(lambda)
@@ -30,6 +31,8 @@ def _energy(p: CellPipeline) -> tuple[Timed, list[Timed], State]:
     cells, word_bits, carried = _cells(p), p.formats.word_bits, p.formats.carried_bits
     words = [p.word_input("z_re"), p.word_input("z_im")]
     exact = [p.reg(word - p.formats.word_offset) for word in words]
+    if p.spec.error_bar:
+        p.output("leading", size_of(*exact))
     # A small z keeps its low bits, and a large one does not need them: either fits a DSP block.
     near = p.apply(lambda re, im: fits(re, cells.near_bits) & fits(im, cells.near_bits), *exact)
     near = p.reg(near, "near")
@@ -62,7 +65,7 @@ def boundary_cell(p: CellPipeline) -> None:
     energy, z, energy_state = _energy(p)
     normal, exponent, scaled = normalise(energy, z)
     inverse = reciprocal_root(p, normal, cells)
-    size = mantissa(normal.at(inverse.stage - 2), 2 * word_bits, root_bits)
+    size = mantissa(normal, 2 * word_bits, root_bits)
     root = product(size, inverse, root_bits - 2).map(lambda value: clamped(value, root_bits))
 
     new = p.reg(p.apply(Cat, root[:-1], exponent))
@@ -89,14 +92,14 @@ def boundary_cell(p: CellPipeline) -> None:
     p.output("minus_c", minus_c)
     p.output("minus_keep", p.reg(p.select(energy_state.restart, 0, -keep).fit(shape)))
     for name, part in zip(("s_re", "s_im"), scaled, strict=True):
-        sine = product(mantissa(part.at(inverse.stage - 2), word_bits, root_bits), inverse, drop)
+        sine = product(mantissa(part, word_bits, root_bits), inverse, drop)
         sine = p.reg(sine.map(lambda value: clamped(value, shape.width)))
         p.output(name, p.reg(p.select(idle, 0, sine)) if p.spec.freeze else sine)
 
     chained = product(p.input("minus_gamma", signed(root_bits), minus_c.stage), minus_c)
     p.output("next_minus_gamma", p.reg((-chained).rounded(unit).fit(signed(root_bits))))
     if p.spec.error_bar:
-        p.output("energy", energy)
+        p.output("size", size_of_energy(energy))
 
 
 def _low(word: Timed, bits: int) -> Timed:
@@ -132,8 +135,8 @@ def internal_cell(p: CellPipeline) -> None:
         new = p.named(new, f"new_{name}")
         state.write(new)
         old.append(p.reg(state.current >> state_carried))
-        if p.spec.error_bar:
-            p.output(name, p.reg(new >> state_carried))
+    if p.spec.error_bar:
+        p.output("size", size_of(re, im, *old))
 
     minus_c = p.input("minus_c", shape, old[0].stage - 1)
     drop = unit - carried
@@ -157,12 +160,12 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
         boundary = graph.add(boundary_cell, z_re=z[0][0], z_im=z[0][1], minus_gamma=minus_gamma)
         minus_gamma = boundary["next_minus_gamma"]
         rotation = {name: boundary[name] for name in _ROTATION}
-        row = Row(z, [], boundary, [])
+        row, leaving = Row(boundary, []), list[Pair]()
         for z_re, z_im in z[1:]:
             cell = graph.add(internal_cell, z_re=z_re, z_im=z_im, **rotation)
             rotation = {name: cell[f"next_{name}"] for name in _ROTATION}
-            row.leaving.append((cell["next_z_re"], cell["next_z_im"]))
-            row.held.append((cell["r_re"], cell["r_im"]))
+            leaving.append((cell["next_z_re"], cell["next_z_im"]))
+            row.sizes.append((cell["size"], 0))
         rows.append(row)
-        z = row.leaving
+        z = leaving
     return Adapted(z, minus_gamma, rows)

@@ -1,0 +1,148 @@
+"""The constants of the error bar. docs/errors.md gives the recurrences.
+
+A variance or a power is held as a *level*: 4 log2 of it, in squared LSBs of a word. So a product
+is a sum of levels. A *size* is the coarser 2 log2 of a word's magnitude, read off its top bits.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .design import Spec
+from .formats import Formats, MultiplierFormats, cordic_gain, formats_of
+from .ports import BAR_BITS, BAR_CODE_OF_ONE_LSB
+from .settings import beam_scale
+
+STEP_BITS = 2  # a level has this many fraction bits, and a size has none
+UNTRUSTWORTHY = 2**BAR_BITS - 1  # the code that goes out with the saturation flag
+
+_STEPS = 2**STEP_BITS
+_ROUNDING = 1 / 6  # the variance of rounding I and Q to whole numbers
+# Three exact standard deviations only just cover 99.9%, and these are estimates.
+_MARGIN = 1.5
+
+
+def _level(power: float) -> int:
+    return round(_STEPS * math.log2(power))
+
+
+# What the sum of two variances adds to the larger one's level, by the gap between their levels.
+SUM_TABLE = tuple(_level(1 + 2 ** (-gap / _STEPS)) for gap in range(4 * _STEPS))
+# The mean power of complex words of size 0, were there no floor.
+_POWER_OF_SIZE = _level(1.7)
+
+
+class BarConstants(NamedTuple):
+    """Levels, but for the last four."""
+
+    boundary_offset: int  # turns a boundary cell's sizes into levels
+    internal_offset: int
+    output_offset: int  # the same for u
+    gamma_offset: int
+    beam_gain: int  # from a beam's column to u
+    state: int  # the variance that R's own rounding gives it
+    angle: int  # the variance of one rotation's rounding
+    drift: int  # the same, added up over the memory in a row's scale
+    gamma: int  # the variance of gamma's own rounding
+    constraints: int  # the variance of a constraint coefficient's rounding
+    cancellation: int  # the most that later rows are trusted to cancel of an error
+    output: int  # the variance of the last rounding
+    code_offset: int
+    nothing: int  # the lowest level that a word holds
+    level_bits: int
+    energy_fraction_bits: int
+    energy_decay: int
+
+
+class _Roundings(NamedTuple):
+    """Variances, and what the sizes that cells report must be multiplied by to be powers."""
+
+    row: float
+    state: float
+    angle: float
+    drift: float
+    gamma: float
+    output: float
+    boundary_scale: float
+    internal_scale: float
+
+
+def _roundings(spec: Spec, formats: Formats) -> _Roundings:
+    cells, memory, rows = formats.cells, formats.memory, spec.adaptive_rows
+    if isinstance(cells, MultiplierFormats):
+        operand = 4.0**formats.carried_bits
+        angle = 4.0 ** (1 - cells.coefficient_bits) / 4
+        return _Roundings(
+            row=_ROUNDING,
+            state=2 * _ROUNDING * operand,  # once on the way into R, and once on the way out
+            angle=angle,
+            drift=angle * memory / 2,
+            gamma=angle * rows,
+            output=_ROUNDING,
+            boundary_scale=1,
+            internal_scale=operand,
+        )
+    # Each stage of each rotator rounds, and R also gathers the bias of their ties.
+    row = _ROUNDING * (1 + 0.6 * cells.stages)
+    angle = 4.0 ** (1 - cells.stages) / 3
+    scale = cordic_gain(cells.stages) ** -2
+    return _Roundings(
+        row=row,
+        state=_ROUNDING * memory * (1 + 0.4 * cells.stages + memory / 16),
+        angle=angle / 2,
+        drift=angle / 2,
+        gamma=angle + row * rows / scale * 4.0**-formats.gamma_fraction_bits,
+        output=_ROUNDING * cells.stages,
+        boundary_scale=scale,
+        internal_scale=scale,
+    )
+
+
+@lru_cache(maxsize=64)
+def row_levels(spec: Spec) -> tuple[int, ...]:
+    """Return the level of all the roundings of z, from the constraint rows down to each row."""
+    row = _roundings(spec, formats_of(spec)).row
+    first = 2 * len(spec.constraints) * _ROUNDING
+    return tuple(_level(first + (index + 1) * row) for index in range(spec.adaptive_rows))
+
+
+@lru_cache(maxsize=64)
+def bar_constants(spec: Spec) -> BarConstants:
+    formats = formats_of(spec)
+    noise = _roundings(spec, formats)
+    # A size is at most two for each bit, and no level is further from 0 than this.
+    reach = _STEPS * (2 * formats.word_bits + 16) + max(-_level(noise.angle), _level(noise.state))
+    level_bits = reach.bit_length() + 1
+    fraction_bits = math.ceil(math.log2(formats.memory)) + 3
+    leak = 1 - spec.forgetting_range[1] ** (1 / formats.steps_per_snapshot)
+    coefficients = _coefficient_variance(spec, formats)
+    return BarConstants(
+        boundary_offset=_POWER_OF_SIZE + _level(noise.boundary_scale),
+        internal_offset=_POWER_OF_SIZE + _level(noise.internal_scale),
+        output_offset=_POWER_OF_SIZE,
+        gamma_offset=_STEPS // 2 - 2 * _STEPS * formats.gamma_fraction_bits,
+        beam_gain=_level(beam_scale(formats) ** -2),
+        state=_level(noise.state),
+        angle=_level(noise.angle),
+        drift=_level(noise.drift),
+        gamma=_level(noise.gamma),
+        constraints=_level(coefficients) if coefficients else -4 * reach,
+        cancellation=_level(max(1, spec.adaptive_rows**2 / 4)),
+        output=_level(noise.output),
+        code_offset=2 * BAR_CODE_OF_ONE_LSB + _level(_MARGIN**2 * 4.0**-formats.fraction_bits) + 1,
+        nothing=-(1 << (level_bits - 1)),
+        level_bits=level_bits,
+        energy_fraction_bits=fraction_bits,
+        energy_decay=round(leak * 2**fraction_bits),
+    )
+
+
+def _coefficient_variance(spec: Spec, formats: Formats) -> float:
+    """Return 0 where the coefficients are exact, as they are at broadside."""
+    bits, rows = formats.constraint_fraction_bits, spec.adaptive_rows
+    words = spec.reduced.coefficients[..., :rows] * 2.0**bits
+    if not spec.steerable and np.abs(words - np.round(words)).max() < 1e-3:
+        return 0
+    return len(spec.constraints) * _ROUNDING * 4.0**-bits
