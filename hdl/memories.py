@@ -6,6 +6,11 @@ from amaranth import Module, Shape, Value
 from amaranth.lib.memory import Memory
 
 
+def worth_a_ring(depth: int, width: int) -> bool:
+    """Whether a delay line costs less in RAM than in registers."""
+    return depth >= 7 and width >= 6
+
+
 def read_only(m: Module, shape: Shape, words: Iterable[int], address: Value) -> Value:
     """A table, read without a register. Synthesis absorbs the register that follows it."""
     words = list(words)

@@ -11,6 +11,8 @@ from typing import Any
 
 from amaranth import Const, Module, Mux, Shape, Signal, Value, signed
 
+from . import memories
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -34,16 +36,18 @@ class Timed:
 
     def __init__(self, pipeline: "Pipeline", value: Value, stage: int) -> None:
         self.pipeline, self.value, self.stage = pipeline, value, stage
-        self._next: Timed | None = None
+        self._copies = {stage: self}
 
     def at(self, stage: int) -> "Timed":
         """The same value at a later stage. Everyone who asks shares one delay line."""
         assert stage >= self.stage, "a value cannot be had before it is computed"
-        timed = self
+        timed = self._copies[max(known for known in self._copies if known <= stage)]
+        if memories.worth_a_ring(stage - timed.stage - 1, len(self)):
+            timed = self.pipeline.ring(timed, stage - timed.stage - 1)
         while timed.stage < stage:
-            if timed._next is None:
-                timed._next = self.pipeline.reg(timed)
-            timed = timed._next
+            timed = self.pipeline.reg(timed)
+            timed._copies = self._copies
+            self._copies[timed.stage] = timed
         return timed
 
     def map(self, function: Callable[[Value], Value]) -> "Timed":
@@ -157,6 +161,20 @@ class Pipeline:
         signal = self.signal(timed.value.shape(), name)
         self.clocked(signal, timed.value, self.tick)
         return Timed(self, signal, timed.stage + 1)
+
+    def ring(self, timed: Timed, ticks: int) -> Timed:
+        """Delay a value through a ring in RAM."""
+        shape, tick = timed.value.shape(), self.tick
+        head = self.signal(Shape((ticks - 1).bit_length()), "head")
+        word = self.signal(shape, "ring")
+        self.clocked(head, head + 1, tick)
+
+        def build(m: Module) -> None:
+            ring = memories.read_write(m, shape, 1 << len(head), head, timed.value, tick)
+            load(m, word, memories.read(m, ring, (head - (ticks - 1))[: len(head)]), tick)
+
+        self.later(build)
+        return Timed(self, word, timed.stage + ticks)
 
     def named(self, timed: Timed, name: str) -> Timed:
         """Give an expression a wire of its own, so that its several users share it."""

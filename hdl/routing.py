@@ -15,9 +15,6 @@ from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from . import memories
 from .pipeline import load
 
-_RAM_DEPTH = 8  # for each reader; below this, registers cost less
-_RAM_WIDTH = 4
-
 
 class Slots:
     """The tick and slot counters, and values that depend on the slot alone."""
@@ -141,7 +138,7 @@ class Router:
             for _, transfers in line.readers
             for each in transfers
         )
-        in_ram = depth >= _RAM_DEPTH * len(line.readers) and shape.width >= _RAM_WIDTH
+        in_ram = memories.worth_a_ring(depth // len(line.readers), shape.width)
         if in_ram:
             head = self._signal(Shape(depth.bit_length()), "head")
             load(m, head, head + 1, advance)
