@@ -1,12 +1,14 @@
 """Place and route, and what nextpnr says of the clock rate and the critical path."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .targets import Part
-from .tools import Tool, Watcher
+from .progress import Watcher
+from .targets import Part, Shortage
+from .tools import Tool
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,29 @@ def _critical_path(report: dict[str, Any], clock: str) -> CriticalPath:
         logic_ns=round(sum(step["delay"] for step in steps) - routing, 2),
         routing_ns=round(routing, 2),
         nets=len(nets),
+    )
+
+
+def _utilisation(log: Path) -> dict[str, tuple[int, int]]:
+    """Read what was used and what there is. Unlike the report, the log outlasts a failure."""
+    text = log.read_text(errors="replace") if log.exists() else ""
+    rows = re.findall(r"(\w+): +(\d+)/ *(\d+) ", text.partition("Device utilisation")[2])
+    return {name: (int(used), int(available)) for name, used, available in rows}
+
+
+def count_packed(nextpnr: Tool, folder: Path, part: Part, cell: str, watch: Watcher) -> int:
+    """Pack netlist.json, and return how many of one of the part's own cells it takes."""
+    arguments = [*part.nextpnr_options.split(), "--json", "netlist.json", "--pack-only"]
+    nextpnr.run(arguments, folder / "pack.log", "packing", watch)
+    return _utilisation(folder / "pack.log")[cell][0]
+
+
+def shortages(folder: Path) -> tuple[Shortage, ...]:
+    """After `route` has failed, say what ran out once the core and its harness were packed."""
+    return tuple(
+        Shortage(f"{name} (packed, with the harness)", used, available)
+        for name, (used, available) in _utilisation(folder / "nextpnr.log").items()
+        if used > available
     )
 
 

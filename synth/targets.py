@@ -9,6 +9,22 @@ from nullsteer.spec import InputError, NullsteerError, values
 from .tools import NEXTPNR_ECP5, NEXTPNR_ICE40, Tool
 
 RESOURCES = ("lut", "ff", "dsp", "bram")
+LABELS = {"lut": "LUT", "ff": "FF", "dsp": "DSP", "bram": "block RAM", "logic_cells": "logic cells"}
+
+
+@dataclass(frozen=True)
+class Shortage:
+    """A resource of which a design needs more than a part has."""
+
+    resource: str
+    needed: int
+    available: int
+
+    def __str__(self) -> str:
+        return (
+            f"{LABELS.get(self.resource, self.resource)}: needs {self.needed:,}, "
+            f"has {self.available:,}, over by {self.needed - self.available:,}"
+        )
 
 
 @dataclass(frozen=True)
@@ -21,10 +37,15 @@ class Part:
     nextpnr_options: str = ""
     yosys_options: str = ""
 
-    def overflow(self, counts: Mapping[str, int]) -> dict[str, int]:
-        """Return by how much each resource that is short falls short."""
-        excess = {resource: counts[resource] - getattr(self, resource) for resource in RESOURCES}
-        return {resource: amount for resource, amount in excess.items() if amount > 0}
+    def capacity(self, resource: str) -> int:
+        return int(getattr(self, "lut" if resource == "logic_cells" else resource))
+
+    def shortages(self, counts: Mapping[str, float]) -> tuple[Shortage, ...]:
+        return tuple(
+            Shortage(resource, round(needed), self.capacity(resource))
+            for resource, needed in counts.items()
+            if round(needed) > self.capacity(resource)
+        )
 
 
 @dataclass(frozen=True)
@@ -36,6 +57,7 @@ class Target:
     default_part: str
     nextpnr: Tool | None = None
     goal_mhz: float = 0.0  # what place and route aims at
+    logic_cell: str | None = None  # nextpnr's name for it, where a LUT and a flip-flop share one
 
     def part(self, name: str | None) -> Part:
         """Find a part by its name, in either case, or by an ending such as "25F" or "up5k"."""
@@ -113,6 +135,7 @@ _ICE40 = Target(
     default_part="iCE40UP5K",
     nextpnr=NEXTPNR_ICE40,
     goal_mhz=48.0,
+    logic_cell="ICESTORM_LC",
 )
 
 _XC7 = Target(

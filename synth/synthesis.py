@@ -1,0 +1,124 @@
+"""The resources and the clock rate of one design."""
+
+import dataclasses
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.spec import NullsteerError, Spec
+from nullsteer.spec.files import PathLike, new_files
+
+from .cache import Cache
+from .job import Flow, Job, Measurement
+from .nextpnr import CriticalPath
+from .progress import Watcher, watcher
+from .targets import Shortage
+from .yosys import WHOLE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Synthesis:
+    """What one core takes of one part. docs/synthesis.md defines each field."""
+
+    target: str
+    part: str
+    lut: int
+    ff: int
+    dsp: int
+    bram: int
+    logic_cells: int | None = None
+    cycles_per_snapshot: int
+    fmax_mhz: float | None
+    snapshots_per_second: float | None
+    fits: bool
+    overflow: tuple[Shortage, ...]
+    parts_that_fit: tuple[str, ...]
+    seed: int | None
+    critical_path: CriticalPath | None
+    primitives: dict[str, int]
+    tools: dict[str, str]
+    _measurement: Measurement = field(repr=False)
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the object that `nullsteer synth --json` prints."""
+        fields = dataclasses.asdict(self)
+        return {"format": 1} | {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in fields.items()
+            if not name.startswith("_")
+        }
+
+
+def judge(spec: Spec, flow: Flow, found: Measurement) -> Synthesis:
+    counts, cycles = found.counts(flow.target), core_timing(spec)[0]
+    overflow = flow.part.shortages(counts) + found.packed_shortages
+    return Synthesis(
+        target=flow.target.name,
+        part=flow.part.name,
+        **counts,
+        cycles_per_snapshot=cycles,
+        fmax_mhz=found.fmax_mhz,
+        snapshots_per_second=found.fmax_mhz and round(found.fmax_mhz * 1e6 / cycles, 3),
+        fits=not overflow,
+        overflow=overflow,
+        parts_that_fit=tuple(
+            part.name
+            for part in flow.target.parts
+            if not part.shortages(counts) and not (overflow and part == flow.part)
+        ),
+        seed=flow.seed,
+        critical_path=found.critical_path,
+        primitives=found.cells[WHOLE],
+        tools=flow.versions(),
+        _measurement=found,
+    )
+
+
+def _run_and_keep(job: Job, keep: PathLike, watch: Watcher) -> Measurement:
+    with new_files(keep) as folder:
+        try:
+            return job.run(folder, watch, keep=True)
+        except NullsteerError as error:  # the logs of a failure are the ones most wanted
+            failure = error
+    raise failure
+
+
+def measure(
+    spec: Spec, flow: Flow, cache: Cache, watch: Watcher, keep: PathLike | None = None
+) -> Synthesis:
+    watch("generating Verilog")
+    job = Job.of(spec, flow)
+    if keep is not None:
+        found = _run_and_keep(job, keep, watch)
+    elif recalled := job.recall(cache):
+        watch("found in the cache")
+        return judge(spec, flow, recalled)
+    else:
+        with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
+            found = job.run(Path(scratch), watch)
+    job.remember(cache, found)
+    return judge(spec, flow, found)
+
+
+def synthesize(
+    spec: Spec,
+    target: str,
+    pnr: bool = False,
+    part: str | None = None,
+    seed: int = 1,
+    *,
+    freq: float | None = None,
+    keep: PathLike | None = None,
+    cache: bool | PathLike = True,
+    progress: bool = False,
+) -> Synthesis:
+    """Count what a core takes on "ecp5", "ice40" or "xc7", and with `pnr` find its clock rate.
+
+    A design that is too large is no error: see the result's `fits` and `overflow`. `freq` is the
+    router's goal in MHz. `keep` is a folder for logs and netlists. `cache` is a folder, True for
+    the user's own, or False. `progress` prints to standard error.
+    """
+    flow = Flow.of(target, pnr, part, seed, freq)
+    return measure(spec, flow, Cache(cache), watcher(progress), keep)

@@ -1,0 +1,109 @@
+"""Results as text for the screen, and as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from .sweeps import Sweep, SweepPoint
+from .synthesis import Synthesis
+from .targets import LABELS, RESOURCES, TARGETS
+
+_POINT_COLUMNS = ("sensors", "cells", "cycles_budget")
+_COLUMNS = (
+    "target",
+    "part",
+    *RESOURCES,
+    "logic_cells",
+    "cycles_per_snapshot",
+    "fmax_mhz",
+    "snapshots_per_second",
+    "fits",
+    "parts_that_fit",
+)
+
+
+def _aligned(rows: Sequence[Sequence[str]], words: Sequence[int]) -> list[str]:
+    """Set the columns of `words` flush left, and the rest flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            text.ljust(width) if index in words else text.rjust(width)
+            for index, (text, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def synthesis_table(result: Synthesis) -> str:
+    part = TARGETS[result.target].part(result.part)
+    rows = [[result.part, "used", "available", ""]]
+    for resource, label in LABELS.items():
+        if (used := getattr(result, resource)) is not None:
+            available = part.capacity(resource)
+            share = f"{used / available:.0%}" if available else ""
+            rows.append([label, f"{used:,}", f"{available:,}", share])
+    facts = [["Clocks a snapshot", f"{result.cycles_per_snapshot:,}"]]
+    if path := result.critical_path:
+        facts += [
+            ["Clock", f"{result.fmax_mhz:.2f} MHz (seed {result.seed})"],
+            ["Snapshots a second", f"{result.snapshots_per_second:,.0f}"],
+            ["Critical path", f"{path.logic_ns} ns of logic, {path.routing_ns} ns of routing"],
+            ["  from", path.start],
+            ["  to", path.end],
+        ]
+    facts += [["Fits", ", ".join(result.parts_that_fit) or f"no {result.target} part"]]
+    return "\n".join([*_aligned(rows, [0]), "", *_aligned(facts, [0, 1])])
+
+
+def overflow_message(result: Synthesis) -> str:
+    heading = f"the design does not fit the {result.part}."
+    return "\n  ".join([heading, *map(str, result.overflow)])
+
+
+def fit_summary(result: Synthesis) -> str:
+    """Name the parts that fit, in brief where they run on to the family's largest."""
+    names, fitting = [part.name for part in TARGETS[result.target].parts], result.parts_that_fit
+    tail = 0
+    while tail < len(fitting) and fitting[-1 - tail] == names[-1 - tail]:
+        tail += 1
+    if tail < 3:
+        return ", ".join(fitting) or "none"
+    return ", ".join([*fitting[:-tail], f"{fitting[-tail]} and larger"])
+
+
+def _sweep_row(point: SweepPoint, routed: bool) -> list[str]:
+    name, result = [str(point.sensors), point.cells], point.synthesis
+    if result is None:
+        return [*name, *"-" * (1 + len(RESOURCES) + 2 * routed), "failed"]
+    counts = [f"{getattr(result, key):,}" for key in ("cycles_per_snapshot", *RESOURCES)]
+    rates = ["-", "-"] * routed
+    if result.fmax_mhz:
+        rates = [f"{result.fmax_mhz:.2f}", f"{result.snapshots_per_second:,.0f}"]
+    return [*name, *counts, *rates, fit_summary(result)]
+
+
+def sweep_table(sweep: Sweep) -> str:
+    routed = any(point.synthesis and point.synthesis.seed is not None for point in sweep.points)
+    heading = ["sensors", "cells", "clocks", *(LABELS[resource] for resource in RESOURCES)]
+    heading += ["MHz", "snapshots/s"] * routed + ["fits"]
+    rows = [heading, *(_sweep_row(point, routed) for point in sweep.points)]
+    return "\n".join(_aligned(rows, [1, len(heading) - 1]))
+
+
+def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(
+        {**row, "parts_that_fit": " ".join(row["parts_that_fit"] or ())} for row in rows
+    )
+    return text.getvalue()
+
+
+def synthesis_csv(result: Synthesis) -> str:
+    return _csv(_COLUMNS, [result.as_json()])
+
+
+def sweep_csv(sweep: Sweep) -> str:
+    return _csv([*_POINT_COLUMNS, *_COLUMNS, "error"], sweep.as_json()["points"])
