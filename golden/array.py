@@ -56,7 +56,7 @@ class Chunk(NamedTuple):
     bar_codes: Levels
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def constraint_rows(f: Frame, coefficients: Words, x: Words, z: Words, peaks: Words) -> None:
     """Set z to `[x[k:], 0] + x[:k] @ coefficients`, one real product at a time."""
     constraints, drop, bits = len(coefficients), f.constraint_drop, f.word_bits
@@ -74,7 +74,7 @@ def constraint_rows(f: Frame, coefficients: Words, x: Words, z: Words, peaks: Wo
         z[j, 0], z[j, 1] = re, im
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def final_cell(f: Frame, u: int, minus_gamma: int, frozen: bool, peaks: Words) -> int:
     """Return -gamma u, or when frozen -u / gamma, the output under the weights as they stand."""
     if not frozen:

@@ -68,7 +68,7 @@ def _vector(k: Constants, x: int, y: int) -> tuple[int, int]:
     return x, directions
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _rotate(k: Constants, xs: Words, ys: Words, first: int, last: int, directions: int) -> None:
     """Give a range of pairs the same turn. Stage by stage, so that the compiler can vectorise."""
     for stage in range(k.stages):

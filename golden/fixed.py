@@ -31,7 +31,7 @@ def clamped(value: int, bits: int) -> int:
     return max(-(1 << (bits - 1)), min(value, (1 << (bits - 1)) - 1))
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def saturated(value: int, bits: int, peaks: Words, kind: int) -> int:
     """Clamp a value, and record its size so that the caller can tell if it overflowed."""
     peaks[kind] = max(peaks[kind], max(value, ~value))

@@ -104,7 +104,7 @@ def _mantissa(value: int, fraction_bits: int, root_bits: int) -> int:
     return clamped(rounded(aligned(value, fraction_bits - root_bits), 1), root_bits)
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def boundary_cell(
     k: Constants,
     cell: Words,
@@ -153,14 +153,14 @@ def boundary_cell(
     return -rounded(cosine, 4), -keep, s_re, s_im
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _new_state(k: Constants, r: int, minus_keep: int, gained: int, peaks: Words) -> int:
     drop = k.unit - k.state_carried
     kept = (r & ((1 << k.state_carried) - 1)) - rounded(minus_keep * (r >> k.state_carried), drop)
     return saturated(kept + rounded(gained, drop), k.state_bits, peaks, STATE)
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _new_word(k: Constants, z: int, minus_c: int, removed: int, peaks: Words) -> int:
     top = rounded(-minus_c * (z >> k.carried) - removed, k.unit - k.carried)
     return saturated((z & ((1 << k.carried) - 1)) + top, k.word_bits, peaks, WORD)
