@@ -43,3 +43,9 @@ def module_name(name: Any) -> str:
             f"Set `name` to another, such as '{name}_core'."
         )
     return name
+
+
+def nearest_module_name(text: str) -> str:
+    """Return a valid name that resembles a file's stem."""
+    name = re.sub(r"[^A-Za-z0-9_]", "_", text)[:56]
+    return name if re.match(r"[A-Za-z_]", name) and name not in _RESERVED else f"core_{name}"

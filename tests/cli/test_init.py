@@ -1,0 +1,28 @@
+import re
+
+import pytest
+
+from nullsteer.cli.main import main
+from nullsteer.spec import load, loads
+
+
+@pytest.mark.parametrize(
+    ("stem", "name"), [("radar", "radar"), ("my-array", "my_array"), ("config", "core_config")]
+)
+def test_the_starter_spec_loads_whatever_its_file_is_called(tmp_path, stem, name):
+    assert main(["init", str(tmp_path / f"{stem}.toml")]) == 0
+    assert load(tmp_path / f"{stem}.toml").name == name
+
+
+def test_every_commented_out_line_is_a_valid_setting(tmp_path):
+    main(["init", str(tmp_path / "a.toml")])
+    text = re.sub(r"(?m)^spacing.*", "", (tmp_path / "a.toml").read_text())
+    spec = loads(re.sub(r"(?m)^# (\w+ = |\[\[)", r"\1", text))
+    assert (len(spec.constraints), spec.channels, spec.loading) == (2, 8, 20)
+
+
+def test_an_existing_file_is_kept(tmp_path, capsys):
+    (tmp_path / "a.toml").write_text("mine")
+    assert main(["init", str(tmp_path / "a.toml")]) == 2
+    assert "--force" in capsys.readouterr().err
+    assert (tmp_path / "a.toml").read_text() == "mine"
