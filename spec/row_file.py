@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .column_names import iq_pairs, is_counter, numbered_order
+from .column_names import iq_pairs, is_counter, numbered_order, part_and_sensor
 from .errors import InputError
 from .files import PathLike, new_file, write_text
 from .text_table import find_table, read_lines
 
 _SUFFIXES = (".npy", ".csv", ".txt")
+_MARK_CURE = "Write it with no mark, or with a fourth decimal"
 
 
 def read_rows(path: Path) -> NDArray[np.complex128]:
@@ -57,13 +58,16 @@ def _from_npy(path: Path) -> NDArray[Any]:
 
 def _from_text(path: Path) -> NDArray[Any]:
     table = find_table(path, read_lines(path))
-    columns = table.filled_columns()
-    if table.names is None:
-        return table.numbers(columns, cure="Write it with no mark, or with a fourth decimal")
-    named = [i for i in columns if not is_counter(table.names[i])]
+    if table.names is None:  # then only an empty margin is known not to be an entry
+        _, first = next(table.rows())
+        margin = next((column for column, cell in enumerate(first) if cell), 0)
+        return table.numbers(range(margin, table.width), cure=_MARK_CURE)
+    named = [i for i in table.number_columns() if not is_counter(table.names[i])]
     names = [table.names[i] for i in named]
-    values = table.numbers(named, cure="Write it with no mark, or with a fourth decimal")
+    values = table.numbers(named, cure=_MARK_CURE)
     if values.dtype.kind == "f" and (pairs := iq_pairs(names)):
         real, imaginary = np.transpose(pairs)
         values, names = values[:, real] + 1j * values[:, imaginary], [names[i] for i in real]
+    elif values.dtype.kind == "f" and all(map(part_and_sensor, names)):
+        raise InputError(f"{path} has the columns {', '.join(names)}. Give both parts of each.")
     return values[:, numbered_order(names)]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-]{_REAL}?j)?|[+-]j", re.ASCII)
@@ -18,7 +19,7 @@ _UNIT = re.compile(r"\s*\*?i$")
 def parse_number(cell: str, decimal: str = ".") -> complex | None:
     """Return the value of `3`, `1,5`, `1 + 2i` or `(1+2j)`, or None if it is no number."""
     text = cell.lower()
-    if text.startswith("(") and text.endswith(")"):
+    if re.fullmatch(r"\(.*[ij]\s*\)", text):  # a spreadsheet's (3) is -3, so it stays unread
         text = text[1:-1].strip()
     if _OTHER_MARK[decimal] in text:
         if not _suits(text, decimal):
@@ -32,6 +33,7 @@ def parse_number(cell: str, decimal: str = ".") -> complex | None:
     return complex(text)
 
 
+@lru_cache(maxsize=4096)  # finding a table asks about the same cells again and again
 def is_number(cell: str) -> bool:
     return any(parse_number(cell, decimal) is not None for decimal in ".,")
 

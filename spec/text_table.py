@@ -17,9 +17,9 @@ from .text_numbers import decimal_marks, is_number, parse_number
 Line = tuple[int, str]  # its number in the file, and its text
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
-_COMMENTS = ("#", "%", "//")
+_COMMENTS = ("#", "%", "//", "```")
 _LOOK_AHEAD = 200  # lines within which the table must start
-_PLAIN = re.compile(r"(?:[-+()eE ]|[\d.][ij]?)*+", re.ASCII)  # what complex() reads as we would
+_PLAIN = re.compile(r"(?:[\d.]+(?:[ij]\)?)?|[-+(eE ]+)*+", re.ASCII)  # complex() reads these alike
 _LOOSE_SIGN = re.compile(r"(?<=[\d.])\s+([+-])\s+(?=[\d.])")
 _WORDS = re.compile(r'"[^"]*"|\S+')
 _LOOK_ALIKES = {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{BYTE ORDER MARK}": ""}
@@ -80,25 +80,31 @@ class Table:
     width: int
     names: list[str] | None
     notes: list[str] = field(default_factory=list)
+    remarks: int = 0  # how many of the last columns hold no numbers, and so may be left empty
+    is_value: Callable[[str], bool] = is_number
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each line's number and cells."""
+        least = self.width - self.remarks
         for number, line in self.lines:
             cells = split(line, self.separator)
-            if len(cells) != self.width:
-                cut = number == self.lines[-1][0] and len(cells) < self.width
+            if not least <= len(cells) <= self.width:
+                cut = number == self.lines[-1][0] and len(cells) < least
                 raise InputError(
                     f"{self.path}, line {number}: {len(cells)} values, where the other lines have "
-                    f"{self.width}. {'The file looks truncated. ' * cut}Correct or remove the line."
+                    f"{least}. {'The file looks truncated. ' * cut}Correct or remove the line."
                 )
-            yield number, cells
+            yield number, cells + [""] * (self.width - len(cells))
         self._refuse_cut_value()
 
-    def filled_columns(self) -> list[int]:
-        """Return the columns that are not a spreadsheet's empty margin."""
-        if not self.lines or all(split(self.lines[0][1], self.separator)):
-            return list(range(self.width))
-        return sorted({i for _, cells in self.rows() for i, cell in enumerate(cells) if cell})
+    def number_columns(self) -> list[int]:
+        """Return the columns that are not an empty margin, labels or remarks."""
+        others = set(range(self.width))
+        for _, cells in self.rows():
+            others = {column for column in others if not self.is_value(cells[column])}
+            if not others:
+                break
+        return [column for column in range(self.width) if column not in others]
 
     def numbers(
         self, columns: Sequence[int], decimal: str | None = None, cure: str = "Remove the marks"
@@ -152,7 +158,7 @@ class Table:
 
     def _refuse_cut_value(self) -> None:
         """A file that ends inside its last value shows it if the values above share a form."""
-        if len(self.lines) < 8 or self.lines[-1][1].endswith("\n"):
+        if len(self.lines) < 8 or self.remarks or self.lines[-1][1].endswith("\n"):
             return
         *above, last = (split(line, self.separator)[-1] for _, line in self.lines[-64:])
         lost_unit = all(cell[-1] in "ij" for cell in above) and last[-1] not in "ij"
@@ -194,17 +200,21 @@ def find_table(
             break
         start -= 1
     notes = []
-    if start + 1 < len(body) and _counts_columns(
-        *(split(text, separator) for _, text in body[start : start + 2])
-    ):
+    if not start and len(body) > 1 and _counts_columns(*(split(t, separator) for _, t in body[:2])):
         notes.append(f"{path}: line {body[start][0]} numbers the columns, so it is a header.")
         start += 1
     above = [text for number, text in lines if number < body[start][0]]
     if start and not notes:
         notes.append(f"{path}: the values start on line {body[start][0]}.")
-    if start + 1 == len(body) or len(body) - start == 2:
-        width = measure(body[start][1])[0]
-    return Table(path, body[start:], separator, width, _header(above, separator, width), notes)
+    rows = [split(text, separator) for _, text in body[start:][:_LOOK_AHEAD]]
+    ends = Counter(max((i + 1 for i, c in enumerate(r) if is_value(c)), default=0) for r in rows)
+    least = ends.most_common(1)[0][0]
+    names = _header(above, separator, least)
+    width = max(
+        [least, len(names or ()), *(len(r) for r in rows if not any(map(is_value, r[least:])))]
+    )
+    names = names and names + ["?"] * (width - len(names))
+    return Table(path, body[start:], separator, width, names, notes, width - least, is_value)
 
 
 def _is_comment(text: str) -> bool:
@@ -218,9 +228,10 @@ def _counts_columns(first: list[str], second: list[str]) -> bool:
     """Whether a line is the 0, 1, 2, ... that pandas writes above unnamed columns."""
     labels = [cell for cell in first if cell]
     counts = [[str(start + i) for i in range(len(labels))] for start in (0, 1)]
-    if len(labels) > 1 and labels in counts and all(re.search("[ij.]", c) for c in second[1:]):
+    fractions = len(labels) > 1 and all(re.search("[ij.]", cell) for cell in second[-len(labels) :])
+    if labels in counts and (fractions or "(" in "".join(second)):
         return True
-    return len(labels) >= 4 and labels == counts[0] and second[0] != str(len(labels))
+    return len(labels) >= 4 and labels == counts[0] and second[:1] != [str(len(labels))]
 
 
 def _header(above: list[str], separator: str, width: int) -> list[str] | None:
@@ -231,4 +242,6 @@ def _header(above: list[str], separator: str, width: int) -> list[str] | None:
         for each in (separator, *_SEPARATORS)
         if len(cells := split(text.lstrip("#%/ "), each)) == width
     ]
+    if not headings and above and separator != " ":  # it also names columns of remarks, or nothing
+        headings = [cells for cells in [split(above[-1], separator)] if len(cells) > width]
     return max(headings, key=lambda cells: len(set(cells)), default=None)

@@ -16,7 +16,7 @@ from .options import ReadOptions
 from .stored import Stored, in_memory
 from .words import RADIXES, read_words, to_signed
 
-_HEADER = re.compile(r"sample[ _]in[ _]buffer[\"' ]*([,;\t|])", re.IGNORECASE)
+_HEADER = re.compile(r"sample in (buffer|window)", re.IGNORECASE)
 _RANGE = re.compile(r"\[([0-9]{1,4}):([0-9]{1,4})\]$")
 _BOOKKEEPING = ("sample in buffer", "sample in window", "trigger", "gap")
 
@@ -53,7 +53,7 @@ def read_ila(
 class _Capture:
     def __init__(self, path: Path, lines: list[Line]) -> None:
         (_, header), *body = lines
-        separator = _HEADER.findall(header)[0]
+        separator = max(",;\t|", key=header.count)
         self.path, self.names = path, split(header, separator)
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -119,7 +119,9 @@ class _Capture:
             found = [matching(name, self.names) for name in wanted.split(",")]
             strobes = [column for each in found for column in each]
             if not all(found) or not set(strobes) <= set(bits):
-                known = ", ".join(self.names[i] for i in bits[3:])
+                known = ", ".join(
+                    self.names[i] for i in bits if self.names[i].lower() not in _BOOKKEEPING
+                )
                 raise InputError(f"{self.path}: --valid takes none, or one-bit probes: {known}.")
         else:
             valid = [i for i in bits if re.search(r"valid|vld", self.names[i], re.IGNORECASE)]

@@ -6,7 +6,7 @@ from pathlib import Path
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.column_names import is_counter
 from nullsteer.spec.text_numbers import is_number
-from nullsteer.spec.text_table import Table, find_table, read_lines, split
+from nullsteer.spec.text_table import Table, find_table, read_lines
 
 from .columns import chosen_columns
 from .ila_files import find_ila_header, read_ila
@@ -24,12 +24,14 @@ def read_text(path: Path, spec: Spec, sensors: int, options: ReadOptions) -> Sto
     decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
     word = RADIXES["hex"][1] if options.radix == "hex" else _PREFIXED
     table = find_table(path, lines, decimal, lambda c: is_number(c) or bool(word.fullmatch(c)))
-    columns, names, notes = table.filled_columns(), table.names, table.notes
+    columns, names, notes = table.number_columns(), table.names, table.notes
     if options.columns:
         columns = chosen_columns(str(path), options.columns, names, table.width)
-    elif names and (counters := [i for i in columns if is_counter(names[i])]) != columns:
-        columns = [i for i in columns if i not in counters]
-        notes += [f"{path}: column {i + 1}, '{names[i]}', is not a sensor." for i in counters]
+    elif names:
+        columns = [i for i in columns if not is_counter(names[i])] or columns
+    if not options.columns and len(columns) < table.width:
+        unused = [str(i + 1) for i in range(table.width) if i not in columns]
+        notes.append(f"{path}: not samples: column {', '.join(unused)}.")
     _, first = next(table.rows())
     radix = "hex" if all(_PREFIXED.fullmatch(first[i]) for i in columns) else options.radix
     if radix in (None, "signed", "unsigned"):
@@ -47,7 +49,7 @@ def _word_bits(table: Table, columns: list[int], radix: str, largest: int, input
     """A negative value sets a word's top bit, so the largest pattern shows the width."""
     if largest.bit_length() > 64:
         raise InputError(f"{table.path} has words of over 64 bits. Give I and Q a column each.")
-    rows = (split(line, table.separator) for _, line in table.lines)
+    rows = (cells for _, cells in table.rows())
     digits = max(len(cells[i].lower().removeprefix("0x")) for cells in rows for i in columns)
     written = digits * (RADIXES[radix][0] - 1).bit_length()
     return max(largest.bit_length(), min(written, input_bits))

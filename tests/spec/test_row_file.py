@@ -18,6 +18,8 @@ ROW = [1, 0.5 - 0.25j, -1j, -2 + 0.125j]
         "1\n0.5 - 0.25i\n-1i\n-2 + 0.125i\n",
         "Roof array\r\n\r\na;b;c;d\r\n1;0,5-0,25i;-1i;-2+0,125i\r\n",
         "# measured\nindex,re,im\n0,1,0\n1,0.5,-0.25\n2,0,-1\n3,-2,0.125\n",
+        "im,re\n0,1\n-0.25,0.5\n-1,0\n0.125,-2\n",
+        "0\n(1+0j)\n(0.5-0.25j)\n-1j\n(-2+0.125j)\n",
         "I0,Q0,I1,Q1,I2,Q2,I3,Q3\n1,0,0.5,-0.25,0,-1,-2,0.125\n",
     ],
 )
@@ -25,6 +27,15 @@ ROW = [1, 0.5 - 0.25j, -1j, -2 + 0.125j]
 def test_a_row_as_people_write_it(text, encoding, tmp_path):
     (tmp_path / "row.txt").write_bytes(text.encode(encoding))
     np.testing.assert_array_equal(read_rows(tmp_path / "row.txt"), [ROW])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [("re,im\n1,\n0.5,\n", "both parts"), ("n/a,1,2j,3\n", "line 1, column 1")]
+)
+def test_a_row_with_something_missing_is_refused(text, words, tmp_path):
+    (tmp_path / "row.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        read_rows(tmp_path / "row.csv")
 
 
 @pytest.mark.parametrize("channels", [1, 2, 5])

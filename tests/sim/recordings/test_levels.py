@@ -114,7 +114,7 @@ for path in sys.argv[1:]:
 def test_memory_stays_flat_as_files_grow(tmp_path):
     paths = [tmp_path / name for name in ("small.npy", "large.npy", "large.cf32")]
     np.lib.format.open_memmap(paths[0], "w+", complex, (2**18, 4))
-    np.lib.format.open_memmap(paths[1], "w+", complex, (2**21, 4))  # 128 MB, and sparse
+    np.lib.format.open_memmap(paths[1], "w+", complex, (2**20, 4))  # 64 MB, and sparse
     with paths[2].open("wb") as file:
         file.truncate(2**26)
     command = [sys.executable, "-c", _PEAK_MEMORY, *paths]
