@@ -46,6 +46,11 @@ def read_ila(
             f"{path}: read as two's complement, the words crowd both ends of their range, as "
             "offset binary would. If they are that, give --unsigned offset."
         )
+    elif options.unsigned is None and capture.shown_unsigned and (values < 0).any():
+        capture.warnings.append(
+            f"{path}: unsigned words with the top bit set are read as wrapped signed ones. "
+            "Confirm that with --unsigned wrapped, or give --unsigned offset."
+        )
     facts = {"notes": capture.notes, "warnings": capture.warnings}
     return in_memory(str(path), values, names=names, time_first=True, columns_chosen=True, **facts)
 
@@ -60,6 +65,7 @@ class _Capture:
         ranges = [_RANGE.search(name) for name in self.names]
         self.widths = [abs(int(r[1]) - int(r[2])) + 1 if r else 1 for r in ranges]
         self.radixes: list[str] | None = None
+        self.shown_unsigned = False
         if body and re.search(r"radix|unsigned", body[0][1], re.IGNORECASE):
             line, text = body.pop(0)
             stated = split(re.sub(r"radix\s*-\s*", "", text.lower()), separator)
@@ -97,6 +103,7 @@ class _Capture:
     def words(self, columns: list[int], radix: str | None) -> NDArray[Any]:
         """Return probes' bit patterns, as numbers from 0 up."""
         radixes = [self._radix(column, radix) for column in columns]
+        self.shown_unsigned = "unsigned" in radixes
         words = read_words(self.table, columns, radixes)
         for place, column in enumerate(columns):
             size = 2 ** self.widths[column]

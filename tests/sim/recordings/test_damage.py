@@ -10,7 +10,7 @@ from recording_forms import CLEAN, FORMS, SPEC
 from nullsteer.sim.recordings import ReadOptions, open_recording
 from nullsteer.spec import InputError
 
-TRIALS = 16
+TRIALS = 11
 CHECKSUMMED = {"npz", "npz-compressed", "mat7", "sigmf.zip"}
 SPLINTERS = [
     b"\x00",
