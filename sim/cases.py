@@ -19,6 +19,7 @@ Codes = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 
 SILENCE = "long silence, then full scale"
+CONSTANT = "the most negative code"
 _FEW = 16  # rows
 
 
@@ -145,7 +146,7 @@ _SIGNALS: dict[str, Callable[[Spec, Codes, np.random.Generator], None] | None] =
     _SWITCHING: None,
     "all zeros from the start": _zeros,
     SILENCE: _silence,
-    "the most negative code": _most_negative,
+    CONSTANT: _most_negative,
     "a dead sensor": _dead,
     "two identical sensors": _identical,
 }

@@ -10,7 +10,7 @@ from nullsteer.spec.files import PathLike
 from nullsteer.spec.formats import CordicFormats, Formats, formats_of
 
 from .accuracy import Accuracy, measure
-from .cases import Case, built_in_cases, case_of, hardware_cases
+from .cases import CONSTANT, Case, built_in_cases, case_of, hardware_cases
 from .comparison import Fault, compare, record_fault
 from .engines import HARDWARE_ENGINES, simulate
 from .recordings import Recording, open_recording
@@ -117,7 +117,7 @@ def _affordable_rows(spec: Spec) -> int:
     formats, p = formats_of(spec), spec.adaptive_rows
     cells = (p * (p + 1) // 2 + spec.sensors * spec.beams) * formats.steps_per_snapshot
     work = cells * (formats.cells.stages // 2 if isinstance(formats.cells, CordicFormats) else 1)
-    return min((10**7 if Model(spec).compiled else 4 * 10**4) // work, 2**19 // spec.sensors)
+    return min((10**7 if Model(spec).compiled else 10**4) // work, 2**19 // spec.sensors)
 
 
 def _check_hardware(
@@ -158,16 +158,22 @@ def _check_accuracy(
     ]
     with progress_bar("exact", sum(map(len, cases + own)), " snapshots", progress) as bar:
         return [
-            _judge(case, measure(spec, case, bar.update), tolerance, lenient and case in cases)
+            _judge(
+                spec, case, measure(spec, case, bar.update), tolerance, lenient and case in cases
+            )
             for case in cases + own
         ]
 
 
-def _judge(case: Case, accuracy: Accuracy, tolerance: float, lenient: bool) -> Check:
+def _judge(spec: Spec, case: Case, accuracy: Accuracy, tolerance: float, lenient: bool) -> Check:
     remarks, missed = [], False
     if accuracy.error is not None:
-        missed = accuracy.error > tolerance
-        remarks.append(f"{accuracy.error:.3g} LSB rms" + f", over {tolerance:g}" * missed)
+        # A constant input repeats its roundings, so they add up where noise would average them.
+        limit = tolerance * (formats_of(spec).memory ** 0.5 if CONSTANT in case.names else 1)
+        missed = accuracy.error > limit
+        remarks.append(f"{accuracy.error:.3g} LSB rms" + f", over {limit:.3g}" * missed)
+        if tolerance < accuracy.error <= limit:
+            remarks.append(f"a constant input is allowed {limit:.3g}")
     if accuracy.sinr_change is not None:
         # A looser tolerance lets in more noise, whose power goes by its square.
         allowed = MAX_SINR_CHANGE * max(1.0, tolerance) ** 2

@@ -64,7 +64,7 @@ class SimulatedCore:
         data = ports.pack_snapshots(codes)
         beats = np.zeros(len(data), self._layout.beat)
         beats["data"] = with_garbage(ports, data, rng)
-        beats["gap"] = pauses(rng, traffic.gaps, len(beats), period, latency // 2)
+        beats["gap"] = pauses(rng, traffic.gaps, len(beats), period, latency)
         beats["stall"] = pauses(rng, traffic.stalls, len(beats), period, latency)
         if freeze is not None and np.any(freeze) and not self.spec.freeze:
             raise InputError("this core cannot freeze. Set freeze = true in [hardware].")

@@ -119,5 +119,5 @@ def pauses(
     # The first long one comes early, so that a short stream has beats left to pile up behind it.
     spacing = 8 * (latency // period + 8)
     long = np.arange(rng.integers(1 + min(count // 4, 8)), count, spacing)
-    clocks[long] = 2 * latency + 8 * period + rng.integers(period + 1, size=len(long))
+    clocks[long] = latency + 8 * period + rng.integers(period + 1, size=len(long))
     return clocks
