@@ -96,7 +96,7 @@ STATUS = Register(
         1,
         pending="A commit or a restart is waiting for a snapshot of channel 0",
         table_full="The whole table has been loaded",
-        draining="Snapshots in flight still use the table before last, so table writes will wait",
+        draining="Snapshots in flight may still need the previous table, so table writes will wait",
         refused="A write has got SLVERR since the last begin_table or clear_counts",
         saturated="The last result carried the saturation flag",
         steered="A loaded table is in use, not the built-in one",
@@ -159,12 +159,14 @@ def register_map(spec: Spec) -> list[Register]:
     major, minor, patch, *_ = map(int, re.findall(r"\d+", f"{VERSION}.0.0"))
     version = _fields(
         8,
-        patch="Of nullsteer's version",
-        minor="Of nullsteer's version",
-        major="Of nullsteer's version",
-        map_format="Of this register map",
+        patch="z, of nullsteer x.y.z",
+        minor="y",
+        major="x",
+        map_format="The version of this register map",
     )
-    shape = _fields(8, sensors="q", constraints="k", beams="Outputs a snapshot", input_bits="Of I")
+    shape = _fields(
+        8, sensors="q", constraints="k", beams="Outputs a snapshot", input_bits="Of each of I and Q"
+    )
     sizes = (spec.sensors, len(spec.constraints), spec.beams, spec.input_bits)
     constants = [
         ("id", '"NSTR" in ASCII', (), _IDENTITY),

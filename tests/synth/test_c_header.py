@@ -1,0 +1,131 @@
+"""The C header compiles cleanly, and makes the same register writes as Python."""
+
+import dataclasses
+import subprocess
+
+import numpy as np
+import pytest
+
+from nullsteer.spec import Constraint, InputError, Spec, register_writes
+from nullsteer.synth.package.rendering import render
+from support import gaussian, line_spec, need
+
+STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wconversion", "-Wshadow"]
+
+# Prints a line for each line of input: the writes, then the status.
+PROGRAM = r"""
+#include "beamformer.h"
+#include "beamformer.h"
+#include <stdio.h>
+
+static int print(void *failures, uint32_t offset, uint32_t word)
+{
+    printf("%lu %lu ", (unsigned long)offset, (unsigned long)word);
+    return *(int *)failures;
+}
+
+int main(void)
+{
+    double angle, elevation, forgetting;
+    int failures, status;
+    while (scanf("%lf %lf %lf %d", &angle, &elevation, &forgetting, &failures) == 4) {
+        printf("%d\n", beamformer_look(print, &failures, angle, elevation));
+        status = beamformer_load_forgetting(print, &failures, forgetting);
+        if (!status)
+            status = beamformer_command(print, &failures, BEAMFORMER_CONTROL_COMMIT_FORGETTING);
+        printf("%d\n", status);
+    }
+    return 0;
+}
+"""
+
+STEERABLE = {"control": "axi4-lite"}
+BINS = {"channels": 5, "wave_speed": 343, "frequencies": (0, 700, 1500, -2000, -100)}
+SPECS = {
+    "plain": line_spec(8, **STEERABLE),
+    "CORDIC with loading": line_spec(cells="cordic", loading=5, input_bits=16, **STEERABLE),
+    "two-word numbers": line_spec(3, input_bits=30, loading=70, forgetting=0.999, **STEERABLE),
+    "a null first, two beams, a planar array and channels": Spec(
+        sensors=4,
+        positions=((0, 0), (0.08, 0.01), (0.03, 0.1), (-0.11, 0.05)),
+        constraints=(
+            Constraint(angle=-50, elevation=10, gain=0),
+            Constraint(angle=20, gain=(1, 0.5j)),
+        ),
+        lowest_frequency=500,
+        max_coefficient=3,
+        cells="cordic",
+        **BINS,
+        **STEERABLE,
+    ),
+    "measured nulls": Spec(
+        sensors=5,
+        constraints=(
+            Constraint(angle=0),
+            Constraint(rows=(3 * gaussian(np.random.default_rng(0), 3, 5)).tolist(), gain=0),
+            Constraint(row=(0, 1, 0, 0, 2j), gain=0.1),
+        ),
+        channels=3,
+        max_coefficient=3,
+        **STEERABLE,
+    ),
+}
+
+
+def compiled(spec, folder, program=PROGRAM, compiler=("cc", "-std=c99")):
+    need(compiler[0])
+    (folder / "beamformer.h").write_text(render("header.h", spec))
+    (folder / "main.c").write_text(program)
+    subprocess.run([*compiler, *STRICT, "main.c", "-o", "main", "-lm"], cwd=folder, check=True)
+    return folder / "main"
+
+
+def answers(program, requests):
+    text = "".join(" ".join(map(str, request)) + "\n" for request in requests)
+    output = subprocess.run([program], input=text, capture_output=True, text=True, check=True)
+    return [list(map(int, line.split())) for line in output.stdout.splitlines()]
+
+
+def from_python(spec, **change):
+    try:
+        return [number for write in register_writes(spec, **change) for number in write] + [0]
+    except InputError:
+        return [-1]
+
+
+@pytest.mark.parametrize("spec", SPECS.values(), ids=SPECS)
+def test_c_writes_and_refuses_what_python_does(spec, tmp_path):
+    rng = np.random.default_rng(1)
+    lowest, highest = spec.forgetting_range
+    requests = [(0, 0, lowest), (90, 0, highest), (-50, 10, 1), (-49.5, 10, 0.5)]
+    requests += rng.uniform((-90, -30, lowest), (90, 30, highest), (40, 3)).tolist()
+    look = next(index for index, each in enumerate(spec.constraints) if np.any(each.gain))
+    expected = []
+    for angle, elevation, forgetting in requests:
+        constraints = list(spec.constraints)
+        constraints[look] = dataclasses.replace(constraints[look], angle=angle, elevation=elevation)
+        expected.append(from_python(spec, constraints=constraints))
+        expected.append(from_python(spec, forgetting=forgetting))
+    assert answers(compiled(spec, tmp_path), [(*each, 0) for each in requests]) == expected
+    refused = expected[::2].count([-1])
+    assert refused < 35 and (refused > 0) == (len(spec.constraints) > 1)
+
+
+def test_in_cpp_nan_is_refused_and_a_failed_write_ends_the_sequence(tmp_path):
+    program = compiled(SPECS["plain"], tmp_path, compiler=("c++", "-x", "c++"))
+    *refusals, look, forgetting = answers(program, [("nan", 0, "nan", 0), (0, 0, 0.9, 1)])
+    assert refusals == [[-1], [-1]]
+    assert (look[2:], forgetting[2:]) == ([-2], [-2])
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [line_spec(), Spec(sensors=4, constraints=(Constraint(row=(1, 0, 0, 0)),), **STEERABLE)],
+    ids=["no registers", "a beam given by a row"],
+)
+def test_there_is_no_look_function_where_an_angle_cannot_steer(spec, tmp_path):
+    program = """#include "beamformer.h"
+    int beamformer_look = BEAMFORMER_SENSORS;
+    int main(void) { return beamformer_look; }
+    """
+    assert subprocess.run([compiled(spec, tmp_path, program)]).returncode == 4
