@@ -1,0 +1,58 @@
+"""The hardware equals the golden model, at full rate and throttled, over sizes and options."""
+
+import numpy as np
+import pytest
+
+from hardware_checks import assert_equals_golden, random_constraints, random_spec
+from nullsteer.sim.engines import simulate
+from nullsteer.spec import Precision, Spec
+from support import need
+
+CORDIC = {"cells": "cordic", "input_bits": 8}
+NARROW = Precision(headroom_bits=0, fraction_bits=2)
+# Sensors, constraints, beams, and the other fields.
+MATRIX = {
+    "fold of 2 on 3 rows": (4, 1, 1, {"cycles_per_snapshot": 2}),
+    "fold of 5, channels, beams": (4, 2, 2, {"cycles_per_snapshot": 5, "channels": 3}),
+    "one engine, freeze, loading": (
+        4,
+        1,
+        1,
+        {"cycles_per_snapshot": 60, "freeze": True, "loading": 9, "channels": 2},
+    ),
+    "narrowed, with bars": (3, 1, 1, {"precision": NARROW, "freeze": True, "error_bar": True}),
+    "cordic, beams": (3, 1, 2, CORDIC),
+    "cordic at one a clock": (2, 1, 1, CORDIC | {"cycles_per_snapshot": 1, "channels": 32}),
+    "cordic narrowed, loading": (3, 1, 1, CORDIC | {"precision": NARROW, "loading": 3}),
+    "cordic folded, freeze": (
+        4,
+        1,
+        1,
+        CORDIC | {"cycles_per_snapshot": 7, "channels": 3, "freeze": True},
+    ),
+    "serial cordic": (2, 1, 1, CORDIC | {"cycles_per_snapshot": 300, "channels": 2}),
+    "registers tied off": (2, 1, 1, {"control": "axi4-lite", "cycles_per_snapshot": 3}),
+}
+
+
+@pytest.mark.parametrize("engine", ["amaranth", "icarus"])
+@pytest.mark.parametrize("name", MATRIX)
+def test_options(name, engine):
+    if engine == "icarus":
+        need("iverilog")
+    sensors, count, beams, fields = MATRIX[name]
+    seed, channels = list(MATRIX).index(name), fields.get("channels", 1)
+    rows = random_constraints(np.random.default_rng(seed), sensors, count, beams, channels)
+    spec = Spec(sensors=sensors, constraints=rows, **fields)
+    assert channels < 3 or len(np.unique(spec.reduced.order, axis=0)) > 1
+    with simulate(spec, engine) as core:
+        frames = None if channels == 1 else 2 * spec.adaptive_rows + 6
+        results = assert_equals_golden(core, frames, seed)
+    assert results.words.any()
+    assert results.saturated.any() or "precision" not in fields
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_sizes_widths_and_forgetting(seed):
+    with simulate(random_spec(seed, options=False), "amaranth") as core:
+        assert assert_equals_golden(core, seed=seed).words.any()

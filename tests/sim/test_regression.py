@@ -1,0 +1,127 @@
+"""The regression's cases, its judgement of accuracy, and that a fault makes it fail."""
+
+import re
+
+import numpy as np
+import pytest
+
+from nullsteer.golden import Model
+from nullsteer.hdl import schedule
+from nullsteer.hdl.cells import final
+from nullsteer.sim import regression, verify
+from nullsteer.sim.accuracy import measure
+from nullsteer.sim.cases import built_in_cases, case_of, hardware_cases
+from nullsteer.sim.comparison import compare
+from nullsteer.sim.engines import simulate
+from nullsteer.spec import Precision
+from support import jammed, line_spec
+
+SMALL = line_spec(2, input_bits=8, forgetting=0.9)
+
+
+def _cases(spec, frames=600):
+    return {case.names[0]: case for case in built_in_cases(spec, frames)}
+
+
+def _accuracy(spec, data=None, strict=False):
+    own = [] if data is None else [case_of(spec, "data", data)]
+    lenient = regression._narrowed(spec) and not strict
+    return {each.case: each for each in regression._check_accuracy(spec, own, 0, 1, lenient, False)}
+
+
+@pytest.fixture
+def broken_final_cell(monkeypatch):
+    """It drops the lowest bit of its result."""
+    product = final.product
+    monkeypatch.setattr(final, "product", lambda *given: product(*given).map(lambda v: v & ~1))
+    schedule.schedule_of.cache_clear()
+    yield
+    schedule.schedule_of.cache_clear()
+
+
+def test_a_broken_cell_fails_with_both_values_and_a_waveform(broken_final_cell, tmp_path):
+    found = verify(SMALL, snapshots=16, vcd=tmp_path / "fault.vcd")
+    assert not found and all(check.verdict != "fail" for check in found.accuracy)
+    failure = found.failures[0]
+    assert failure.case == "jamming"
+    row, *words = map(int, re.findall(r"-?\d+", failure.detail))
+    golden = Model(SMALL).process(hardware_cases(SMALL, 16, 0)[0].source).words[:, 0]
+    assert row == np.flatnonzero((golden % 2).any(axis=1))[0]
+    assert words == [*(golden[row] & ~1), *golden[row]]
+    assert "m_axis_tdata" in found.waveform.read_text()
+
+
+def test_a_fault_in_a_shared_stream_names_its_own_case(broken_final_cell):
+    spec = SMALL.replace(channels=9)
+    case = hardware_cases(spec, 1, 0, seed=1)[0]
+    case.source[np.arange(len(case)) % 9 != 1] = 0
+    with simulate(spec, "amaranth") as core:
+        fault = compare(core, case)
+    assert fault.name == "a jammer switches on" and "(channel 1)" in fault.text
+
+
+def test_cases_are_what_their_names_say():
+    spec = line_spec(freeze=True)
+    cases = _cases(spec)
+    codes = {name: case.source for name, case in cases.items()}
+    power = np.abs(codes["a jammer switches on"]) ** 2
+    assert power[300:].mean() > 50 * power[:300].mean()
+    assert not codes["all zeros from the start"][:300].any()
+    silence = codes["long silence, then full scale"]
+    assert silence[:50].all() and not silence[100:500].any()
+    assert np.abs(silence[-50:].view(float)).min() == 2047
+    assert (codes["the most negative code"][:400] == -2048 - 2048j).all()
+    assert codes["a dead sensor"].any(axis=0).sum() == 3
+    assert np.array_equal(*codes["two identical sensors"].T[[0, -1]])
+    assert 1 in np.diff(cases["restarts"].restarts) and len(cases["freeze"].frozen) > 50
+    assert cases["gaps and stalls"].traffic.stalls and cases["a reset in mid-stream"].interrupted
+
+
+@pytest.mark.parametrize("channels", [1, 3, 129])
+def test_the_shortest_cases_still_show_every_channels_state(channels):
+    spec = line_spec(channels=channels)
+    cases = hardware_cases(spec, rows=1, in_flight=1)
+    assert [name for case in cases for name in case.names] == list(_cases(spec, 8))
+    last_frame = Model(spec).process(cases[0].source).words[-channels:].any(axis=(1, 2))
+    assert last_frame[:: len(cases[0].names)].all() and last_frame.mean() > 0.7
+    assert sum(map(len, cases)) < 10 * channels + 300
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"sensors": 2},
+        {"cells": "cordic", "forgetting": 0.95},
+        {"loading": 30, "channels": 3, "freeze": True, "forgetting": 0.95},
+        {"forgetting": 1, "max_snapshots": 48, "freeze": True, "nulls": [-30]},
+    ],
+    ids=str,
+)
+def test_derived_widths_pass_and_are_judged(fields):
+    checks = _accuracy(line_spec(**fields))
+    assert all(check.verdict == "pass" for check in checks.values()), checks
+    assert "SINR" in checks["jamming"].detail and "leaving" not in checks["jamming"].detail
+
+
+def test_what_has_no_steady_answer_is_not_judged():
+    broadside, close = line_spec(look=0), line_spec(nulls=[22])
+    identical = measure(broadside, _cases(broadside)["two identical sensors"])
+    assert identical.error is None and identical.ill_posed == 1
+    assert measure(close, _cases(close)["jamming"]).large_weights > 0.9
+
+
+def test_a_narrowed_core_is_held_to_the_users_data_alone():
+    spec = line_spec(forgetting=0.95, precision=Precision(headroom_bits=0))
+    quiet = _accuracy(spec, jammed(spec, 500, level=0.02))
+    assert quiet["data"].verdict == "pass"
+    assert quiet["the most negative code"].verdict == "narrowed"
+    loud = _accuracy(spec, jammed(spec, 500, level=0.5), strict=True)
+    assert loud["data"].verdict == loud["the most negative code"].verdict == "fail"
+    assert not regression._narrowed(line_spec(precision=Precision(fraction_bits=6)))
+
+
+def test_coarse_words_fail_on_error_and_sinr_without_saturating():
+    spec = line_spec(forgetting=0.95, precision=Precision(coefficient_bits=8))
+    check = _accuracy(spec, strict=True)["jamming"]
+    assert check.verdict == "fail" and check.error > 1 and "saturated" not in check.detail
+    assert "dB, over 0.1" in check.detail
