@@ -14,8 +14,12 @@ from nullsteer.spec.error_bar import (
     STEP_BITS,
     SUM_TABLE,
     UNTRUSTWORTHY,
+    WEIGHTS_MARGIN,
     BarConstants,
+    Memory,
     bar_constants,
+    leak_word,
+    memories,
     row_levels,
 )
 
@@ -30,6 +34,7 @@ class Shadow(NamedTuple):
     """The constants and scratch space of the error bar. Without one, `sizes` has no columns."""
 
     constants: BarConstants
+    memory: Memory
     sum_table: Levels
     roundings: Levels  # of z, down to each row
     sizes: Levels  # p x (p + beams + 1): what the cells met in this step
@@ -45,10 +50,13 @@ class Chains(NamedTuple):
     weakest: int  # the least r^2
 
 
-def shadow_of(spec: Spec) -> Shadow:
+def shadow_of(spec: Spec, forgetting: dict[str, int]) -> Shadow:
+    word = leak_word(spec)
+    leak_size = size_of(forgetting[word.name] - word.still, 0, 0, 0) if spec.steerable else 0
     columns = spec.adaptive_rows + spec.beams
     return Shadow(
         constants=bar_constants(spec),
+        memory=memories(spec)[leak_size],
         sum_table=np.array(SUM_TABLE),
         roundings=np.array(row_levels(spec)),
         sizes=np.zeros((spec.adaptive_rows, (columns + 1) * spec.error_bar), np.int64),
@@ -92,8 +100,8 @@ def _shadow_rows(shadow: Shadow) -> Chains:
     for i in range(len(sizes)):
         diagonal = (sizes[i, i] << STEP_BITS) + k.boundary_offset
         sine = min(0, sizes[i, LEADING] - sizes[i, i]) << STEP_BITS
-        rotation = max(k.angle, k.drift + sine)
-        spilled = _plus(table, spilled, k.state + sine)
+        rotation = max(shadow.memory.angle, shadow.memory.drift + sine)
+        spilled = _plus(table, spilled, shadow.memory.state + sine)
         leading = _plus(table, inherited[i], _plus(table, spilled, shadow.roundings[i]))
         angle = min(0, _plus(table, leading - diagonal, rotation))
         gamma = _plus(table, gamma, angle + sine)
@@ -105,13 +113,13 @@ def _shadow_rows(shadow: Shadow) -> Chains:
 
 
 @register_jitable
-def _residual_energy(k: BarConstants, energy: int, size: int) -> int:
+def _residual_energy(k: BarConstants, decay: int, energy: int, size: int) -> int:
     """Return the size, with a fraction, of lambda E + |u|^2."""
     gap = (energy >> k.energy_fraction_bits) - size
     if gap < 0:
         return size << k.energy_fraction_bits
     gained = 1 << (k.energy_fraction_bits - gap) if gap <= k.energy_fraction_bits else 0
-    return energy - k.energy_decay + gained
+    return energy - decay + gained
 
 
 @register_jitable
@@ -124,7 +132,7 @@ def _bar_code(
     common = _plus(table, chains.spilled, shadow.roundings[-1])
     injected = _plus(table, common, chains.injected)
     passed = _plus(table, common, shadow.inherited[len(shadow.sizes) + beam]) + k.beam_gain
-    through_weights = residual + chains.gamma
+    through_weights = residual + chains.gamma + WEIGHTS_MARGIN
     variance = _plus(table, passed, through_weights)
 
     # The rows take errors as independent, though later rows cancel much of an earlier one's.
@@ -158,7 +166,7 @@ def shadow_step(
     for beam in range(len(codes)):
         column = len(shadow.sizes) + beam
         size = size_of(z[column, 0] - offset, z[column, 1] - offset, 0, 0)
-        energy = _residual_energy(shadow.constants, residuals[beam], size)
+        energy = _residual_energy(shadow.constants, shadow.memory.decay, residuals[beam], size)
         if not frozen:
             residuals[beam] = energy
         codes[beam] = _bar_code(shadow, chains, beam, energy, size, gamma_size, frozen)

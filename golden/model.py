@@ -51,7 +51,6 @@ class Model:
             step_peaks=words([0] * len(WORD_KINDS), self._wide),
             residuals=np.zeros((spec.channels, spec.beams), np.int64),
         )
-        self._shadow = shadow_of(spec)
         self._since_restart = 0
         self._pending: Settings | None = None
         self._apply(settings_of(spec))
@@ -119,6 +118,7 @@ class Model:
         formats, wide = self._formats, self._wide
         self._settings = settings
         self._constants = self._cells.constants(formats, formats.cells, settings.forgetting, wide)
+        self._shadow = shadow_of(self.spec, settings.forgetting)
         self._frame = Frame(
             word_bits=formats.word_bits,
             fraction_bits=formats.fraction_bits,

@@ -13,10 +13,12 @@ import numpy as np
 from .design import Spec
 from .formats import Formats, MultiplierFormats, cordic_gain, formats_of
 from .ports import BAR_BITS, BAR_CODE_OF_ONE_LSB
-from .settings import beam_scale
+from .settings import beam_scale, forgetting_bits
 
 STEP_BITS = 2  # a level has this many fraction bits, and a size has none
 UNTRUSTWORTHY = 2**BAR_BITS - 1  # the code that goes out with the saturation flag
+# The error in the weights is doubled: its rows are correlated, which gives it a long tail.
+WEIGHTS_MARGIN = 1 << STEP_BITS
 
 _STEPS = 2**STEP_BITS
 _ROUNDING = 1 / 6  # the variance of rounding I and Q to whole numbers
@@ -35,16 +37,13 @@ _POWER_OF_SIZE = _level(1.7)
 
 
 class BarConstants(NamedTuple):
-    """Levels, but for the last four."""
+    """Levels, but for the last two."""
 
     boundary_offset: int  # turns a boundary cell's sizes into levels
     internal_offset: int
     output_offset: int  # the same for u
     gamma_offset: int
     beam_gain: int  # from a beam's column to u
-    state: int  # the variance that R's own rounding gives it
-    angle: int  # the variance of one rotation's rounding
-    drift: int  # the same, added up over the memory in a row's scale
     gamma: int  # the variance of gamma's own rounding
     constraints: int  # the variance of a constraint coefficient's rounding
     cancellation: int  # the most that later rows are trusted to cancel of an error
@@ -53,7 +52,15 @@ class BarConstants(NamedTuple):
     nothing: int  # the lowest level that a word holds
     level_bits: int
     energy_fraction_bits: int
-    energy_decay: int
+
+
+class Memory(NamedTuple):
+    """The constants that depend on the forgetting."""
+
+    state: int  # the level of the variance that R's own rounding gives it
+    angle: int  # the level of a rotation's rounding, at the mean |s|^2
+    drift: int  # the level of that rounding, added up in a row's scale
+    decay: int  # what the energy of u loses in a step
 
 
 class _Roundings(NamedTuple):
@@ -64,23 +71,23 @@ class _Roundings(NamedTuple):
     angle: float
     drift: float
     gamma: float
-    output: float
     boundary_scale: float
     internal_scale: float
 
 
-def _roundings(spec: Spec, formats: Formats) -> _Roundings:
-    cells, memory, rows = formats.cells, formats.memory, spec.adaptive_rows
+def _roundings(spec: Spec, formats: Formats, memory: float) -> _Roundings:
+    cells, rows = formats.cells, spec.adaptive_rows
     if isinstance(cells, MultiplierFormats):
         operand = 4.0**formats.carried_bits
         angle = 4.0 ** (1 - cells.coefficient_bits) / 4
+        gathered = 1 / 3 + memory / 64  # a random walk, and a bias in c
         return _Roundings(
             row=_ROUNDING,
-            state=2 * _ROUNDING * operand,  # once on the way into R, and once on the way out
-            angle=angle,
-            drift=angle * memory / 2,
+            # Into R and out of it, and as much again for signals too small to round evenly.
+            state=4 * _ROUNDING * operand,
+            angle=angle * max(1, gathered),
+            drift=angle * memory * gathered,
             gamma=angle * rows,
-            output=_ROUNDING,
             boundary_scale=1,
             internal_scale=operand,
         )
@@ -94,7 +101,6 @@ def _roundings(spec: Spec, formats: Formats) -> _Roundings:
         angle=angle / 2,
         drift=angle / 2,
         gamma=angle + row * rows / scale * 4.0**-formats.gamma_fraction_bits,
-        output=_ROUNDING * cells.stages,
         boundary_scale=scale,
         internal_scale=scale,
     )
@@ -103,7 +109,7 @@ def _roundings(spec: Spec, formats: Formats) -> _Roundings:
 @lru_cache(maxsize=64)
 def row_levels(spec: Spec) -> tuple[int, ...]:
     """Return the level of all the roundings of z, from the constraint rows down to each row."""
-    row = _roundings(spec, formats_of(spec)).row
+    row = _roundings(spec, formats_of(spec), 1).row
     first = 2 * len(spec.constraints) * _ROUNDING
     return tuple(_level(first + (index + 1) * row) for index in range(spec.adaptive_rows))
 
@@ -111,12 +117,11 @@ def row_levels(spec: Spec) -> tuple[int, ...]:
 @lru_cache(maxsize=64)
 def bar_constants(spec: Spec) -> BarConstants:
     formats = formats_of(spec)
-    noise = _roundings(spec, formats)
+    noise = _roundings(spec, formats, formats.memory)
     # A size is at most two for each bit, and no level is further from 0 than this.
-    reach = _STEPS * (2 * formats.word_bits + 16) + max(-_level(noise.angle), _level(noise.state))
+    extremes = (_roundings(spec, formats, 1).drift, noise.drift, noise.state)
+    reach = _STEPS * (2 * formats.word_bits + 16) + max(abs(_level(each)) for each in extremes)
     level_bits = reach.bit_length() + 1
-    fraction_bits = math.ceil(math.log2(formats.memory)) + 3
-    leak = 1 - spec.forgetting_range[1] ** (1 / formats.steps_per_snapshot)
     coefficients = _coefficient_variance(spec, formats)
     return BarConstants(
         boundary_offset=_POWER_OF_SIZE + _level(noise.boundary_scale),
@@ -124,18 +129,47 @@ def bar_constants(spec: Spec) -> BarConstants:
         output_offset=_POWER_OF_SIZE,
         gamma_offset=_STEPS // 2 - 2 * _STEPS * formats.gamma_fraction_bits,
         beam_gain=_level(beam_scale(formats) ** -2),
-        state=_level(noise.state),
-        angle=_level(noise.angle),
-        drift=_level(noise.drift),
         gamma=_level(noise.gamma),
         constraints=_level(coefficients) if coefficients else -4 * reach,
         cancellation=_level(max(1, spec.adaptive_rows**2 / 4)),
-        output=_level(noise.output),
+        output=_level(_ROUNDING),
         code_offset=2 * BAR_CODE_OF_ONE_LSB + _level(_MARGIN**2 * 4.0**-formats.fraction_bits) + 1,
         nothing=-(1 << (level_bits - 1)),
         level_bits=level_bits,
-        energy_fraction_bits=fraction_bits,
-        energy_decay=round(leak * 2**fraction_bits),
+        energy_fraction_bits=math.ceil(math.log2(formats.memory)) + 3,
+    )
+
+
+class LeakWord(NamedTuple):
+    """The word that gives a steerable core's forgetting: `slope` (1 - lambda) from `still`."""
+
+    name: str
+    still: int
+    slope: float
+
+
+def leak_word(spec: Spec) -> LeakWord:
+    cells = formats_of(spec).cells
+    if isinstance(cells, MultiplierFormats):
+        return LeakWord("decay", 0, 2.0**cells.decay_bits)
+    unity = 2.0**cells.gain_bits / cordic_gain(cells.stages)
+    return LeakWord("state_gain", round(unity), unity / 2)
+
+
+@lru_cache(maxsize=64)
+def memories(spec: Spec) -> tuple[Memory, ...]:
+    """Return the one `Memory` of a core, or if it is steerable one for each size of its leak."""
+    formats = formats_of(spec)
+    leaks = [1 - spec.forgetting ** (1 / formats.steps_per_snapshot)]
+    if spec.steerable:
+        word = leak_word(spec)
+        sizes = range(2, 2 * forgetting_bits(spec)[word.name] + 4)
+        leaks = [0, 0, *(min(1, 2 ** ((size + 0.5) / 2) / word.slope) for size in sizes)]
+    unit = 2 ** bar_constants(spec).energy_fraction_bits
+    noises = [_roundings(spec, formats, 1 / max(leak, 1 / formats.memory)) for leak in leaks]
+    return tuple(
+        Memory(_level(noise.state), _level(noise.angle), _level(noise.drift), round(leak * unit))
+        for leak, noise in zip(leaks, noises, strict=True)
     )
 
 

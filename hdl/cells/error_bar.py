@@ -4,15 +4,28 @@ It only adds and compares, and serves both kinds of cell. `spec.error_bar` defin
 sizes, and docs/errors.md explains the recurrences.
 """
 
-from amaranth import Cat, Const, Mux, Value, signed, unsigned
+from functools import partial
+
+from amaranth import Const, Mux, Shape, Value, signed, unsigned
 
 from nullsteer.spec import Spec
-from nullsteer.spec.error_bar import STEP_BITS, SUM_TABLE, UNTRUSTWORTHY, bar_constants, row_levels
+from nullsteer.spec.error_bar import (
+    STEP_BITS,
+    SUM_TABLE,
+    UNTRUSTWORTHY,
+    WEIGHTS_MARGIN,
+    Memory,
+    bar_constants,
+    leak_word,
+    memories,
+    row_levels,
+)
 from nullsteer.spec.ports import BAR_BITS
 
 from ..cell import CellPipeline, State
 from ..graph import Adapted, Graph, Operand
 from ..pipeline import Timed, fits
+from ..routing import pick
 from .sizes import size_of
 
 # What passes from one boundary cell to the next.
@@ -46,12 +59,7 @@ def _smaller(a: Timed, b: Timed | int) -> Timed:
 def _correction(gap: Value) -> Value:
     half = len(SUM_TABLE)
     entries = [SUM_TABLE[min(abs(at), half - 1)] for at in (*range(half), *range(-half, 0))]
-    planes = [
-        Const(sum((entry >> bit & 1) << at for at, entry in enumerate(entries)), len(entries))
-        for bit in range(max(entries).bit_length())
-    ]
-    looked_up = Cat(plane.bit_select(gap[:_GAP_BITS], 1) for plane in planes)
-    return Mux(fits(gap, _GAP_BITS), looked_up, 0)
+    return Mux(fits(gap, _GAP_BITS), pick([Const(entry) for entry in entries], gap), 0)
 
 
 def _plus(a: Timed, b: Timed | int) -> Timed:
@@ -61,15 +69,28 @@ def _plus(a: Timed, b: Timed | int) -> Timed:
     return p.reg(p.select(gap[-1], b, a)) + p.reg(gap).map(_correction)
 
 
+def shadow_memory(p: CellPipeline) -> None:
+    """Looks up the constants that suit a steerable core's present forgetting."""
+    word = leak_word(p.spec)
+    given = p.forgetting(word.name, 0)
+    assert isinstance(given, Timed)
+    size = size_of(p.reg(given - word.still))
+    for name, column in zip(Memory._fields, zip(*memories(p.spec), strict=True), strict=True):
+        shape = Shape.cast(range(min(column), max(column) + 2))
+        table: list[Value] = [Const(entry, shape) for entry in column]
+        p.output(name, p.reg(size.map(partial(pick, table))))
+
+
 def shadow_boundary(p: CellPipeline) -> None:
     """Finds the variance of a row's angle: that of its leading z over r^2, and its rounding."""
     k = bar_constants(p.spec)
     size = _size(p, "size")
     diagonal = _kept((size << STEP_BITS) + k.boundary_offset)
     sine = _kept(_smaller(_size(p, "leading") - size, 0) << STEP_BITS)
-    rotation = _kept(_larger(_kept(sine + k.drift), k.angle))
+    drift = _kept(sine + _level(p, "drift", sine.stage))
+    rotation = _kept(_larger(drift, _level(p, "least_angle", drift.stage)))
 
-    spill = _kept(sine + k.state)
+    spill = _kept(sine + _level(p, "state", sine.stage))
     spilled = _kept(_plus(spill, _level(p, "spilled", spill.stage)))
     common = _kept(_plus(spilled, _level(p, "rounding", spilled.stage)))
     leading = _kept(_plus(common, _level(p, "inherited", common.stage)))
@@ -100,7 +121,7 @@ def _residual_level(p: CellPipeline, size: Timed) -> Timed:
     state = State(p, "residual", shape, size.stage)
     gap = p.named((state.current >> fraction) - size, "gap")
     gained = gap.map(lambda value: Const(1 << fraction) >> value[:-1])
-    grown = state.current - k.energy_decay + gained
+    grown = state.current - p.input("decay_step", fraction + 1, size.stage) + gained
     energy = p.named(p.select(gap[-1], size << fraction, grown).fit(shape), "new_residual")
     state.write(energy)
     return p.reg((p.reg(energy) >> (fraction - STEP_BITS)) + k.output_offset)
@@ -116,7 +137,7 @@ def shadow_final(p: CellPipeline) -> None:
     common = _kept(_plus(_level(p, "spilled", stage - 4), row_levels(p.spec)[-1]))
     injected = _kept(_plus(common, _level(p, "injected", common.stage)))
     passed = p.reg(_kept(_plus(common, _level(p, "inherited", common.stage))) + k.beam_gain)
-    through_weights = p.reg(residual + _level(p, "gamma", stage))
+    through_weights = p.reg(residual + p.reg(_level(p, "gamma", stage - 1) + WEIGHTS_MARGIN))
     variance = p.reg(_plus(passed, through_weights))
 
     # The rows take errors as independent, though later rows cancel much of an earlier one's.
@@ -144,11 +165,15 @@ def shadow_final(p: CellPipeline) -> None:
     p.output("bar", p.reg(code.fit(unsigned(BAR_BITS))))
 
 
-SHADOW_CELLS = (shadow_boundary, shadow_internal, shadow_final)
+SHADOW_CELLS = (shadow_memory, shadow_boundary, shadow_internal, shadow_final)
 
 
 def error_bars(graph: Graph, spec: Spec, adapted: Adapted, saturated: Operand) -> list[Operand]:
     """Add the shadow of the adaptive rows and the final cell, and return each beam's code."""
+    memory: dict[str, Operand] = dict(memories(spec)[0]._asdict())
+    if spec.steerable:
+        looked_up = graph.add(shadow_memory)
+        memory = {name: looked_up[name] for name in memory}
     nothing = bar_constants(spec).nothing
     chains: dict[str, Operand] = dict.fromkeys(_CHAINS, nothing)
     chains["weakest"] = ~nothing
@@ -159,6 +184,9 @@ def error_bars(graph: Graph, spec: Spec, adapted: Adapted, saturated: Operand) -
             size=row.boundary["size"],
             leading=row.boundary["leading"],
             rounding=rounding,
+            state=memory["state"],
+            least_angle=memory["angle"],
+            drift=memory["drift"],
             inherited=inherited[0],
             **chains,
         )
@@ -177,6 +205,7 @@ def error_bars(graph: Graph, spec: Spec, adapted: Adapted, saturated: Operand) -
             minus_gamma=adapted.minus_gamma,
             inherited=variance,
             saturated=saturated,
+            decay_step=memory["decay"],
             **chains,
         )["bar"]
         for (re, im), variance in zip(adapted.beams, inherited, strict=True)
