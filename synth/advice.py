@@ -66,13 +66,18 @@ class _Shape:
         return cls(cells, spec.channels)
 
 
+def _depth(channels: int) -> int:
+    """Round up as a block RAM's depth does. So a smaller design errs towards being checked."""
+    return 1 << (channels - 1).bit_length()
+
+
 def _estimate(shape: _Shape, known: _Shape, result: Synthesis, target: Target) -> dict[str, int]:
     """Scale each kind's share of a measured design. The wiring is taken to scale with them."""
     shares = {kind: target.count(result._measurement.cells[kind]) for kind in known.cells}
 
     def scale(resource: str) -> float:
         if resource == "bram" and known.channels >= _DEEP_CHANNELS:
-            return shape.channels / known.channels
+            return _depth(shape.channels) / _depth(known.channels)
         if resource == "logic_cells":
             return max(scale("lut"), scale("ff"))
         before = sum(share[resource] for share in shares.values())
@@ -118,11 +123,11 @@ def _first_channels(spec: Spec, channels: int) -> Spec:
     )
 
 
-def _variants(spec: Spec) -> Iterator[Spec]:
+def _variants(spec: Spec, most_channels: int) -> Iterator[Spec]:
     """Yield the spec, then with CORDIC cells, then both with ever fewer channels."""
     # Memories come in powers of two, so nothing between them saves much.
     fewer = [2**power for power in reversed(range((spec.channels - 1).bit_length()))]
-    for channels in (spec.channels, *fewer):
+    for channels in (each for each in (spec.channels, *fewer) if each <= most_channels):
         for cells in dict.fromkeys((spec.cells, "cordic")):
             with suppress(InputError):
                 yield _first_channels(spec, channels).replace(cells=cells)
@@ -159,7 +164,10 @@ def _redesign(
             return None
         return Advice(_changes(spec, candidate), found._measurement.counts(flow.target), True)
 
-    for variant in _variants(spec):
+    most_channels = spec.channels
+    if spec.channels >= _DEEP_CHANNELS and result.bram > flow.part.bram:
+        most_channels = max(_depth(spec.channels) * flow.part.bram // result.bram, 1)
+    for variant in _variants(spec, most_channels):
         if variant.cells not in known:
             # Nothing is known of these cells: their smallest design is the cheapest to ask about.
             fitting = attempt(_smallest(variant))

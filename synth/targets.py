@@ -51,7 +51,7 @@ class Part:
 @dataclass(frozen=True)
 class Target:
     name: str
-    script: str  # the Yosys command that maps a flattened design, with no I/O buffers
+    script: str  # maps a flattened design, with no I/O buffers; {options} holds the part's and -top
     costs: Mapping[str, Mapping[str, int]]  # what each type of cell takes; types may hold * and ?
     parts: tuple[Part, ...]  # smallest first
     default_part: str
@@ -93,7 +93,7 @@ def _xc7(name: str, lut: int, dsp: int, bram_36k: int) -> Part:
 
 _ECP5 = Target(
     name="ecp5",
-    script="synth_ecp5",
+    script="synth_ecp5 {options}",
     costs={
         "LUT4": {"lut": 1},
         "CCU2C": {"lut": 2},
@@ -118,7 +118,12 @@ _ECP5 = Target(
 
 _ICE40 = Target(
     name="ice40",
-    script="synth_ice40",
+    # Yosys 0.71 reorders a block RAM's contents with XORs, so each undefined bit destroys a defined
+    # one, and tables that leave part of a block unused come out wrong. Define them all first.
+    script="""synth_ice40 {options} -run :map_ram
+memory_libmap -lib +/ice40/brams.txt
+setundef -zero -params t:$__ICE40_RAM4K_
+synth_ice40 {options} -run map_ram:""",
     costs={
         "SB_LUT4": {"lut": 1},
         "SB_CARRY": {},
@@ -140,7 +145,7 @@ _ICE40 = Target(
 
 _XC7 = Target(
     name="xc7",
-    script="synth_xilinx -family xc7 -flatten -noiopad -noclkbuf",
+    script="synth_xilinx -family xc7 -flatten -noiopad -noclkbuf {options}",
     costs={
         "LUT[1-6]": {"lut": 1},
         "LUT6_2": {"lut": 1},

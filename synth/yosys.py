@@ -17,7 +17,7 @@ def _run(script: list[str], path: Path, activity: str, watch: Watcher) -> None:
 
 
 def mapping(top: str, target: Target, part: Part) -> str:
-    return " ".join(filter(None, [target.script, part.yosys_options, f"-top {top}"]))
+    return target.script.format(options=f"{part.yosys_options} -top {top}".strip())
 
 
 def _cells_by_type(path: Path) -> dict[str, int]:
@@ -37,7 +37,8 @@ def map_core(
     writers = {
         "il": "write_rtlil -selected",
         "json": "write_json",
-        "v": "write_verilog -selected -noattr",
+        # Single-bit wires and no aliases, as simulators are slow on wide ones. So this comes last.
+        "v": "splitnets; opt_clean -purge; write_verilog -selected -noattr",
     }
     script = ["read_verilog core.v", command, "delete t:$scopeinfo"]
     script += [f"tee -q -o stat_{name}.json stat -json {each}" for name, each in selections.items()]
