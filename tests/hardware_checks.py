@@ -15,7 +15,7 @@ def rough_stream(spec, frames, seed=0):
     rng, count = np.random.default_rng(seed), frames * spec.channels
     top = 2 ** (spec.input_bits - 1)
     codes = jammed(spec, count, seed)
-    kinds = np.repeat(rng.integers(6, size=count), 2 * spec.channels)[:count]
+    kinds = (np.arange(count) // (2 * spec.channels) + 3) % 4
     for kind, levels in ((0, [-top, top - 1]), (1, [-1, 0, 0, 1])):
         parts = rng.choice(levels, (np.sum(kinds == kind), 2 * spec.sensors))
         codes[kinds == kind] = parts.astype(float).view(complex)

@@ -21,11 +21,11 @@ MATRIX = {
         {"cycles_per_snapshot": 60, "freeze": True, "loading": 9, "channels": 2},
     ),
     "narrowed, with bars": (3, 1, 1, {"precision": NARROW, "freeze": True, "error_bar": True}),
-    "cordic, beams": (3, 1, 2, CORDIC),
+    "cordic, beams": (2, 1, 2, CORDIC),
     "cordic at one a clock": (2, 1, 1, CORDIC | {"cycles_per_snapshot": 1, "channels": 32}),
-    "cordic narrowed, loading": (3, 1, 1, CORDIC | {"precision": NARROW, "loading": 3}),
+    "cordic narrowed, loading": (2, 1, 1, CORDIC | {"precision": NARROW, "loading": 3}),
     "cordic folded, freeze": (
-        4,
+        3,
         1,
         1,
         CORDIC | {"cycles_per_snapshot": 7, "channels": 3, "freeze": True},
@@ -46,7 +46,7 @@ def test_options(name, engine):
     spec = Spec(sensors=sensors, constraints=rows, **fields)
     assert channels < 3 or len(np.unique(spec.reduced.order, axis=0)) > 1
     with simulate(spec, engine) as core:
-        frames = None if channels == 1 else 2 * spec.adaptive_rows + 6
+        frames = 3 * spec.adaptive_rows + (9 if channels == 1 else 4)
         results = assert_equals_golden(core, frames, seed)
     assert results.words.any()
     assert results.saturated.any() or "precision" not in fields
