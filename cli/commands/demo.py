@@ -1,0 +1,53 @@
+"""`nullsteer demo`: the whole flow on a built-in jamming scene."""
+
+import argparse
+from pathlib import Path
+
+from nullsteer.cli.report.picture import save_picture
+from nullsteer.sim.demo import SPEC, demonstrate
+from nullsteer.sim.scenes import TWO_JAMMERS
+from nullsteer.synth import generate, synthesize
+from nullsteer.synth.tables import synthesis_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="DIR",
+        type=Path,
+        default=Path("nullsteer-demo"),
+        help="the folder for the core and the plot (default: %(default)s)",
+    )
+
+
+def _say(*lines: str) -> None:
+    print(*lines, sep="\n", flush=True)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    folder, scene, look = arguments.output, TWO_JAMMERS, SPEC.constraints[0].angle
+    _say(f"1. Generating a {SPEC.sensors}-sensor core that looks at {look:g} degrees")
+    verilog, *others = generate(SPEC, folder)
+    _say(f"   Wrote {verilog}, and {len(others)} more files of its package.", "")
+
+    jammers = " and ".join(f"{each.angle:g}" for each in scene.jammers)
+    _say(f"2. Simulating it clock by clock, with jammers at {jammers} degrees")
+    shown = demonstrate(scene, progress=True)
+    _say(
+        f"   All {scene.snapshots:,} outputs equal the golden model's, bit for bit.",
+        f"   SINR before:         {shown.sinr.before.settled:5.1f} dB",
+        f"   SINR after:          {shown.sinr.hardware.settled[0]:5.1f} dB",
+        f"   SINR at the optimum: {shown.sinr.optimum.settled[0]:5.1f} dB",
+    )
+    save_picture(shown, folder / "beam.png")
+    _say(f"   Wrote {folder / 'beam.png'}: the beam pattern and the convergence.", "")
+
+    _say(
+        "3. Counting its resources with Yosys",
+        "   A first run waits here: Yosys compiles itself for this machine, for about a minute,",
+        "   and then synthesises the core. Both are cached.",
+    )
+    _say("", synthesis_table(synthesize(SPEC, "ecp5", progress=True)), "")
+    _say("Next: `nullsteer init` writes a spec of your own.")
+    return 0

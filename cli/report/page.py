@@ -1,0 +1,132 @@
+"""Fills in the report's page."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import jinja2
+from matplotlib.axes import Axes
+
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.schedule import schedule_of
+from nullsteer.sim.patterns import FLOOR_DB, is_line, marks
+from nullsteer.sim.survey import BARS, Survey
+from nullsteer.spec import dumps
+from nullsteer.spec.version import VERSION
+from nullsteer.synth import Synthesis
+from nullsteer.synth.targets import LABELS, TARGETS
+
+from . import pattern_plots, time_plots
+from .diagram import diagram_of
+from .pattern_plots import Pattern
+from .style import data_address, panels, styled
+
+BEAMS_SHOWN = 4
+
+
+def _decibels(value: float) -> str:
+    if math.isnan(value):
+        return "n/a"
+    text = "-\N{INFINITY}" if value <= FLOOR_DB else f"{round(float(value), 1) + 0:.1f}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def _significant(value: float) -> str:
+    if not math.isfinite(value):
+        return "n/a"
+    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
+
+
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_ENVIRONMENT.filters |= {
+    "db": _decibels,
+    "significant": _significant,
+    "whole": "{:,.0f}".format,
+    "share": lambda share: f"{math.floor(share * 1e4) / 100:g}%",  # never rounded up to 100
+}
+
+
+def _plot(found: Survey, beams: Sequence[int], draw: Callable[[Axes, int], None]) -> str:
+    """Draw one panel for each beam."""
+    columns = min(2, len(beams))
+    rows = -(-len(beams) // columns)
+    figure, axes = panels(rows, columns, 9, 0.5 + 2.6 * rows)
+    for beam, panel in zip(beams, axes, strict=False):
+        draw(panel, beam)
+        if found.spec.beams > 1:
+            panel.set_title(f"beam {beam}", pad=10)
+    for spare in axes[len(beams) :]:
+        spare.remove()
+    return data_address(figure)
+
+
+def _plots(found: Survey, patterns: dict[int, Pattern]) -> dict[str, str]:
+    spec, history, recording = found.spec, found.sinr, found.recording
+    drawers: dict[str, Callable[[Axes, int], None]] = {
+        "pattern": lambda axes, beam: pattern_plots.draw_cut(axes, patterns[beam]),
+        "power": lambda axes, beam: time_plots.draw_power(axes, found, beam),
+        "spectrum": lambda axes, beam: time_plots.draw_spectrum(axes, found, beam),
+        "error": lambda axes, beam: time_plots.draw_error(axes, found, beam),
+    }
+    if not is_line(spec):
+        drawers["sky"] = lambda axes, beam: pattern_plots.draw_sky(axes, patterns[beam])
+    if spec.channels > 1:
+        drawers["channels"] = lambda axes, beam: pattern_plots.draw_channels(axes, patterns[beam])
+    if history:
+        drawers["sinr"] = lambda axes, b: time_plots.draw_sinr(axes, spec, history, b, recording)
+    with styled():
+        return {name: _plot(found, list(patterns), draw) for name, draw in drawers.items()}
+
+
+def _usage(resources: Synthesis) -> list[tuple[str, int, int]]:
+    part = TARGETS[resources.target].part(resources.part)
+    return [
+        (label, used, part.capacity(resource))
+        for resource, label in LABELS.items()
+        if (used := getattr(resources, resource)) is not None
+    ]
+
+
+def render(
+    found: Survey,
+    resources: Synthesis | None = None,
+    beams: Sequence[int] | None = None,
+    channel: int | None = None,
+) -> bytes:
+    """Return the page, in UTF-8."""
+    spec, recording = found.spec, found.recording
+    channel = found.busiest_channel if channel is None else channel
+    marked = marks(spec, recording.scene, channel)
+    patterns = {
+        beam: Pattern(
+            spec, beam, channel, marked, found.weights[:, beam], found.exact_weights[:, beam]
+        )
+        for beam in beams or range(min(spec.beams, BEAMS_SHOWN))
+    }
+    cycles, latency = core_timing(spec)
+    page = _ENVIRONMENT.get_template("report.html.j2").render(
+        found=found,
+        spec=spec,
+        spec_text=dumps(spec),
+        recording=recording,
+        channel=channel,
+        marks=marked,
+        patterns=patterns,
+        is_line=is_line(spec),
+        plots=_plots(found, patterns),
+        bars=BARS,
+        diagram=diagram_of(spec, channel),
+        cell_counts=schedule_of(spec).cell_counts(),
+        cycles=cycles,
+        latency=latency,
+        resources=resources,
+        usage=_usage(resources) if resources else [],
+        version=VERSION,
+    )
+    return page.encode(errors="replace")  # a file's name need not be valid Unicode

@@ -1,0 +1,127 @@
+"""Beam patterns: a cut through the angles, and maps against elevation or channel."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nullsteer.sim.patterns import (
+    Complex,
+    Mark,
+    Reals,
+    angle_grid,
+    elevation_grid,
+    gain_db,
+    is_line,
+    quiescent_weights,
+)
+from nullsteer.spec import Spec
+
+from .style import BEFORE, EXACT, GREEN, HARDWARE, INK, RED
+from .time_plots import channel_axis
+
+_CUT_RANGE_DB, _MAP_RANGE_DB, _MAP_ROWS = 70, 50, 256
+_MARKERS: dict[str, dict[str, Any]] = {
+    "constraint": {"marker": "o", "ms": 9, "mec": INK, "mfc": "none", "mew": 1.3},
+    "source": {"marker": "v", "ms": 7, "color": GREEN},
+    "jammer": {"marker": "X", "ms": 7, "color": RED},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """One beam. The weights are channels x q, and `channel` is the one to draw."""
+
+    spec: Spec
+    beam: int
+    channel: int
+    marks: Sequence[Mark]
+    weights: Complex
+    exact_weights: Complex | None = None
+
+    @property
+    def elevation(self) -> float:
+        """That of the cut: through the first mark."""
+        return self.marks[0].elevation if self.marks else 0.0
+
+    @property
+    def marks_in_cut(self) -> list[Mark]:
+        return [mark for mark in self.marks if abs(mark.elevation - self.elevation) < 0.5]
+
+    def gain(self, angle: Reals | float, elevation: Reals | float) -> Reals:
+        return gain_db(self.spec, self.weights, angle, elevation, self.channel)
+
+
+def draw_cut(axes: Axes, pattern: Pattern) -> None:
+    spec, elevation, marks = pattern.spec, pattern.elevation, pattern.marks_in_cut
+    # A null is narrower than any grid, so the marked angles are on it.
+    angles = np.union1d(angle_grid(spec), [mark.angle for mark in marks])
+    curves = [
+        (quiescent_weights(spec)[:, pattern.beam], BEFORE | {"label": "not adapted"}),
+        (pattern.weights, HARDWARE),
+        (pattern.exact_weights, EXACT),
+    ]
+    peak = -math.inf
+    for weights, style in curves:
+        if weights is not None:
+            gains = gain_db(spec, weights, angles, elevation, pattern.channel)
+            axes.plot(angles, gains, **style)
+            peak = max(peak, gains.max())
+    top = 5 * math.ceil(peak / 5 + 0.7)
+    bottom = top - _CUT_RANGE_DB
+    for mark in marks:
+        if mark.kind == "constraint":
+            _draw_mark(axes, mark, max(bottom, float(pattern.gain(mark.angle, elevation))))
+        else:
+            axes.axvline(mark.angle, color=_MARKERS[mark.kind]["color"], lw=0.8, zorder=1.5)
+            _draw_mark(axes, mark, top)
+    axes.set(ylim=(bottom, top), ylabel="gain (dB)")
+    _angle_axis(axes, spec)
+
+
+def draw_sky(axes: Axes, pattern: Pattern) -> None:
+    """Draw the gain towards every direction, for an array that is not a line."""
+    angles, elevations = angle_grid(pattern.spec, 181), elevation_grid(pattern.spec)
+    _draw_map(axes, pattern.spec, angles, elevations, pattern.gain(angles, elevations[:, None]))
+    for mark in pattern.marks:
+        _draw_mark(axes, mark, mark.elevation)
+    axes.set(ylabel="elevation (degrees)", ylim=(elevations[0], elevations[-1]))
+
+
+def draw_channels(axes: Axes, pattern: Pattern) -> None:
+    """Draw the cut of every channel, or of an even choice of them if there are very many."""
+    spec = pattern.spec
+    places, label = channel_axis(spec)
+    angles = angle_grid(spec, 361)
+    channels = np.argsort(places)[:: -(-spec.channels // _MAP_ROWS)]
+    gains = [gain_db(spec, pattern.weights, angles, pattern.elevation, each) for each in channels]
+    _draw_map(axes, spec, angles, places[channels], np.array(gains))
+    top = axes.get_ylim()[1]
+    for mark in pattern.marks_in_cut:
+        _draw_mark(axes, mark, top)
+    axes.set(ylabel=label, ylim=(None, top))
+    axes.locator_params(axis="y", integer=True)
+
+
+def _draw_map(axes: Axes, spec: Spec, angles: Reals, rows: Reals, gains: Reals) -> None:
+    top = 5 * math.ceil(np.percentile(gains, 99) / 5)
+    limits: dict[str, Any] = {"vmin": top - _MAP_RANGE_DB, "vmax": top}
+    mesh = axes.pcolormesh(angles, rows, gains, cmap="Blues_r", rasterized=True, **limits)
+    axes.figure.colorbar(mesh, label="gain (dB)", pad=0.015).outline.set_visible(False)
+    axes.grid(False)
+    _angle_axis(axes, spec)
+
+
+def _draw_mark(axes: Axes, mark: Mark, height: float) -> None:
+    style = _MARKERS[mark.kind] | ({} if mark.active else {"mfc": "white"})
+    label = mark.kind if mark.active else f"{mark.kind}, off"
+    axes.plot(mark.angle, height, ls="", label=label, clip_on=False, zorder=4, **style)
+
+
+def _angle_axis(axes: Axes, spec: Spec) -> None:
+    ticks = angle_grid(spec, 7)
+    label = "angle from broadside" if is_line(spec) else "angle"
+    axes.set(xticks=ticks, xlim=(ticks[0], ticks[-1]), xlabel=f"{label} (degrees)")
