@@ -113,13 +113,13 @@ def _shadow_rows(shadow: Shadow) -> Chains:
 
 
 @register_jitable
-def _residual_energy(k: BarConstants, decay: int, energy: int, size: int) -> int:
+def _residual_energy(k: BarConstants, fade: int, energy: int, size: int) -> int:
     """Return the size, with a fraction, of lambda E + |u|^2."""
     gap = (energy >> k.energy_fraction_bits) - size
     if gap < 0:
         return size << k.energy_fraction_bits
     gained = 1 << (k.energy_fraction_bits - gap) if gap <= k.energy_fraction_bits else 0
-    return energy - decay + gained
+    return energy - fade + gained
 
 
 @register_jitable
@@ -166,7 +166,7 @@ def shadow_step(
     for beam in range(len(codes)):
         column = len(shadow.sizes) + beam
         size = size_of(z[column, 0] - offset, z[column, 1] - offset, 0, 0)
-        energy = _residual_energy(shadow.constants, shadow.memory.decay, residuals[beam], size)
+        energy = _residual_energy(shadow.constants, shadow.memory.fade, residuals[beam], size)
         if not frozen:
             residuals[beam] = energy
         codes[beam] = _bar_code(shadow, chains, beam, energy, size, gamma_size, frozen)

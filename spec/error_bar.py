@@ -60,7 +60,7 @@ class Memory(NamedTuple):
     state: int  # the level of the variance that R's own rounding gives it
     angle: int  # the level of a rotation's rounding, at the mean |s|^2
     drift: int  # the level of that rounding, added up in a row's scale
-    decay: int  # what the energy of u loses in a step
+    fade: int  # what the energy of u loses in a step
 
 
 class _Roundings(NamedTuple):

@@ -121,7 +121,7 @@ def _residual_level(p: CellPipeline, size: Timed) -> Timed:
     state = State(p, "residual", shape, size.stage)
     gap = p.named((state.current >> fraction) - size, "gap")
     gained = gap.map(lambda value: Const(1 << fraction) >> value[:-1])
-    grown = state.current - p.input("decay_step", fraction + 1, size.stage) + gained
+    grown = state.current - p.input("fade", fraction + 1, size.stage) + gained
     energy = p.named(p.select(gap[-1], size << fraction, grown).fit(shape), "new_residual")
     state.write(energy)
     return p.reg((p.reg(energy) >> (fraction - STEP_BITS)) + k.output_offset)
@@ -205,7 +205,7 @@ def error_bars(graph: Graph, spec: Spec, adapted: Adapted, saturated: Operand) -
             minus_gamma=adapted.minus_gamma,
             inherited=variance,
             saturated=saturated,
-            decay_step=memory["decay"],
+            fade=memory["fade"],
             **chains,
         )["bar"]
         for (re, im), variance in zip(adapted.beams, inherited, strict=True)
