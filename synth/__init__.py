@@ -1,7 +1,8 @@
 """From a spec to an FPGA: the Verilog package, resource counts and boards."""
 
+from .boards.building import Build, build
 from .package.writer import generate
 from .sweeps import Sweep, SweepPoint, sweep
 from .synthesis import Synthesis, synthesize
 
-__all__ = ["Sweep", "SweepPoint", "Synthesis", "generate", "sweep", "synthesize"]
+__all__ = ["Build", "Sweep", "SweepPoint", "Synthesis", "build", "generate", "sweep", "synthesize"]

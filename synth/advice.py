@@ -28,7 +28,9 @@ NOTHING_FITS = (
 )
 MOST_CHECKS = 4
 CHEAP_LUTS = 40_000  # a larger design takes minutes to synthesise
-_ITERATION_SAVING = 4  # roughly, how much smaller a cell is when it iterates in place
+# Guesses at how logic scales as cells start or stop iterating in place. Both are hopeful, so that
+# a doubtful design is synthesised and not passed over.
+_ITERATION_SCALE = {(False, True): 1 / 8, (True, False): 2}
 _DEEP_CHANNELS = 32  # from here on block RAM holds mostly state, which folding does not shrink
 
 
@@ -55,15 +57,15 @@ class Advice:
 class _Shape:
     """What a design's size goes by: its physical cells of each kind, and its channels."""
 
-    cells: Mapping[str, float]
+    cells: Mapping[str, int]
     channels: int
+    iterates: bool = False
 
     @classmethod
     def of(cls, spec: Spec) -> "_Shape":
         schedule = schedule_of(spec)
-        size = 1 / _ITERATION_SAVING if schedule.context.timing.serial else 1
-        cells = {kind: units * size for kind, (_, units) in schedule.cell_counts().items()}
-        return cls(cells, spec.channels)
+        cells = {kind: units for kind, (_, units) in schedule.cell_counts().items()}
+        return cls(cells, spec.channels, schedule.context.timing.serial)
 
 
 def _depth(channels: int) -> int:
@@ -82,7 +84,8 @@ def _estimate(shape: _Shape, known: _Shape, result: Synthesis, target: Target) -
             return max(scale("lut"), scale("ff"))
         before = sum(share[resource] for share in shares.values())
         after = sum(shares[k][resource] * shape.cells.get(k, 0) / known.cells[k] for k in shares)
-        return after / before if before else 1
+        iteration = _ITERATION_SCALE.get((known.iterates, shape.iterates), 1)
+        return iteration * (after / before if before else 1)
 
     counts = result._measurement.counts(target)
     return {resource: round(count * scale(resource)) for resource, count in counts.items()}

@@ -37,6 +37,5 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     say(f"nullsteer: {tables.overflow_message(result)}")
     if arguments.advice:
-        for advice in advise(spec, result, flow, cache, watch) or [NOTHING_FITS]:
-            say(str(advice))
+        say("\n".join(map(str, advise(spec, result, flow, cache, watch))) or NOTHING_FITS)
     return 1
