@@ -5,5 +5,6 @@ from .beamforming import run
 from .emitters import Emitter
 from .regression import verify
 from .scenes import Scene, load_scene
+from .tuning import tune
 
-__all__ = ["Emitter", "Scene", "analyze", "load_scene", "run", "verify"]
+__all__ = ["Emitter", "Scene", "analyze", "load_scene", "run", "tune", "verify"]

@@ -1,0 +1,93 @@
+"""`nullsteer tune`: the cheapest widths that meet an accuracy goal on some data."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+from nullsteer.cli.data_options import add_data_arguments, open_data
+from nullsteer.sim.cost import FAMILIES
+from nullsteer.sim.saving import spec_files
+from nullsteer.sim.trials import Measurement
+from nullsteer.sim.tuning import Tuning, tune
+from nullsteer.spec import InputError, dumps, load
+from nullsteer.spec.files import write_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC", help="the spec file")
+    add_data_arguments(parser)
+    parser.add_argument("-o", "--output", metavar="SPEC2", required=True, help="the spec to write")
+    goal = parser.add_argument_group(
+        "the goal", "With neither: 1 LSB, and 0.1 dB too on a scene with 8 LSB of noise or more."
+    )
+    goal.add_argument("--rms-error", metavar="LSB", type=float, help="against double precision")
+    goal.add_argument("--sinr-loss", metavar="DB", type=float, help="likewise")
+    parser.add_argument(
+        "--target", choices=list(FAMILIES), default="ecp5", help="whose DSP blocks to fill"
+    )
+    parser.add_argument(
+        "--spare-bits",
+        metavar="N",
+        type=int,
+        default=0,
+        help="headroom to keep above what the data need, 6 dB a bit (default: 0)",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    spec = load(arguments.spec)
+    recording = open_data(arguments, spec)
+    assert recording is not None
+    output, inputs = Path(arguments.output), [*spec_files(arguments.spec), *recording.paths]
+    if output.exists() and any(output.samefile(path) for path in inputs):
+        raise InputError(f"{output} is an input, and would be overwritten. Give another name.")
+    tuning = tune(
+        spec,
+        recording,
+        rms_error=arguments.rms_error,
+        sinr_loss=arguments.sinr_loss,
+        target=arguments.target,
+        spare_bits=arguments.spare_bits,
+        progress=True,
+    )
+    write_text(arguments.output, f"# Widths tuned for {tuning.goal}.\n{dumps(tuning.spec)}")
+    for warning in tuning.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(json.dumps(tuning.to_json()) if arguments.json else _text(tuning, arguments.output))
+    return 0
+
+
+def _text(tuning: Tuning, output: str) -> str:
+    lines = [f"Goal: at most {tuning.goal}. Tried {tuning.designs_tried} designs.", ""]
+    lines.append(f"  {'':<26}{'before':>9}{'after':>9}")
+    for key, bits in tuning.widths.items():
+        lines.append(f"  {key:<26}{tuning.widths_before[key]:>9}{bits:>9}")
+    for label, name in (("DSP", "dsp"), ("LUT", "lut"), ("state bits", "state_bits")):
+        before, after = getattr(tuning.cost_before, name), getattr(tuning.cost, name)
+        change = f"{after / before - 1:>+7.0%}" if before else ""
+        lines.append(f"  {label + ', estimated':<26}{before:>9,}{after:>9,}{change}")
+    lost = tuning.headroom_given_up
+    return "\n".join(
+        [
+            *lines,
+            "",
+            _measured("Searched on", tuning.search, ""),
+            _measured("Checked on", tuning.check, " unseen" * tuning.check_unseen),
+            f"Headroom given up: {lost} bit{'s' * (lost > 1)} ({6 * lost} dB) of what the worst "
+            "input needs.\nLouder data than these can saturate, and will raise the output's flag."
+            if lost
+            else "No headroom was given up.",
+            f"The costs are estimates; for real counts: nullsteer synth {output} "
+            f"--target {tuning.target}",
+        ]
+    )
+
+
+def _measured(title: str, seen: Measurement, kind: str) -> str:
+    loss = f"{'' if seen.sinr_measured else 'at most about '}{seen.sinr_loss:.2g} dB"
+    return (
+        f"{title} {seen.snapshots:,}{kind} snapshots: {seen.rms_error:.3g} LSB rms, "
+        f"SINR loss {loss}, no saturation."
+    )
