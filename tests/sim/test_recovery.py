@@ -17,8 +17,13 @@ DESIGNS = {
     "folded RAM": line_spec(3, channels=3, cycles_per_snapshot=6, loading=2, **DIRTY),
     "serial cordic": line_spec(2, channels=2, cells="cordic", cycles_per_snapshot=300, **DIRTY),
 }
-# Icarus is here for unknown bits, and has time for only some of the clocks.
-RUNS = [(name, "verilator", None) for name in DESIGNS] + [(name, "icarus", 3) for name in DESIGNS]
+# Icarus, which is here for unknown bits, and the slow serial core have time for only some clocks.
+RUNS = [
+    ("registers", "verilator", None),
+    ("folded RAM", "verilator", None),
+    ("serial cordic", "verilator", 60),
+    *((name, "icarus", 3) for name in DESIGNS),
+]
 
 
 @pytest.mark.parametrize(("name", "engine", "tries"), RUNS)
@@ -37,7 +42,7 @@ def test_reset_and_restart(name, engine, tries):
         for clock in rng.choice(clocks, tries) if tries else clocks:
             core.process(before, traffic=Traffic(stalls=0.3 * (clock % 3 == 0)), reset_at=clock)
             assert first_difference(core.process(after, None, frozen), fresh) is None, clock
-        for row in rng.choice(len(before), 1) if tries else range(len(before)):
+        for row in rng.choice(len(before), 1) if engine == "icarus" else range(len(before)):
             codes = np.vstack([before[:row], after])
             flags = np.arange(len(codes)) == row, np.pad(frozen, (row, 0))
             results = core.process(codes, *flags)
