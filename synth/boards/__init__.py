@@ -1,0 +1,1 @@
+"""Bitstreams and vendor projects for development boards."""

@@ -1,0 +1,60 @@
+"""`nullsteer build`: a bitstream or a vendor project for a board."""
+
+import argparse
+import dataclasses
+import json
+import shlex
+from pathlib import Path
+
+from nullsteer.sim.saving import spec_files
+from nullsteer.spec import InputError, load
+from nullsteer.spec.serial_link import DEFAULT_BAUD
+from nullsteer.synth.boards.building import Build, build, products_of
+from nullsteer.synth.boards.table import BOARDS, Board, board_named
+from nullsteer.synth.progress import say
+from nullsteer.synth.targets import LABELS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("spec", metavar="SPEC", help="the spec file")
+    add("--board", metavar="B", required=True, help=", ".join(board.name for board in BOARDS))
+    add("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder to write to")
+    add("--baud", type=int, default=DEFAULT_BAUD, help="of the UART (default: %(default)s)")
+    add("--seed", type=int, default=1, metavar="N", help="the placer's seed (default: 1)")
+    add("--json", action="store_true", help="print JSON in place of the summary")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    spec, board = load(arguments.spec), board_named(arguments.board)
+    for name in products_of(spec, board).values():
+        path = arguments.output / name
+        if path.exists() and any(map(path.samefile, spec_files(arguments.spec))):
+            raise InputError(f"{path} is an input, and would be overwritten. Give another folder.")
+    made = build(
+        spec, board.name, arguments.output, baud=arguments.baud, seed=arguments.seed, progress=True
+    )
+    for warning in made.warnings:
+        say(f"warning: {warning}")
+    if arguments.json:
+        print(json.dumps({"format": 1} | dataclasses.asdict(made), indent=2, default=str))
+    else:
+        print(*made.files, "", *_summary(made, board), sep="\n")
+    return 0
+
+
+def _summary(made: Build, board: Board) -> list[str]:
+    product = made.files[0]
+    link = f"UART: {made.baud} baud, up to {made.snapshots_per_second:,.0f} snapshots a second"
+    if made.fmax_mhz is None:
+        return [
+            f"Clock: the board's is {made.clock_mhz:g} MHz; see Vivado's timing report",
+            link,
+            f"Next, in {product.parent}: vivado -mode batch -source {product.name}",
+        ]
+    return [
+        "Size: " + ", ".join(f"{count:,} {LABELS[name]}" for name, count in made.counts.items()),
+        f"Clock: routed at {made.fmax_mhz:.2f} MHz, which meets the board's {made.clock_mhz:g} MHz",
+        link,
+        f"Next: openFPGALoader -b {board.loader} {shlex.quote(str(product))}",
+    ]

@@ -1,0 +1,46 @@
+"""The self-test's ROM, from the golden model."""
+
+import itertools
+import zlib
+from math import ceil, gcd
+
+import numpy as np
+
+from nullsteer.golden import Model
+from nullsteer.hdl.board.self_test import Rom
+from nullsteer.spec import Spec
+from nullsteer.spec.serial_link import Frames
+
+from ..package.vectors import _MOST_INTERPRETED_WORK, _snapshots, _work
+
+_SHORTEST_LOOP = 11
+_FROZEN = (4, 7)  # places in the loop, if the core can freeze
+_BEYOND_FULL_RANK = 4  # snapshots for each channel, as its outputs are zero until then
+_TAIL = 6  # two with a restart between, then silence, the extreme codes, and one more
+
+
+def rom_of(spec: Spec) -> Rom:
+    """Same spec, same ROM. More channels take more laps, but hardly any more frames."""
+    each_channel = spec.adaptive_rows + _BEYOND_FULL_RANK + len(_FROZEN) * spec.freeze
+    # With no factor in common, a channel meets every frame of the loop before any comes again.
+    lengths = itertools.count(max(each_channel, _SHORTEST_LOOP))
+    loop = next(length for length in lengths if gcd(length, spec.channels) == 1)
+    laps = max(2, ceil(each_channel * spec.channels / loop))
+
+    places = np.arange(loop + _TAIL)
+    codes = _snapshots(spec, len(places), np.random.default_rng(0))
+    restart, freeze = places == loop + 1, np.isin(places, _FROZEN) & spec.freeze
+    played = np.concatenate([np.tile(places[:loop], laps), places[loop:]])
+    model = Model(spec, compiled=len(played) * _work(spec) > _MOST_INTERPRETED_WORK)
+    results = model.process(codes[played], restart[played], freeze[played])
+
+    frames = Frames.of(spec)
+    stimulus = frames.snapshots(codes, restart, freeze)
+    response = frames.results(*results.beats()).tobytes()
+    return Rom(
+        loop=stimulus[:loop].tobytes(),
+        laps=laps,
+        tail=stimulus[loop:].tobytes(),
+        result_bytes=len(response),
+        signature=zlib.crc32(response),
+    )
