@@ -1,4 +1,4 @@
-"""The bar against true errors. Its constants were set on seed 1, which no test here uses."""
+"""The bar against true errors, on seeds and look angles that its constants were not set on."""
 
 import numpy as np
 import pytest
