@@ -61,11 +61,10 @@ class Survey:
 
     @property
     def busiest_channel(self) -> int:
-        """The channel from which the core removed the most power."""
+        """The channel from which the core removed the largest share of the power."""
         if self.spec.channels == 1:
             return 0
-        before, after = 10 ** (self.spectrum.before / 10), 10 ** (self.spectrum.hardware / 10)
-        return int((before - after.mean(axis=1)).argmax())
+        return int((self.spectrum.before - self.spectrum.hardware.mean(axis=1)).argmax())
 
 
 def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:

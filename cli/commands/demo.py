@@ -45,8 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     _say(
         "3. Counting its resources with Yosys",
-        "   A first run waits here: Yosys compiles itself for this machine, for about a minute,",
-        "   and then synthesises the core. Both are cached.",
+        "   A first run waits here: Yosys compiles itself for this machine and then synthesises",
+        "   the core, which each take about a minute. Both are cached for the next run.",
     )
     _say("", synthesis_table(synthesize(SPEC, "ecp5", progress=True)), "")
     _say("Next: `nullsteer init` writes a spec of your own.")

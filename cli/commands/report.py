@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--channel",
         metavar="N",
         type=int,
-        help="the channel whose pattern is drawn, from 0 (default: where most power is removed)",
+        help="the channel whose pattern is drawn, from 0 (default: where the power falls most)",
     )
     add("--target", choices=TARGETS, help="add the resources on this FPGA family")
     add("--part", help="the part to fit, as for synth")

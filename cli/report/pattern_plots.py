@@ -26,8 +26,8 @@ from .time_plots import channel_axis
 _CUT_RANGE_DB, _MAP_RANGE_DB, _MAP_ROWS = 70, 50, 256
 _MARKERS: dict[str, dict[str, Any]] = {
     "constraint": {"marker": "o", "ms": 9, "mec": INK, "mfc": "none", "mew": 1.3},
-    "source": {"marker": "v", "ms": 7, "color": GREEN},
-    "jammer": {"marker": "X", "ms": 7, "color": RED},
+    "source": {"marker": "v", "ms": 9, "color": GREEN, "mec": "white", "mew": 0.7},
+    "jammer": {"marker": "X", "ms": 9, "color": RED, "mec": "white", "mew": 0.7},
 }
 
 
@@ -44,8 +44,9 @@ class Pattern:
 
     @property
     def elevation(self) -> float:
-        """That of the cut: through the first mark."""
-        return self.marks[0].elevation if self.marks else 0.0
+        """That of the cut: through the first constraint, or failing that the first jammer."""
+        first = min(self.marks, key=lambda mark: mark.kind == "source", default=None)
+        return first.elevation if first else 0.0
 
     @property
     def marks_in_cut(self) -> list[Mark]:
@@ -116,8 +117,9 @@ def _draw_map(axes: Axes, spec: Spec, angles: Reals, rows: Reals, gains: Reals) 
 
 
 def _draw_mark(axes: Axes, mark: Mark, height: float) -> None:
-    style = _MARKERS[mark.kind] | ({} if mark.active else {"mfc": "white"})
-    label = mark.kind if mark.active else f"{mark.kind}, off"
+    style, label = _MARKERS[mark.kind], mark.kind
+    if not mark.active:
+        style, label = style | {"mfc": "white", "mec": style["color"]}, f"{label}, off"
     axes.plot(mark.angle, height, ls="", label=label, clip_on=False, zorder=4, **style)
 
 

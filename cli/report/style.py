@@ -10,18 +10,12 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-# Told apart under the common kinds of colour blindness, and by their dashes in print.
-BLUE, ORANGE, GREEN, RED, GREY, INK = (
-    "#1668b4",
-    "#e69f00",
-    "#00875f",
-    "#c8401c",
-    "#98a1ab",
-    "#1d2733",
-)
+BLUE, ORANGE, GREEN, RED = "#1668b4", "#e69f00", "#00875f", "#c8401c"
+GREY, INK = "#98a1ab", "#1d2733"
 BEFORE: dict[str, Any] = {"color": GREY, "linewidth": 1.2}
-HARDWARE: dict[str, Any] = {"color": BLUE, "linewidth": 1.9, "label": "hardware"}
-EXACT: dict[str, Any] = {"color": ORANGE, "linewidth": 1.1, "dashes": (3, 3), "label": "exact"}
+HARDWARE: dict[str, Any] = {"color": BLUE, "linewidth": 1.5, "label": "hardware"}
+# A broad band under the hardware's line, so that both show where they agree.
+EXACT: dict[str, Any] = {"color": "#f7d38a", "linewidth": 4, "zorder": 1.8, "label": "exact"}
 OPTIMUM: dict[str, Any] = {"color": INK, "linewidth": 1.0, "dashes": (1, 2), "label": "optimum"}
 
 _SETTINGS: dict[str, Any] = {
