@@ -1,0 +1,67 @@
+"""Find the talker in a multi-channel WAV, and write the core's beam towards them as a WAV."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from nullsteer.sim import run
+from nullsteer.sim.recordings import Recording, open_recording, result_writer
+from nullsteer.spec import Constraint, InputError, NullsteerError, Spec, load
+
+KINECT = Path(__file__).with_name("kinect.toml")
+
+
+def open_audio(paths: list[Path], spec: Spec) -> Recording:
+    """Open real audio as the bins of its STFT, with the channels in turn."""
+    recording = open_recording(paths, spec)
+    if recording.stft is None:
+        raise InputError(f"{paths[0]} is not real audio. Give one channel for each microphone.")
+    for warning in recording.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return recording
+
+
+def find_talker(spec: Spec, recording: Recording) -> float:
+    """Return the angle at which a delay-and-sum beam is loudest."""
+    angles = np.arange(-90.0, 91.0)
+    delays = np.array([spec.steering(angles, channel=each) for each in range(spec.channels)])
+    power = np.zeros(len(angles))
+    for codes in recording.chunks(64 * spec.channels):
+        frames = codes.reshape(-1, spec.channels, spec.sensors)
+        power += (np.abs(delays.conj() @ frames.transpose(1, 2, 0)) ** 2).sum(axis=(0, 2))
+    return float(angles[power.argmax()])
+
+
+def looking_at(spec: Spec, angle: float) -> Spec:
+    return spec.replace(constraints=(Constraint(angle=angle), *spec.constraints[1:]))
+
+
+def save_audio(path: Path, bins: np.ndarray, recording: Recording) -> None:
+    """Invert the recording's STFT."""
+    with result_writer(path, bins.shape, complex, recording=recording) as writer:
+        writer.write(bins)
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("audio", nargs="+", type=Path, help="one WAV, or one for each microphone")
+    parser.add_argument("-o", "--output", type=Path, required=True, help="the WAV to write")
+    parser.add_argument("--spec", type=Path, default=KINECT, help="default: kinect.toml")
+    parser.add_argument("--angle", type=float, help="of the talker (default: the loudest)")
+    parser.add_argument("--engine", default="golden", help="as for `nullsteer run`")
+    arguments = parser.parse_args(argv)
+    try:
+        spec = load(arguments.spec)
+        recording = open_audio(arguments.audio, spec)
+        angle = find_talker(spec, recording) if arguments.angle is None else arguments.angle
+        beam = run(looking_at(spec, angle), recording, arguments.engine, progress=True)
+        save_audio(arguments.output, beam.outputs, recording)
+    except NullsteerError as error:
+        parser.exit(error.exit_status, f"{parser.prog}: {error}\n")
+    print(f"Wrote {arguments.output}, listening at {angle:g} degrees.")
+
+
+if __name__ == "__main__":
+    main()

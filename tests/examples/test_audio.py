@@ -1,0 +1,49 @@
+"""examples/audio: a WAV through the STFT and the channelised core, and back."""
+
+import importlib
+
+import numpy as np
+import pytest
+import soundfile
+
+from nullsteer.spec import load
+from support import ROOT, rms, shared_data
+
+
+@pytest.fixture
+def example(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples" / "audio")
+    return importlib.import_module
+
+
+def test_on_real_speech_the_core_removes_an_interferer_as_double_precision_does(example, tmp_path):
+    paths, folder = sorted(shared_data("kinect4").glob("*.wav")), tmp_path / "out"
+    angle, levels = example("interfere").experiment(paths, folder, -40, 10)
+    core, exact = levels["core"], levels["double precision"]
+    assert 10 < angle < 20
+    assert abs(core.ratio - exact.ratio) < 0.2
+    assert core.rest < levels["microphone"].rest - 15
+    assert core.ratio > levels["delay and sum"].ratio + 6
+
+    # The same, from the files alone. Nobody speaks in the first 1.5 s.
+    mixture, talker, core, exact = (
+        soundfile.read(folder / f"{name}.wav", always_2d=True)[0][:, 0]
+        for name in ("mixture", "talker", "core", "exact")
+    )
+    assert 0 < rms(core - exact) < 0.01 * rms(exact)
+    pause, speech = slice(8000, 22000), slice(27000, 57000)
+    assert rms(core[pause]) < 0.1 * rms(mixture[pause])
+    assert rms(core[speech]) > 0.3 * rms(talker[speech])
+
+
+def test_listen_finds_a_talker_and_gives_back_their_sound(example, tmp_path, capsys):
+    listen, rate = example("listen"), 16000
+    wave = example("interfere").white_plane_wave(load(listen.KINECT), -25, rate, rate)
+    noise = np.random.default_rng(1).standard_normal(wave.shape)
+    soundfile.write(tmp_path / "in.wav", 0.05 * (wave + noise), rate)
+    listen.main([str(tmp_path / "in.wav"), "-o", str(tmp_path / "out.wav")])
+    assert "at -25 degrees" in capsys.readouterr().out
+    beam, beam_rate = soundfile.read(tmp_path / "out.wav")
+    assert beam.shape == (rate,) and beam_rate == rate
+    # One microphone would correlate at 0.71, and a perfect beam at 0.89.
+    assert np.corrcoef(beam, np.random.default_rng(0).standard_normal(rate))[0, 1] > 0.8
