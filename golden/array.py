@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +17,15 @@ from nullsteer.spec.error_bar import UNTRUSTWORTHY
 from .error_bar import Levels, Shadow, shadow_step
 from .fixed import OUTPUT, WORD, Words, rounded, saturated
 
-_ARITHMETIC = ("fixed", "multiplier", "cordic", "error_bar")
+_COMPILED = (
+    "golden.array",
+    "golden.cordic",
+    "golden.error_bar",
+    "golden.fixed",
+    "golden.multiplier",
+    "spec.error_bar",
+    "spec.tables",
+)
 
 
 class Frame(NamedTuple):
@@ -84,10 +93,10 @@ def final_cell(f: Frame, u: int, minus_gamma: int, frozen: bool, peaks: Words) -
     return -size if (u < 0) != (minus_gamma < 0) else size
 
 
-def _stream_through(adaptive_rows: Callable[..., int], source_digest: int) -> Callable[..., Any]:
+def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
     def stream(
         f: Frame, k: Any, shadow: Shadow, state: State, chunk: Chunk, x: Words, z: Words
-    ) -> int:
+    ) -> None:
         rows = state.cells.shape[1]
         peaks = state.step_peaks
         for n in range(len(chunk.samples)):
@@ -124,8 +133,6 @@ def _stream_through(adaptive_rows: Callable[..., int], source_digest: int) -> Ca
             chunk.saturated[n] = state.saturated[channel]
             if shadow.sizes.shape[1] and chunk.saturated[n]:
                 chunk.bar_codes[n] = UNTRUSTWORTHY
-        # Numba's disk cache sees only this file and this closure, so the closure names the rest.
-        return source_digest
 
     return stream
 
@@ -133,9 +140,11 @@ def _stream_through(adaptive_rows: Callable[..., int], source_digest: int) -> Ca
 @cache
 def streamer(adaptive_rows: Callable[..., int], wide: bool) -> Callable[..., Any]:
     """Return the loop over a chunk: compiled, or the same source interpreted for wide words."""
-    sources = [Path(__file__).with_name(f"{name}.py") for name in _ARITHMETIC]
+    stream = _stream_through(adaptive_rows)
+    # Numba names its cache after the function, and would not notice a change in another file.
+    sources = [Path(str(import_module(f"nullsteer.{name}").__file__)) for name in _COMPILED]
     digest = zlib.crc32(b"".join(path.read_bytes() for path in sources))
-    stream = _stream_through(adaptive_rows, digest)
+    stream.__qualname__ = f"{adaptive_rows.__module__}_{digest:08x}"
     # Nothing inside allocates, and counting references to views would take most of the time.
     options: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False}
     return stream if wide else numba.njit(**options)(stream)
