@@ -1,6 +1,5 @@
 """The systolic array: a schedule's physical cells, wired together."""
 
-from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
@@ -67,15 +66,11 @@ class SystolicArray(wiring.Component):
 
         # Verilog export swaps each cell for an instance of one shared module.
         make_cell = getattr(platform, "make_cell", Cell)
-        numbers: Counter[str] = Counter()
         cells = {}
         for unit in schedule.units:
-            name = f"{unit.kind.__name__}_{numbers[unit.kind.__name__]}"
-            numbers[unit.kind.__name__] += 1
-            cell = m.submodules[name] = make_cell(self._design(unit))
-            cells[unit] = name, cell
+            cell = cells[unit] = m.submodules[unit.name] = make_cell(self._design(unit))
             outputs |= {(unit, port): getattr(cell, port) for port in cell.pipeline.outputs}
-        for unit, (name, cell) in cells.items():
+        for unit, cell in cells.items():
             m.d.comb += [getattr(cell, wire).eq(wires[wire]) for wire in cell.pipeline.wires]
             needs = self._needs(list(unit.slots.values()))
             needs["first_word"] = [], self._first_words(unit)
@@ -85,7 +80,9 @@ class SystolicArray(wiring.Component):
                 constants |= {slot: 0 for slot in range(schedule.ticks) if slot not in busy}
             for port in cell.pipeline.inputs:
                 target = getattr(cell, port)
-                fed = router.feed(f"{name}_{port}_in", target.shape(), *needs.get(port, ([], {})))
+                fed = router.feed(
+                    f"{unit.name}_{port}_in", target.shape(), *needs.get(port, ([], {}))
+                )
                 m.d.comb += target.eq(fed)
         for port, need in self._needs([schedule.graph.sink]).items():
             name, *indices = port.split("_")

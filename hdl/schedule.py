@@ -25,6 +25,7 @@ class Unit:
     """One physical cell, and the operation that starts in each of its slots."""
 
     kind: CellKind
+    name: str
     slots: dict[int, Operation] = field(default_factory=dict)
 
 
@@ -136,11 +137,14 @@ def schedule_of(spec: Spec) -> Schedule:
 
     # Neighbours in the graph share a cell, so that most values stay near where they were made.
     filling: dict[CellKind, Unit] = {}
+    built: Counter[str] = Counter()
     for operation in graph.operations:
         assert operation.kind is not None
         unit = filling.get(operation.kind)
         if unit is None or len(unit.slots) == ticks:
-            unit = filling[operation.kind] = Unit(operation.kind)
+            kind = operation.kind.__name__
+            unit = filling[operation.kind] = Unit(operation.kind, f"{kind}_{built[kind]}")
+            built[kind] += 1
             schedule.units.append(unit)
         start = _earliest(schedule, operation)
         while start % ticks in unit.slots:

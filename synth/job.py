@@ -13,6 +13,7 @@ from nullsteer.spec.version import VERSION
 
 from . import nextpnr, yosys
 from .cache import Cache
+from .floorplan import place_dsps
 from .harness import harness_name, harness_rtlil
 from .nextpnr import CriticalPath
 from .progress import Watcher
@@ -73,14 +74,16 @@ class Job:
     versions: dict[str, str]
     top: str
     kinds: tuple[str, ...]
+    units: tuple[str, ...]  # the physical cells, in the order in which data reaches them
     verilog: str
     harness: str | None
 
     @classmethod
     def of(cls, spec: Spec, flow: Flow) -> "Job":
-        versions, kinds = flow.versions(), tuple(schedule_of(spec).cell_counts())
+        schedule = schedule_of(spec)
+        kinds, units = tuple(schedule.cell_counts()), tuple(unit.name for unit in schedule.units)
         harness = None if flow.seed is None else harness_rtlil(spec)
-        return cls(flow, versions, spec.name, kinds, verilog.emit(spec), harness)
+        return cls(flow, flow.versions(), spec.name, kinds, units, verilog.emit(spec), harness)
 
     @property
     def key(self) -> str:
@@ -126,6 +129,8 @@ class Job:
         assert self.harness and flow.target.nextpnr and flow.seed is not None and flow.goal_mhz
         (folder / "harness.il").write_text(self.harness, encoding="utf-8")
         yosys.map_harness(folder, self.top, yosys.mapping(top, flow.target, flow.part), watch)
+        if flow.part.dsp_sites:
+            place_dsps(folder / "harness.json", top, flow.target, flow.part, self.units)
         try:
             fmax, path = nextpnr.route(
                 flow.target.nextpnr, folder, top, flow.part, flow.seed, flow.goal_mhz, watch

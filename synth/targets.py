@@ -1,7 +1,7 @@
 """The FPGA families: how each is synthesised and counted, and what its parts hold."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from nullsteer.spec import InputError, NullsteerError, values
@@ -36,6 +36,7 @@ class Part:
     bram: int
     nextpnr_options: str = ""
     yosys_options: str = ""
+    dsp_sites: tuple[str, ...] = field(default=(), repr=False)  # each next to the one before it
 
     def capacity(self, resource: str) -> int:
         return int(getattr(self, "lut" if resource == "logic_cells" else resource))
@@ -83,8 +84,17 @@ class Target:
         return counts
 
 
-def _ecp5(size: int, lut: int, dsp: int, bram: int) -> Part:
-    return Part(f"LFE5U-{size}F", lut, lut, dsp, bram, f"--{size}k --package CABGA381 --speed 8")
+def _ecp5(size: int, lut: int, dsp: int, bram: int, sites: tuple[str, ...] = ()) -> Part:
+    options = f"--{size}k --package CABGA381 --speed 8"
+    return Part(f"LFE5U-{size}F", lut, lut, dsp, bram, options, dsp_sites=sites)
+
+
+def _ecp5_85f_dsp_sites() -> tuple[str, ...]:
+    """Three rows of 13 groups of four, walked to and fro."""
+    groups = (*range(4, 59, 9), *range(69, 115, 9))
+    row = [(x + slot, slot) for x in groups for slot in (0, 1, 4, 5)]
+    rows = {10: row, 34: row[::-1], 58: row}
+    return tuple(f"X{x}/Y{y}/MULT18_{slot}" for y in rows for x, slot in rows[y])
 
 
 def _xc7(name: str, lut: int, dsp: int, bram_36k: int) -> Part:
@@ -109,7 +119,7 @@ _ECP5 = Target(
         _ecp5(12, 12_144, 28, 32),
         _ecp5(25, 24_288, 28, 56),
         _ecp5(45, 43_848, 72, 108),
-        _ecp5(85, 83_640, 156, 208),
+        _ecp5(85, 83_640, 156, 208, _ecp5_85f_dsp_sites()),
     ),
     default_part="LFE5U-85F",
     nextpnr=NEXTPNR_ECP5,

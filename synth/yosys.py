@@ -1,7 +1,8 @@
 """Synthesis: from the core's Verilog to a netlist, and Yosys's count of its cells."""
 
 import json
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from .progress import Watcher
@@ -9,6 +10,8 @@ from .targets import Part, Target
 from .tools import YOSYS
 
 WHOLE = "core"
+# These are most of a large array and have no constant inputs, so each is mapped once, on its own.
+_MAPPED_ONCE = ("boundary_cell", "internal_cell")
 
 
 def _run(script: list[str], path: Path, activity: str, watch: Watcher) -> None:
@@ -20,31 +23,44 @@ def mapping(top: str, target: Target, part: Part) -> str:
     return target.script.format(options=f"{part.yosys_options} -top {top}".strip())
 
 
-def _cells_by_type(path: Path) -> dict[str, int]:
-    modules = json.loads(path.read_text())["modules"].values()
-    return {cell: n for module in modules for cell, n in module["num_cells_by_type"].items()}
+def _cells_by_module(path: Path) -> dict[str, dict[str, int]]:
+    modules = json.loads(path.read_text())["modules"].items()
+    return {name.lstrip("\\"): module["num_cells_by_type"] for name, module in modules}
+
+
+def _primitives(cells: dict[str, int], modules: dict[str, dict[str, int]]) -> dict[str, int]:
+    total: Counter[str] = Counter()
+    for kind, number in cells.items():
+        total.update({part: number * n for part, n in modules.get(kind, {kind: 1}).items()})
+    return dict(sorted(total.items()))
 
 
 def map_core(
-    folder: Path, top: str, command: str, kinds: Iterable[str], forms: Iterable[str], watch: Watcher
+    folder: Path, top: str, command: str, kinds: Sequence[str], forms: Sequence[str], watch: Watcher
 ) -> dict[str, dict[str, int]]:
     """Synthesise core.v, and write the netlist in `forms`, of "il", "json" and "v".
 
     Return the number of cells of each type: in the `WHOLE` design, and roughly, going by the names
     that flattening leaves, in each kind of the array's cells.
     """
-    selections = {WHOLE: top} | {kind: f"{top}/c:*.{kind}_*" for kind in kinds}
+    apart = " ".join(f"{top}__{kind}_*" for kind in kinds if kind in _MAPPED_ONCE)
+    selections = {WHOLE: "*"} | {kind: f"{top}/c:*.{kind}_*" for kind in kinds}
     writers = {
         "il": "write_rtlil -selected",
         "json": "write_json",
         # Single-bit wires and no aliases, as simulators are slow on wide ones. So this comes last.
         "v": "splitnets; opt_clean -purge; write_verilog -selected -noattr",
     }
-    script = ["read_verilog core.v", command, "delete t:$scopeinfo"]
+    script = ["read_verilog core.v"]
+    script += [f"setattr -mod -set keep_hierarchy 1 {apart}"] if apart else []
+    script += [command, "delete t:$scopeinfo"]
     script += [f"tee -q -o stat_{name}.json stat -json {each}" for name, each in selections.items()]
+    if forms:
+        script += ["setattr -mod -unset keep_hierarchy", "flatten -noscopeinfo"]
     script += [f"select {top}", *(f"{writers[form]} netlist.{form}" for form in forms)]
     _run(script, folder / "yosys.ys", "synthesising", watch)
-    return {name: _cells_by_type(folder / f"stat_{name}.json") for name in selections}
+    found = {name: _cells_by_module(folder / f"stat_{name}.json") for name in selections}
+    return {name: _primitives(each.get(top, {}), found[WHOLE]) for name, each in found.items()}
 
 
 def map_harness(folder: Path, core: str, command: str, watch: Watcher) -> None:
