@@ -35,7 +35,7 @@ class Results:
     def beats(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
         """Return `m_axis_tdata` and `m_axis_tuser`, each as a row of little-endian bytes a beat."""
         ports = self.ports
-        fields = [(self.saturated, 1)]
+        fields = [(self.saturated.astype(np.int64), 1)]
         fields += [(codes, ports.bar_bits) for codes in self.bar_codes.T]
         fields += [(self.channel, ports.channel_bits)]
         bits = np.hstack([(field[:, None] >> np.arange(width)) & 1 for field, width in fields])

@@ -138,6 +138,7 @@ class Pipeline:
 
     def input(self, name: str, shape: Shape | int, stage: int = 0) -> Timed:
         """Declare an input, which the schedule will deliver at `stage`."""
+        assert name not in self.outputs, "an input and an output cannot share a name"
         port = self.inputs.setdefault(name, Port(Signal(shape, name=name), stage))
         return Timed(self, port.signal, port.stage)
 
@@ -145,6 +146,7 @@ class Pipeline:
         return self.wires.setdefault(name, Signal(shape, name=name))
 
     def output(self, name: str, timed: Timed) -> None:
+        assert name not in self.inputs, "an input and an output cannot share a name"
         port = self.outputs[name] = Port(Signal(timed.value.shape(), name=name), timed.stage)
         self.comb(port.signal, timed.value)
 
