@@ -85,7 +85,9 @@ def _estimate(shape: _Shape, known: _Shape, result: Synthesis, target: Target) -
         before = sum(share[resource] for share in shares.values())
         after = sum(shares[k][resource] * shape.cells.get(k, 0) / known.cells[k] for k in shares)
         iteration = _ITERATION_SCALE.get((known.iterates, shape.iterates), 1)
-        return iteration * (after / before if before else 1)
+        if not before:  # flattening left no names to go by
+            before, after = sum(known.cells.values()), sum(shape.cells.values())
+        return iteration * after / before
 
     counts = result._measurement.counts(target)
     return {resource: round(count * scale(resource)) for resource, count in counts.items()}
