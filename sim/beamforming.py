@@ -1,23 +1,36 @@
 """Beamforming a recording on any engine: what `nullsteer run` does."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.golden import Exact, Model
+from nullsteer.golden import Exact, Model, Results
 from nullsteer.golden.weights import impulses, weights_from
 from nullsteer.spec import InputError, Spec, values
 
-from .engines import HARDWARE_ENGINES, SimulatedCore, simulate
+from .engines import HARDWARE_ENGINES, simulate
 from .recordings import Recording, open_recording
 from .recordings.recording import Source
 from .row_flags import RowFlags, Span, restart_interval
 
 ENGINES = ("golden", "exact", *HARDWARE_ENGINES)
 _VALUES_A_CHUNK = 2**18
+
+
+class Core(Protocol):
+    """The model, a simulator or a board."""
+
+    def process(
+        self,
+        codes: NDArray[np.complex128],
+        restart: NDArray[np.bool_],
+        freeze: NDArray[np.bool_],
+        /,
+    ) -> Results: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +78,8 @@ class Beamforming:
         self.warnings: list[str] = []
 
     def chunks(self, progress: bool = False) -> Iterator[Beamformed]:
-        spec, scale = self.spec, self.recording.scale
-        rows = _VALUES_A_CHUNK // max(spec.sensors, spec.beams)
-        with ExitStack() as stack:
-            core: Exact | Model | SimulatedCore
-            if self._engine in HARDWARE_ENGINES:
-                core = stack.enter_context(simulate(spec, self._engine, snapshots=self.shape[0]))
-                rows = min(rows, core.chunk_rows)
-            else:
-                core = Exact(spec) if self._engine == "exact" else Model(spec)
+        scale = self.recording.scale
+        with self._core() as (core, rows):
             start, first_saturated = 0, None
             for codes in self.recording.chunks(rows, progress):
                 results = core.process(codes, *self._flags.between(start, start + len(codes)))
@@ -90,11 +96,23 @@ class Beamforming:
             if self._wants_weights:
                 self.weights = self._read_weights(core).reshape(self.weights_shape)
 
-    def _read_weights(self, core: Exact | Model | SimulatedCore) -> NDArray[np.complex128]:
+    @contextmanager
+    def _core(self) -> Iterator[tuple[Exact | Core, int]]:
+        """Yield what does the beamforming, and the rows that it should take at once."""
+        spec = self.spec
+        rows = _VALUES_A_CHUNK // max(spec.sensors, spec.beams)
+        if self._engine in HARDWARE_ENGINES:
+            with simulate(spec, self._engine, snapshots=self.shape[0]) as core:
+                yield core, min(rows, core.chunk_rows)
+        else:
+            yield Exact(spec) if self._engine == "exact" else Model(spec), rows
+
+    def _read_weights(self, core: Exact | Core) -> NDArray[np.complex128]:
         if isinstance(core, Exact):
             return core.weights()
         codes = impulses(self.spec)
-        results = core.process(codes, None, np.ones(len(codes), bool))
+        frozen = np.ones(len(codes), bool)
+        results = core.process(codes, ~frozen, frozen)
         if results.saturated.any():
             self.warnings.append(
                 "the saturation flag was up as the weights were read out, so they may be wrong. "
