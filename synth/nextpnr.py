@@ -22,7 +22,7 @@ class CriticalPath:
     nets: int
 
 
-def _critical_path(report: dict[str, Any], clock: str) -> CriticalPath:
+def critical_path(report: dict[str, Any], clock: str) -> CriticalPath:
     steps = next(
         path["path"]
         for path in report["critical_paths"]
@@ -39,7 +39,7 @@ def _critical_path(report: dict[str, Any], clock: str) -> CriticalPath:
     )
 
 
-def _utilisation(log: Path) -> dict[str, tuple[int, int]]:
+def utilisation(log: Path) -> dict[str, tuple[int, int]]:
     """Read what was used and what there is. Unlike the report, the log outlasts a failure."""
     text = log.read_text(errors="replace") if log.exists() else ""
     rows = re.findall(r"(\w+): +(\d+)/ *(\d+) ", text.partition("Device utilisation")[2])
@@ -50,14 +50,14 @@ def count_packed(nextpnr: Tool, folder: Path, part: Part, cell: str, watch: Watc
     """Pack netlist.json, and return how many of one of the part's own cells it takes."""
     arguments = [*part.nextpnr_options.split(), "--json", "netlist.json", "--pack-only"]
     nextpnr.run(arguments, folder / "pack.log", "packing", watch)
-    return _utilisation(folder / "pack.log")[cell][0]
+    return utilisation(folder / "pack.log")[cell][0]
 
 
 def shortages(folder: Path) -> tuple[Shortage, ...]:
     """After `route` has failed, say what ran out once the core and its harness were packed."""
     return tuple(
         Shortage(f"{name} (packed, with the harness)", used, available)
-        for name, (used, available) in _utilisation(folder / "nextpnr.log").items()
+        for name, (used, available) in utilisation(folder / "nextpnr.log").items()
         if used > available
     )
 
@@ -72,4 +72,4 @@ def route(
     nextpnr.run(arguments, folder / "nextpnr.log", "placing and routing", watch)
     report = json.loads((folder / "timing.json").read_text())
     ((clock, timing),) = report["fmax"].items()
-    return round(timing["achieved"], 2), _critical_path(report, clock)
+    return round(timing["achieved"], 2), critical_path(report, clock)

@@ -11,10 +11,11 @@ from filelock import FileLock
 from nullsteer.spec import NullsteerError
 
 from ..cache import cache_folder
-from ..nextpnr import _critical_path, _utilisation
+from ..nextpnr import critical_path, utilisation
 from ..progress import Watcher
 from ..targets import Part, Shortage, Target
 from ..tools import YOSYS, Tool
+from ..yosys import mapping
 
 ROUTER_LOG, TIMING_REPORT = "nextpnr.log", "timing.json"
 
@@ -39,10 +40,14 @@ class _Packer(Tool):
             self._run(arguments, log, log, lambda: watch("packing the bitstream"))
 
 
-def plan_options(part: Part, clock_mhz: float, seed: int) -> dict[str, str]:
+def plan_options(
+    top: str, target: Target, part: Part, clock_mhz: float, seed: int
+) -> dict[str, str]:
     """The overrides for a platform's `build` that `run_plan` relies on."""
     return {
-        "synth_opts": part.yosys_options,
+        # The target's own script does the mapping, and leaves Amaranth's command nothing to do.
+        "script_after_read": mapping(top, target, part),
+        "synth_opts": "-run json:",
         "script_after_synth": "tee -q -o stat.json stat -json",
         "nextpnr_opts": f"--seed {seed} --freq {clock_mhz} --timing-allow-fail "
         f"--report {TIMING_REPORT}",
@@ -64,7 +69,7 @@ def run_plan(
         target.nextpnr.run(_arguments(routing), log, "placing and routing", watch)
     except NullsteerError as error:
         names = {target.logic_cell: "logic_cells"}
-        packed = [Shortage(names.get(name, name), *use) for name, use in _utilisation(log).items()]
+        packed = [Shortage(names.get(name, name), *use) for name, use in utilisation(log).items()]
         if over := [each for each in packed if each.needed > each.available]:
             raise DoesNotFit(over) from None
         raise NullsteerError(
@@ -72,7 +77,7 @@ def run_plan(
             "cycles_per_snapshot."
         ) from None
     if target.logic_cell:
-        counts["logic_cells"] = _utilisation(log)[target.logic_cell][0]
+        counts["logic_cells"] = utilisation(log)[target.logic_cell][0]
     fmax_mhz = routed_clock(folder / TIMING_REPORT, clock_mhz)
     _Packer(packing[0], target.nextpnr.package).pack(packing[1:], folder, watch)
     return Routed(counts, fmax_mhz)
@@ -84,7 +89,7 @@ def routed_clock(path: Path, clock_mhz: float) -> float:
     clock = min(report["fmax"], key=lambda name: report["fmax"][name]["achieved"])
     achieved = float(report["fmax"][clock]["achieved"])
     if achieved < clock_mhz:
-        slowest = _critical_path(report, clock)
+        slowest = critical_path(report, clock)
         raise NullsteerError(
             f"the design routes at {achieved:.2f} MHz, but the board's clock is {clock_mhz:g} MHz. "
             f"The slowest path runs from {slowest.start} to {slowest.end}. Try another --seed, "

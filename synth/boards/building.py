@@ -69,7 +69,8 @@ def build(
     target = target_named(chosen.target)
     part, clock_mhz = target.part(chosen.part), chosen.new_platform().default_clk_frequency / 1e6
     divisor, cycles = _divisor(clock_mhz * 1e6, baud), core_timing(spec)[0]
-    options = plan_options(part, clock_mhz, values.whole("seed", seed, 0, 2**31 - 1))
+    seed = values.whole("seed", seed, 0, 2**31 - 1)
+    options = plan_options(_top(spec), target, part, clock_mhz, seed) if target.nextpnr else {}
     products = products_of(spec, chosen)
     with new_files(folder) as staged, tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
         watch("making the self-test")
