@@ -38,7 +38,7 @@ class Accuracy:
     sinr_change: float | None  # in dB, for a scene with enough noise
 
 
-class _Reference:
+class Reference:
     """`Exact`, on whole frames. Loading goes in as it does in the core: a sensor at a time."""
 
     def __init__(self, spec: Spec) -> None:
@@ -85,7 +85,7 @@ def _blocks(spec: Spec, case: Case) -> Iterator[tuple[Codes, Flags, Flags]]:
 
 def measure(spec: Spec, case: Case, advance: Callable[[int], object] = int) -> Accuracy:
     """Play a case on both. Each channel and beam is judged, or not, a block at a time."""
-    model, reference, disturbed = Model(spec), _Reference(spec), _Reference(spec)
+    model, reference, disturbed = Model(spec), Reference(spec), Reference(spec)
     rng, scene = np.random.default_rng(0), case.scene
     with_sinr = scene is not None and scene.sources and scene.noise_rms(spec) >= MIN_NOISE
     squares, judged = np.zeros(spec.beams), np.zeros(spec.beams)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from nullsteer.spec import values
 from nullsteer.spec.design import Spec
 from nullsteer.spec.errors import InputError
-from nullsteer.spec.geometry import plane_wave
 
 MAX_SNAPSHOTS = 2**40
 WAVEFORMS = ("gaussian", "tone", "bpsk", "qpsk", "chirp")
@@ -108,9 +107,7 @@ class Emitter:
 
     def response(self, spec: Spec, times: ArrayLike, snapshots: int) -> NDArray[np.complex128]:
         """Return the array's response to it, with shape (*times' shape, channels, q)."""
-        places = (spec._waves_per_unit[:, None, None] * spec._places).reshape(-1, 3)
-        waves = plane_wave(places, *self.direction(times, snapshots))
-        return waves.reshape(*np.shape(times), spec.channels, spec.sensors)
+        return spec.steering_of_channels(*self.direction(times, snapshots))
 
     def signal(
         self, seed: tuple[int, ...], times: NDArray[np.int64], channels: int

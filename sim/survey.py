@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nullsteer.golden import Model
 from nullsteer.spec import Spec
 
-from .accuracy import _Reference
+from .accuracy import Reference
 from .averages import ChannelPowers, Welch, WindowMeans
 from .patterns import Complex, Reals, decibels
 from .recordings import Recording
@@ -70,7 +70,7 @@ class Survey:
 def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:
     """Gather a report's figures, in flat memory. There are error bars whatever the spec builds."""
     model = Model(spec.replace(error_bar=True, freeze=True))
-    reference = _Reference(spec)
+    reference = Reference(spec)
     rows, channels, beams = len(recording), spec.channels, spec.beams
     window = -(-max(-(-rows // _WINDOWS), min(_FEWEST_ROWS, rows // _FEWEST_ROWS)) // channels)
     columns = spec.sensors + 2 * beams
@@ -120,7 +120,7 @@ def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:
     )
 
 
-def _exact_outputs(spec: Spec, reference: _Reference, codes: Complex) -> Complex:
+def _exact_outputs(spec: Spec, reference: Reference, codes: Complex) -> Complex:
     # Frozen zeros complete the last frame, and change nothing.
     padded = np.pad(codes, ((0, -len(codes) % spec.channels), (0, 0)))
     frozen: NDArray[np.bool_] = np.arange(len(padded)) >= len(codes)
@@ -144,7 +144,7 @@ def _warnings(spec: Spec, rows: int, first_saturated: int | None) -> list[str]:
     snapshots, sized_for = rows // spec.channels, restart_interval(spec)
     if snapshots < spec.adaptive_rows and not spec.loading:
         found.append(
-            f"{snapshots} snapshots cannot fix {spec.adaptive_rows} free weights, so the beam "
+            f"so few snapshots cannot fix {spec.adaptive_rows} free weights, so the beam "
             "pattern means little. Give more data."
         )
     if sized_for and snapshots > sized_for:

@@ -157,6 +157,19 @@ class Spec:
         """Return the array's response to plane waves, with shape (*angle's shape, sensors)."""
         return plane_wave(self._places * self._waves_per_unit[channel], angle, elevation)
 
+    def steering_of_channels(
+        self, angle: ArrayLike, elevation: ArrayLike = 0.0
+    ) -> NDArray[np.complex128]:
+        """The same for every channel at once, with shape (*angle's shape, channels, sensors)."""
+        return self._waves(self._waves_per_unit, angle, elevation)
+
+    def _waves(
+        self, waves_per_unit: NDArray[np.float64], angle: ArrayLike, elevation: ArrayLike
+    ) -> NDArray[np.complex128]:
+        places = (waves_per_unit[:, None, None] * self._places).reshape(-1, 3)
+        waves = plane_wave(places, angle, elevation)
+        return waves.reshape(*waves.shape[:-1], self.channels, self.sensors)
+
     def matrices(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
         """Return S (channels x k x sensors) and b (channels x k x beams)."""
         rows = np.empty((self.channels, len(self.constraints), self.sensors), complex)
@@ -165,13 +178,11 @@ class Spec:
         if self.lowest_frequency and self.wave_speed:
             floor = self.lowest_frequency / self.wave_speed
             steered = np.copysign(np.maximum(np.abs(steered), floor), steered)
-        places = (steered[:, None, None] * self._places).reshape(-1, 3)
         for index, constraint in enumerate(self.constraints):
             if constraint.angle is None:
                 rows[:, index] = constraint.row or constraint.rows
             else:
-                wave = plane_wave(places, constraint.angle, constraint.elevation)
-                rows[:, index] = wave.reshape(self.channels, self.sensors)
+                rows[:, index] = self._waves(steered, constraint.angle, constraint.elevation)
             gains[:, index] = constraint.gain
         return rows, gains
 

@@ -6,12 +6,11 @@ from math import ceil, gcd
 
 import numpy as np
 
-from nullsteer.golden import Model
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.spec import Spec
 from nullsteer.spec.serial_link import Frames
 
-from ..package.vectors import _MOST_INTERPRETED_WORK, _snapshots, _work
+from ..package.vectors import model_for, stimulus_codes
 
 _SHORTEST_LOOP = 11
 _FROZEN = (4, 7)  # places in the loop, if the core can freeze
@@ -28,10 +27,10 @@ def rom_of(spec: Spec) -> Rom:
     laps = max(2, ceil(each_channel * spec.channels / loop))
 
     places = np.arange(loop + _TAIL)
-    codes = _snapshots(spec, len(places), np.random.default_rng(0))
+    codes = stimulus_codes(spec, len(places), np.random.default_rng(0))
     restart, freeze = places == loop + 1, np.isin(places, _FROZEN) & spec.freeze
     played = np.concatenate([np.tile(places[:loop], laps), places[loop:]])
-    model = Model(spec, compiled=len(played) * _work(spec) > _MOST_INTERPRETED_WORK)
+    model = model_for(spec, len(played))
     results = model.process(codes[played], restart[played], freeze[played])
 
     frames = Frames.of(spec)

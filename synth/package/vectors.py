@@ -41,7 +41,7 @@ def vectors_of(spec: Spec) -> Vectors:
     lengths, ports = _lengths(spec), Ports.of(spec)
     restart_at, steer_at, count = np.cumsum(lengths).tolist()
     rng = np.random.default_rng(0)
-    codes = _snapshots(spec, count, rng)
+    codes = stimulus_codes(spec, count, rng)
     index = np.arange(count)
     restart = index == restart_at
     adapted = spec.adaptive_rows * spec.channels
@@ -50,7 +50,7 @@ def vectors_of(spec: Spec) -> Vectors:
     last = rng.random(count) < 0.2
     last[-1] = True  # by which the testbench knows that it has read whole files
 
-    model = Model(spec, compiled=count * _work(spec) > _MOST_INTERPRETED_WORK)
+    model = model_for(spec, count)
     parts = [model.process(codes[:steer_at], restart[:steer_at], freeze[:steer_at])]
     writes = []
     if spec.steerable:
@@ -76,6 +76,11 @@ def vectors_of(spec: Spec) -> Vectors:
     )
 
 
+def model_for(spec: Spec, count: int) -> Model:
+    """The model that takes `count` snapshots soonest, counting the wait for the compiler."""
+    return Model(spec, compiled=count * _work(spec) > _MOST_INTERPRETED_WORK)
+
+
 def _work(spec: Spec) -> int:
     """The model's effort for one snapshot, in updates of a multiplier cell."""
     cells = spec.sensors * (spec.adaptive_rows + 2 * spec.beams) // 2
@@ -96,7 +101,7 @@ def _lengths(spec: Spec) -> tuple[int, int, int]:
     return first, max(_FEWEST, min(wanted, left - first - steered)), steered
 
 
-def _snapshots(spec: Spec, count: int, rng: np.random.Generator) -> NDArray[np.complex128]:
+def stimulus_codes(spec: Spec, count: int, rng: np.random.Generator) -> NDArray[np.complex128]:
     """Noise and a jammer, then silence and the extreme codes. In integers, for the same bytes."""
     top = 2 ** (spec.input_bits - 1)
 
