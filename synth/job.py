@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -115,7 +116,9 @@ class Job:
         wanted = {"il": self.harness, "json": target.logic_cell or keep, "v": keep}
         forms = [form for form in wanted if wanted[form]]
         command = yosys.mapping(self.top, target, part)
-        found = Measurement(yosys.map_core(folder, self.top, command, self.kinds, forms, watch))
+        kinds = Counter(unit.rpartition("_")[0] for unit in self.units)
+        counts = {kind: kinds[kind] for kind in self.kinds}
+        found = Measurement(yosys.map_core(folder, self.top, command, counts, forms, watch))
         could_fit = not all(each.shortages(found.counts(target)) for each in target.parts)
         if target.nextpnr and target.logic_cell and could_fit:
             packed = nextpnr.count_packed(target.nextpnr, folder, part, target.logic_cell, watch)

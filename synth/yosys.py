@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .progress import Watcher
@@ -10,8 +10,10 @@ from .targets import Part, Target
 from .tools import YOSYS
 
 WHOLE = "core"
-# These are most of a large array and have no constant inputs, so each is mapped once, on its own.
-_MAPPED_ONCE = ("boundary_cell", "internal_cell")
+# A kind of cell is mapped once, on its own, if it has no constant inputs that flattening would
+# simplify, or if there are so many that flattening them would take most of the time.
+_WITHOUT_CONSTANTS = ("boundary_cell", "internal_cell")
+_MOST_FLATTENED = 32
 
 
 def _run(script: list[str], path: Path, activity: str, watch: Watcher) -> None:
@@ -36,14 +38,24 @@ def _primitives(cells: dict[str, int], modules: dict[str, dict[str, int]]) -> di
 
 
 def map_core(
-    folder: Path, top: str, command: str, kinds: Sequence[str], forms: Sequence[str], watch: Watcher
+    folder: Path,
+    top: str,
+    command: str,
+    kinds: Mapping[str, int],
+    forms: Sequence[str],
+    watch: Watcher,
 ) -> dict[str, dict[str, int]]:
     """Synthesise core.v, and write the netlist in `forms`, of "il", "json" and "v".
 
+    `kinds` counts the array's physical cells.
     Return the number of cells of each type: in the `WHOLE` design, and roughly, going by the names
     that flattening leaves, in each kind of the array's cells.
     """
-    apart = " ".join(f"{top}__{kind}_*" for kind in kinds if kind in _MAPPED_ONCE)
+    apart = " ".join(
+        f"{top}__{kind}_*"
+        for kind, count in kinds.items()
+        if kind in _WITHOUT_CONSTANTS or count > _MOST_FLATTENED
+    )
     selections = {WHOLE: "*"} | {kind: f"{top}/c:*.{kind}_*" for kind in kinds}
     writers = {
         "il": "write_rtlil -selected",
