@@ -1,0 +1,101 @@
+"""The benchmark's measurements. Each returns plain data, for `pages` to lay out."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nullsteer.golden import Exact, Model
+from nullsteer.hdl import verilog
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.sim import Emitter, Scene
+from nullsteer.sim.sinr import output_sinr
+from nullsteer.spec import Spec, load
+from nullsteer.synth import synthesize
+
+FOLDER = Path(__file__).parent
+Figures = dict[str, Any]
+
+GROWTH_SENSORS = (4, 8, 16, 32)
+FOLDS = {"multiplier": (1, 2, 4, 8, 16), "cordic": (21, 1000)}
+
+
+def design(name: str) -> Spec:
+    return load(FOLDER / f"{name}.toml")
+
+
+def counted(spec: Spec, target: str, **options: Any) -> Figures:
+    result = synthesize(spec, target, progress=True, **options)
+    return result.as_json() | {"latency": core_timing(spec)[1], "sensors": spec.sensors}
+
+
+def routed(spec: Spec, target: str, seeds: Sequence[int]) -> Figures:
+    runs = [counted(spec, target, pnr=True, seed=seed) for seed in seeds]
+    rates = {str(run["seed"]): run["fmax_mhz"] for run in runs}
+    return sorted(runs, key=lambda run: run["fmax_mhz"])[(len(runs) - 1) // 2] | {"seeds": rates}
+
+
+def timed(spec: Spec, target: str) -> Figures:
+    verilog.emit.cache_clear()
+    start = time.perf_counter()
+    verilog.emit(spec)
+    emitted = time.perf_counter()
+    figures = counted(spec, target, cache=False)
+    return figures | {"verilog_s": emitted - start, "synthesis_s": time.perf_counter() - emitted}
+
+
+def accuracy(spec: Spec) -> Figures:
+    """The worse of a quiet scene and one near full scale, against double precision."""
+    errors, losses = [], []
+    for power_db in (20, 20 * np.log10(2 ** (spec.input_bits - 1) / 8 / 4)):
+        scene = Scene(
+            snapshots=4000,
+            noise_lsb=8.0,
+            sources=(Emitter(angle=20, power_db=3),),
+            jammers=(Emitter(angle=-35, power_db=power_db), Emitter(angle=50, power_db=power_db)),
+        )
+        one = spec.channel(spec.channels // 2)
+        codes = scene.codes(one)
+        results, exact = Model(one).process(codes), Exact(one).process(codes)
+        assert not results.saturated.any()
+        errors.append(float(np.sqrt(np.mean(np.abs(results.values - exact) ** 2))))
+        sinr = [output_sinr(scene, one, outputs) for outputs in (exact, results.values)]
+        losses.append(float(np.abs(sinr[0] - sinr[1]).max()))
+    return {"error": max(errors), "sinr_gap": max(losses)}
+
+
+def software() -> Figures:
+    """In a process of its own, so that its peak memory is the model's."""
+    return json.loads(subprocess.check_output([sys.executable, FOLDER / "software.py"]))
+
+
+def measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
+    fast4 = design("fast4")
+    jobs: dict[str, Callable[[], Figures]] = {
+        "software": software,
+        "fast4": partial(routed, fast4, "ecp5", seeds),
+        "mid8": partial(routed, design("mid8"), "ecp5", seeds),
+        "fast16": partial(timed, design("fast16"), "xc7"),
+        "lean10-xc7": partial(counted, design("lean10"), "xc7"),
+        "lean10": partial(routed, design("lean10"), "ecp5", seeds),
+        "audio4": partial(routed, design("audio4"), "ice40", seeds),
+        "error-bar": partial(counted, fast4.replace(error_bar=True), "ecp5"),
+    }
+    for name in ("fast4", "mid8", "fast16", "lean10", "audio4"):
+        jobs[f"accuracy-{name}"] = partial(accuracy, design(name))
+    for sensors in GROWTH_SENSORS:
+        jobs[f"growth-{sensors}"] = partial(counted, fast4.with_sensors(sensors), "ecp5")
+    for cells, budgets in FOLDS.items():
+        for budget in budgets:
+            spec = fast4.replace(cells=cells, cycles_per_snapshot=budget)
+            jobs[f"fold-{cells}-{budget}"] = partial(counted, spec, "ecp5")
+    for budget in (1, 4):
+        spec = fast4.replace(cells="cordic", channels=32, cycles_per_snapshot=budget)
+        jobs[f"fold-channels-{budget}"] = partial(counted, spec, "ecp5")
+    return jobs

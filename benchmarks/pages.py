@@ -1,0 +1,142 @@
+"""Lays the measurements out as the tables of docs/benchmarks.md and the plot of choosing.md."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from measure import GROWTH_SENSORS, Figures
+
+from nullsteer.spec.files import write_text
+
+Row = Sequence[object]
+_COUNTS = ("LUT", "FF", "DSP", "Block RAM")
+
+
+def _table(heading: Row, rows: Iterable[Row]) -> str:
+    lines = [heading, ["---"] * len(heading), *rows]
+    cells = [[f"{each:,}" if isinstance(each, int) else str(each) for each in row] for row in lines]
+    return "".join(f"| {' | '.join(row)} |\n" for row in cells)
+
+
+def _counts(run: Figures) -> list[int]:
+    return [run["lut"], run["ff"], run["dsp"], run["bram"]]
+
+
+def _designs(all_: dict[str, Figures]) -> str:
+    labels = {
+        "fast4": "fast4",
+        "error-bar": "fast4, error bar",
+        "mid8": "mid8",
+        "fast16": "fast16",
+        "lean10-xc7": "lean10",
+        "lean10": "lean10",
+        "audio4": "audio4",
+    }
+    rows = []
+    for key, label in labels.items():
+        run = all_[key]
+        seeds = ", ".join(f"{seed}: {mhz:.1f}" for seed, mhz in run.get("seeds", {}).items())
+        clock = f"{run['fmax_mhz']:.1f} ({seeds})" if seeds else "not routed"
+        part = "xc7" if run["target"] == "xc7" else run["part"]
+        rows.append([label, part, *_counts(run), run["cycles_per_snapshot"], run["latency"], clock])
+    heading = ["Design", "Part", *_COUNTS, "Clocks a snapshot", "Latency", "MHz (seed: MHz)"]
+    tools = {name: each for key in labels for name, each in all_[key]["tools"].items()}
+    versions = ", ".join(f"{name} {version}" for name, version in tools.items())
+    return f"{_table(heading, rows)}\nTools: {versions}.\n"
+
+
+def _targets(all_: dict[str, Figures]) -> list[tuple[str, str, bool]]:
+    """Each target, what was measured, and whether that meets it."""
+
+    def at_least(name: str, value: float, goal: float, places: int = 0) -> tuple[str, str, bool]:
+        return f"{name}, at least {goal:,}", f"{value:,.{places}f}", value >= goal
+
+    def at_most(name: str, value: float, goal: float, places: int = 0) -> tuple[str, str, bool]:
+        return f"{name}, at most {goal:,}", f"{value:,.{places}f}", value <= goal
+
+    def rate(name: str) -> float:
+        return float(all_[name]["snapshots_per_second"])
+
+    software = all_["software"]
+    short, long = software["million"], software["ten_million"]
+    golden = 10**7 / long["seconds"]
+    accuracies = [each for name, each in all_.items() if name.startswith("accuracy")]
+    speeds = f"golden model ({golden:,.0f}/s) over NumPy RLS ({software['rls_per_second']:,.0f}/s)"
+    return [
+        at_least("fast4: million snapshots/s", rate("fast4") / 1e6, 100, 1),
+        at_most("fast4: multipliers", all_["fast4"]["dsp"], 130),
+        at_least("mid8: million snapshots/s", rate("mid8") / 1e6, 25, 1),
+        at_most("fast16: DSP48E1", all_["fast16"]["dsp"], 1700),
+        at_most("fast16: seconds to write the Verilog", all_["fast16"]["verilog_s"], 30),
+        at_most("fast16: seconds to synthesise", all_["fast16"]["synthesis_s"], 600),
+        at_most("lean10: LUT on xc7", all_["lean10-xc7"]["lut"], 23000),
+        at_most("lean10: DSP", all_["lean10-xc7"]["dsp"] + all_["lean10"]["dsp"], 0),
+        at_least("lean10: MHz on the ECP5", all_["lean10"]["fmax_mhz"], 100, 1),
+        at_least("audio4: snapshots/s", rate("audio4"), 16125),
+        at_most("all five: LSB rms from exact", max(each["error"] for each in accuracies), 1, 2),
+        at_most("all five: dB from exact SINR", max(e["sinr_gap"] for e in accuracies), 0.1, 3),
+        at_least(f"q = 8: {speeds}", golden / software["rls_per_second"], 5, 1),
+        at_most("time for 10^7 snapshots over 10^6", long["seconds"] / short["seconds"], 12, 1),
+        at_most("memory for 10^7 over 10^6", long["peak_mib"] / short["peak_mib"], 1.1, 2),
+        at_most("seconds for `nullsteer --help`", software["help_seconds"], 0.5, 2),
+    ]
+
+
+def _folds(all_: dict[str, Figures]) -> dict[str, list[Figures]]:
+    labels = {"multiplier": "multiplier", "cordic": "CORDIC", "channels": "CORDIC, 32 channels"}
+    return {
+        label: [run for name, run in all_.items() if name.startswith(f"fold-{key}")]
+        for key, label in labels.items()
+    }
+
+
+def _plot(curves: dict[str, list[Figures]], path: Path) -> None:
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    for axes, (key, name) in zip(
+        figure.subplots(1, 2), {"lut": "LUT", "dsp": "DSP blocks"}.items(), strict=True
+    ):
+        for (label, runs), marker in zip(curves.items(), "os^", strict=True):
+            rates = [1 / run["cycles_per_snapshot"] for run in runs]
+            axes.plot(rates, [run[key] for run in runs], marker=marker, label=label, clip_on=False)
+        axes.set(xscale="log", xlabel="snapshots a clock", ylabel=name, ylim=(0, None))
+        axes.grid(alpha=0.25)
+    axes.legend(frameon=False)
+    figure.savefig(path, dpi=110, metadata={"Software": None})
+
+
+def _fill(path: Path, tables: dict[str, str]) -> None:
+    text = path.read_text(encoding="utf-8")
+    for name, table in tables.items():
+        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", text)
+        text = before + table + after
+    write_text(path, text)
+
+
+def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
+    """Rewrite the docs' tables and plot, print the verdicts, and return whether all are met."""
+    targets = _targets(all_)
+    verdicts = _table(
+        ["Target", "Measured", "Met"],
+        [(name, value, "yes" if met else "**no**") for name, value, met in targets],
+    )
+    growth = [all_[f"growth-{sensors}"] for sensors in GROWTH_SENSORS]
+    grown = [[run["sensors"], *_counts(run), run["latency"]] for run in growth]
+    _fill(
+        docs / "benchmarks.md",
+        {
+            "designs": _designs(all_),
+            "targets": verdicts,
+            "growth": _table(["Sensors", *_COUNTS, "Latency"], grown),
+        },
+    )
+    curves = _folds(all_)
+    folded = [
+        [label, run["cycles_per_snapshot"], *_counts(run)]
+        for label, runs in curves.items()
+        for run in runs
+    ]
+    _fill(docs / "choosing.md", {"folds": _table(["Cells", "Clocks a snapshot", *_COUNTS], folded)})
+    _plot(curves, docs / "images" / "area_rate.png")
+    print(verdicts)
+    return all(met for _, _, met in targets)
