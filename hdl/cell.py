@@ -42,6 +42,7 @@ class CellPipeline(Pipeline):
         self.spec, self.settings, self.words = context.spec, context.settings, words
         self.formats = formats_of(context.spec)
         self.longest_loop = 1
+        self.stored_bits = 0  # for each operation and channel
         self._overflows: list[Timed] = []
 
     def word_input(self, name: str, stage: int = 0) -> Timed:
@@ -95,6 +96,7 @@ class State:
 
     def __init__(self, p: CellPipeline, name: str, shape: Shape, stage: int, init: int = 0) -> None:
         self._p, self._init = p, init
+        p.stored_bits += shape.width
         self._address = p.address(stage)
         self._signal = p.signal(shape, name)
         self.restart = p.input("restart", 1, stage).at(stage)

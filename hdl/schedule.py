@@ -19,6 +19,9 @@ from .graph import Graph, Operand, Operation, Result
 from .network import USES_DSP, array_graph
 from .pipeline import Timing
 
+# Export spells out every bit's initial value, so its time and memory grow with this.
+MAX_STORED_BITS = 2**25
+
 
 @dataclass(eq=False)
 class Unit:
@@ -54,6 +57,13 @@ class Schedule:
         """Clocks from a snapshot's first step entering to its result standing at the output."""
         earlier_steps = self.cycles_per_snapshot - self.clocks_per_step
         return earlier_steps + self.start[self.graph.sink] * self.context.timing.clocks_per_tick
+
+    @property
+    def stored_bits(self) -> int:
+        """The state and coefficients of all the channels."""
+        holding = (op.kind for op in self.graph.operations if op.kind and op.word is not None)
+        each_channel = sum(self.pipelines[kind].stored_bits for kind in holding)
+        return each_channel * self.context.spec.channels
 
     def produced(self, result: Result) -> int:
         """The first tick in which a result can be read."""
@@ -128,12 +138,13 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
 
 @lru_cache(maxsize=8)
 def schedule_of(spec: Spec) -> Schedule:
-    """Schedule a design. Raises `InputError` if its budget of clocks cannot be met."""
+    """Schedule a design. Raises `InputError` if it is too large, or cannot meet its budget."""
     fastest = Context(spec, settings_of(spec), Timing(1, 1, USES_DSP[spec.cells]))
     graph = array_graph(fastest)
     ticks, timing = _choose_timing(spec, graph, fastest)
     context = Context(spec, fastest.settings, timing)
     schedule = Schedule(context, graph, ticks, _pipelines(graph, context), [], {}, {})
+    _refuse_too_much_state(spec, schedule.stored_bits)
 
     # Neighbours in the graph share a cell, so that most values stay near where they were made.
     filling: dict[CellKind, Unit] = {}
@@ -153,6 +164,16 @@ def schedule_of(spec: Spec) -> Schedule:
         schedule.unit_of[operation], schedule.start[operation] = unit, start
     schedule.start[graph.sink] = _earliest(schedule, graph.sink)
     return schedule
+
+
+def _refuse_too_much_state(spec: Spec, bits: int) -> None:
+    if bits > MAX_STORED_BITS:
+        raise InputError(
+            f"sensors = {spec.sensors} with channels = {spec.channels} needs {bits / 1e6:.1f} Mbit "
+            f"of state and coefficients, and one core can hold {MAX_STORED_BITS / 1e6:.1f}. Use "
+            f"fewer sensors, or several cores of at most {MAX_STORED_BITS * spec.channels // bits} "
+            "channels."
+        )
 
 
 def _earliest(schedule: Schedule, operation: Operation) -> int:

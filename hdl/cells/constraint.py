@@ -45,6 +45,7 @@ def coefficient_cell(p: CellPipeline) -> None:
     """Looks up a real coefficient for the snapshot's channel. `p.words` says which it holds."""
     spec, shape = p.spec, signed(p.formats.constraint_bits)
     table = p.settings.coefficients.reshape(spec.channels, -1)[:, p.words].T.ravel().tolist()
+    p.stored_bits += shape.width * (BANKS if spec.steerable else 1)
     address = p.address(3)
     if spec.steerable:
         bank = p.input("bank", 2, address.stage)
