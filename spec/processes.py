@@ -29,6 +29,8 @@ def running(command: Sequence[PathLike], **options: Any) -> Iterator["subprocess
 def run_tool(name: str, command: Sequence[PathLike], folder: PathLike, **options: Any) -> str:
     """Run a tool in `folder` and return what it printed. A failure shows its last lines."""
     options |= {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "errors": "replace"}
+    # A tool that is killed cannot remove its own scratch files, so they go with the folder.
+    options.setdefault("env", os.environ | {"TMPDIR": os.path.abspath(folder)})
     with running(command, cwd=folder, **options) as process:
         output: str = process.communicate()[0]
     if process.returncode:
