@@ -6,7 +6,7 @@ import pytest
 from hardware_checks import assert_equals_golden, random_constraints, random_spec
 from nullsteer.sim.engines import simulate
 from nullsteer.spec import Precision, Spec
-from support import need
+from support import line_spec, need
 
 CORDIC = {"cells": "cordic", "input_bits": 8}
 NARROW = Precision(headroom_bits=0, fraction_bits=2)
@@ -56,3 +56,9 @@ def test_options(name, engine):
 def test_random_sizes_widths_and_forgetting(seed):
     with simulate(random_spec(seed, options=False), "amaranth") as core:
         assert assert_equals_golden(core, seed=seed).words.any()
+
+
+def test_a_stream_longer_than_the_memory():
+    """A bias in the lowest bits of R takes many snapshots to reach an output."""
+    with simulate(line_spec(2), "amaranth") as core:
+        assert assert_equals_golden(core, frames=300).words.any()
