@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import itertools
 import os
 import signal
 import sys
@@ -25,6 +26,8 @@ COMMANDS = {
     "build": "make a bitstream or a vendor project for a board",
     "host": "send a recording through a board over its serial port",
 }
+_WITHOUT_SPEC = ("demo", "init")
+_COMMON_SWITCHES = ("--json", "--pnr")
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
@@ -56,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Unwinding, where dying would not, removes scratch files and stops the tools.
     previous = signal.signal(signal.SIGTERM, _interrupt)
     try:
-        return _run(_parser(argv[0] if argv else None).parse_args(argv))
+        return _run(argv)
     except KeyboardInterrupt:
         print("nullsteer: interrupted", file=sys.stderr)
         return 130
@@ -67,11 +70,34 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _run(arguments: argparse.Namespace) -> int:
-    from nullsteer.spec.errors import NullsteerError
+def _run(argv: list[str]) -> int:
+    # Importing a command can take seconds, which nobody should wait to hear of a bad spec.
+    early = _spec_file(argv)
+    arguments = None if early else _parser(argv[0] if argv else None).parse_args(argv)
+
+    from nullsteer.spec import NullsteerError, load
 
     try:
+        if early:
+            load(early)
+        arguments = arguments or _parser(argv[0]).parse_args(argv)
         return int(arguments.run_command(arguments))
     except NullsteerError as error:
         print(f"nullsteer: {error}", file=sys.stderr)
         return error.exit_status
+
+
+def _spec_file(argv: list[str]) -> str | None:
+    """Return SPEC, where it is a plain file that can be told without the command's parser."""
+    if not argv or argv[0] not in COMMANDS or argv[0] in _WITHOUT_SPEC:
+        return None
+    if any(word.startswith(("-h", "--h")) for word in argv):
+        return None
+    for before, word in itertools.pairwise(argv):
+        if word.startswith("-"):
+            continue
+        if not before.startswith("-") or "=" in before or before in _COMMON_SWITCHES:
+            return word if os.path.isfile(word) else None
+        if os.path.exists(word) or word.endswith(".toml"):
+            return None  # either an option's value, or SPEC after some other switch
+    return None

@@ -1,0 +1,132 @@
+"""What holds for every command: a spec past the limits, and an interruption."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from nullsteer.cli.main import COMMANDS, main
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.spec import dumps
+from nullsteer.spec.processes import running
+from support import line_spec, need
+
+SPEC = line_spec(2, input_bits=8)
+PAST_THE_LIMITS = {
+    "sensors = 65": dumps(SPEC).replace("sensors = 2", "sensors = 65"),
+    "channels = 4097": dumps(SPEC).replace("channels = 1", "channels = 4097"),
+}
+SLOW_TO_IMPORT = {"amaranth", "h5py", "jinja2", "matplotlib", "numba", "scipy"}
+RUN_ONE = "import sys; from nullsteer.cli.main import main; sys.exit(main())"
+RUN_EACH = """
+import sys
+from nullsteer.cli.main import main
+print(*[main(line.split()) for line in sys.argv[1:]])
+print(*sys.modules)
+"""
+
+
+@pytest.mark.parametrize("excess", PAST_THE_LIMITS)
+def test_a_spec_past_the_limits_is_refused_before_any_slow_import(excess, tmp_path):
+    (tmp_path / "big.toml").write_text(PAST_THE_LIMITS[excess])
+    lines = [f"{name} big.toml" for name in COMMANDS if name not in ("demo", "init")]
+    lines += ["synth --target xc7 --pnr big.toml", "run --engine=golden -o out.npy big.toml x.npy"]
+    command = [sys.executable, "-c", RUN_EACH, *lines]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    statuses, modules = (line.split() for line in done.stdout.splitlines())
+    assert statuses == ["2"] * len(lines)
+    assert done.stderr.count(f"nullsteer: big.toml: {excess}") == len(lines)
+    assert "nullsteer.spec" in modules and SLOW_TO_IMPORT.isdisjoint(modules)
+
+
+def test_both_limits_at_once_are_refused_by_name(tmp_path, capsys):
+    (path := tmp_path / "big.toml").write_text(dumps(spec := line_spec(64, channels=4096)))
+    assert main(["generate", str(path), "-o", str(tmp_path / "out")]) == 2
+    said = capsys.readouterr().err
+    assert "sensors = 64 with channels = 4096" in said
+    assert list(tmp_path.iterdir()) == [path]
+    assert core_timing(spec.replace(channels=int(re.search(r"at most (\d+) channels", said)[1])))
+
+
+def test_no_other_file_is_taken_for_the_spec(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("other.toml").write_text(PAST_THE_LIMITS["sensors = 65"])
+    for line in (
+        "tune -o other.toml --rms-error 1 absent.toml other.toml",
+        "verify --strict absent.toml other.toml",
+    ):
+        assert main(line.split()) == 2
+        assert "cannot read absent.toml" in capsys.readouterr().err
+    with pytest.raises(SystemExit, match="0"):
+        main(["generate", "other.toml", "--help"])
+    assert main(["init", "other.toml", "--force"]) == 0
+
+
+def tools_in(folder):
+    """The command line of each live process whose working folder is, or was, inside `folder`."""
+    found = []
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if (process / "cwd").readlink().is_relative_to(folder):
+                found.append((process / "cmdline").read_text())
+    return found
+
+
+def wait_until(condition, what):
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail(f"gave up waiting until {what}")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it finds the tools through /proc")
+@pytest.mark.parametrize(
+    ("number", "line", "tool"),
+    [
+        (
+            signal.SIGINT,
+            "synth spec.toml --target xc7 --no-cache --keep out --csv o.csv",
+            "yosys.ys",
+        ),
+        (signal.SIGTERM, "sweep spec.toml --target xc7 --no-cache -o out", "yosys.ys"),
+        (signal.SIGTERM, "generate spec.toml -o out", "export.ys"),
+        # The compiler runs under make, and has scratch files of its own.
+        (signal.SIGINT, "verify spec.toml --engine verilator", "cc1plus"),
+    ],
+    ids=["SIGINT-synth", "SIGTERM-sweep", "SIGTERM-generate", "SIGINT-verify"],
+)
+def test_an_interrupted_command_leaves_no_file_and_no_tool(number, line, tool, tmp_path):
+    if "verilator" in line:
+        need("verilator")
+    (scratch := tmp_path / "scratch").mkdir()
+    (tmp_path / "spec.toml").write_text(dumps(SPEC))
+    before = sorted(tmp_path.rglob("*"))
+    with running(
+        [sys.executable, "-c", RUN_ONE, *line.split()],
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stderr=subprocess.PIPE,
+        text=True,
+        # A suite that runs in the background would hand SIGINT down ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as command:
+
+        def tool_runs():
+            assert command.poll() is None, command.stderr.read()
+            return any(tool in each for each in tools_in(tmp_path))
+
+        wait_until(tool_runs, f"{tool} ran")
+        command.send_signal(number)
+        said = command.communicate()[1]
+        left = tools_in(tmp_path)
+    assert command.returncode == 130
+    assert said.endswith("nullsteer: interrupted\n") and "Traceback" not in said
+    assert not left
+    assert sorted(tmp_path.rglob("*")) == before
