@@ -10,8 +10,8 @@ from .targets import Part, Target
 from .tools import YOSYS
 
 WHOLE = "core"
-# A kind of cell is mapped once, on its own, if it has no constant inputs that flattening would
-# simplify, or if there are so many that flattening them would take most of the time.
+# A kind of cell is mapped once, on its own, if flattening would have next to no constant inputs
+# to simplify, or if there are so many that flattening them would take most of the time.
 _WITHOUT_CONSTANTS = ("boundary_cell", "internal_cell")
 _MOST_FLATTENED = 32
 
