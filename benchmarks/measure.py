@@ -22,8 +22,8 @@ from nullsteer.synth import synthesize
 FOLDER = Path(__file__).parent
 Figures = dict[str, Any]
 
-GROWTH_SENSORS = (4, 8, 16, 32)
-FOLDS = {"multiplier": (1, 2, 4, 8, 16), "cordic": (21, 1000)}
+GROWTH = {1: (4, 8, 16), 16: (4, 8, 16, 32)}  # the sensors to try at each budget of clocks
+FOLDS = {"multiplier": (1, 2, 4, 16), "cordic": (23, 1000)}
 
 
 def design(name: str) -> Spec:
@@ -89,13 +89,15 @@ def measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
     }
     for name in ("fast4", "mid8", "fast16", "lean10", "audio4"):
         jobs[f"accuracy-{name}"] = partial(accuracy, design(name))
-    for sensors in GROWTH_SENSORS:
-        jobs[f"growth-{sensors}"] = partial(counted, fast4.with_sensors(sensors), "ecp5")
+    for budget, sizes in GROWTH.items():
+        for sensors in sizes:
+            spec = fast4.with_sensors(sensors).replace(cycles_per_snapshot=budget)
+            jobs[f"growth-{sensors}-in-{budget}"] = partial(counted, spec, "ecp5")
     for cells, budgets in FOLDS.items():
         for budget in budgets:
             spec = fast4.replace(cells=cells, cycles_per_snapshot=budget)
             jobs[f"fold-{cells}-{budget}"] = partial(counted, spec, "ecp5")
-    for budget in (1, 4):
+    for budget in (4, 11):
         spec = fast4.replace(cells="cordic", channels=32, cycles_per_snapshot=budget)
         jobs[f"fold-channels-{budget}"] = partial(counted, spec, "ecp5")
     return jobs

@@ -1,11 +1,10 @@
 """Lays the measurements out as the tables of docs/benchmarks.md and the plot of choosing.md."""
 
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from measure import GROWTH_SENSORS, Figures
+from measure import Figures
 
 from nullsteer.spec.files import write_text
 
@@ -108,8 +107,8 @@ def _plot(curves: dict[str, list[Figures]], path: Path) -> None:
 def _fill(path: Path, tables: dict[str, str]) -> None:
     text = path.read_text(encoding="utf-8")
     for name, table in tables.items():
-        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", text)
-        text = before + table + after
+        before, start, rest = text.partition(f"<!-- {name} -->\n")
+        text = f"{before}{start}\n{table}\n{rest[rest.index('<!-- end -->') :]}"
     write_text(path, text)
 
 
@@ -120,14 +119,17 @@ def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
         ["Target", "Measured", "Met"],
         [(name, value, "yes" if met else "**no**") for name, value, met in targets],
     )
-    growth = [all_[f"growth-{sensors}"] for sensors in GROWTH_SENSORS]
-    grown = [[run["sensors"], *_counts(run), run["latency"]] for run in growth]
+    growth = [run for name, run in all_.items() if name.startswith("growth")]
+    grown = [
+        [run["sensors"], run["cycles_per_snapshot"], *_counts(run), run["latency"]]
+        for run in growth
+    ]
     _fill(
         docs / "benchmarks.md",
         {
             "designs": _designs(all_),
             "targets": verdicts,
-            "growth": _table(["Sensors", *_COUNTS, "Latency"], grown),
+            "growth": _table(["Sensors", "Clocks a snapshot", *_COUNTS, "Latency"], grown),
         },
     )
     curves = _folds(all_)
