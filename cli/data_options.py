@@ -3,11 +3,14 @@
 import argparse
 import dataclasses
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 from nullsteer.sim.recordings import ReadOptions, Recording, open_recording
 from nullsteer.sim.recordings.options import CHOICES
 from nullsteer.spec import Spec
+from nullsteer.spec.files import PathLike
+from nullsteer.spec.outputs import check_outputs
 
 
 def _listed(text: str) -> tuple[str, ...]:
@@ -48,12 +51,16 @@ def add_data_arguments(parser: argparse.ArgumentParser, required: bool = True) -
         group.add_argument(flag, choices=CHOICES.get(field.name), **_OPTIONS[field.name])
 
 
-def open_data(arguments: argparse.Namespace, spec: Spec) -> Recording | None:
-    """Open DATA, if there is any, and print its notes and warnings to stderr."""
+def open_data(
+    arguments: argparse.Namespace, spec: Spec, outputs: Sequence[PathLike | None] = ()
+) -> Recording | None:
+    """Guard the command's `outputs`, open DATA if there is any, and print its notes to stderr."""
+    check_outputs(outputs, spec=arguments.spec, inputs=arguments.data)
     if not arguments.data:
         return None
     options = ReadOptions(**{name: getattr(arguments, name) for name in _OPTIONS})
     recording = open_recording(arguments.data, spec, options, progress=True)
+    check_outputs(outputs, inputs=recording.paths)  # DATA can name further files, as SigMF does
     for kind, sentences in (("note", recording.notes), ("warning", recording.warnings)):
         for sentence in sentences:
             print(f"{kind}: {sentence}", file=sys.stderr)

@@ -2,11 +2,13 @@
 
 import argparse
 import sys
+from pathlib import Path
 from typing import Any
 
 from nullsteer.sim.beamforming import Beamforming
+from nullsteer.sim.recordings.results import result_files
 from nullsteer.sim.row_flags import Span
-from nullsteer.sim.saving import save, spec_files
+from nullsteer.sim.saving import save
 
 
 def _span(text: str) -> Span:
@@ -59,10 +61,16 @@ def stream_choices(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def stream_files(arguments: argparse.Namespace) -> list[Path]:
+    """Return every file that `save_stream` will write."""
+    paths = arguments.output, *filter(None, (arguments.weights, arguments.error_bar))
+    return [file for path in paths for file in result_files(path)]
+
+
 def save_stream(job: Beamforming, arguments: argparse.Namespace, place: str) -> None:
     """Run the pass into its files, and say what came of it."""
     paths = arguments.output, arguments.weights, arguments.error_bar
-    sinr = save(job, *paths, keep=spec_files(arguments.spec), progress=True)
+    sinr = save(job, *paths, progress=True)
     for warning in job.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     print(f"{len(job.recording):,} snapshots on {place}: {', '.join(filter(None, paths))}")

@@ -2,11 +2,13 @@
 
 import argparse
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from nullsteer.spec import InputError
 from nullsteer.spec.files import write_text
+from nullsteer.spec.outputs import check_outputs
 from nullsteer.synth.targets import TARGETS
 
 _STANDARD_OUTPUT = "-"
@@ -34,17 +36,12 @@ def add_synth_options(parser: argparse.ArgumentParser) -> None:
     add("--no-cache", dest="cache", action="store_false", help="run the tools afresh")
 
 
-def check_outputs(arguments: argparse.Namespace) -> None:
-    """Refuse now what could otherwise fail only after minutes of work."""
-    if arguments.csv == _STANDARD_OUTPUT:
-        if arguments.json:
-            raise InputError("--json and --csv cannot both be printed. Give --csv a file name.")
-    elif arguments.csv is not None:
-        path = Path(arguments.csv)
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Give --csv the name of a file.")
-        if path.exists() and path.samefile(arguments.spec):
-            raise InputError(f"{path} is the spec. Give --csv another name.")
+def check_synth_outputs(arguments: argparse.Namespace, others: Sequence[Path]) -> None:
+    """Guard --csv together with the command's other files."""
+    printed = arguments.csv == _STANDARD_OUTPUT
+    if printed and arguments.json:
+        raise InputError("--json and --csv cannot both be printed. Give --csv a file name.")
+    check_outputs([None if printed else arguments.csv, *others], spec=arguments.spec)
 
 
 def put_out(arguments: argparse.Namespace, table: str, csv: str, data: dict[str, Any]) -> None:

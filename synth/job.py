@@ -10,6 +10,7 @@ from pathlib import Path
 from nullsteer.hdl import verilog
 from nullsteer.hdl.schedule import schedule_of
 from nullsteer.spec import InputError, NullsteerError, Spec, values
+from nullsteer.spec.files import PathLike
 from nullsteer.spec.version import VERSION
 
 from . import nextpnr, yosys
@@ -20,6 +21,17 @@ from .nextpnr import CriticalPath
 from .progress import Watcher
 from .targets import TARGETS, Part, Shortage, Target, target_named
 from .tools import YOSYS, Tool
+
+_KEPT = (
+    *("core.v", "yosys.ys", "yosys.log", "netlist.il", "netlist.json", "netlist.v", "pack.log"),
+    *("harness.il", "harness.ys", "harness.log", "harness.json", "nextpnr.log", "timing.json"),
+)
+
+
+def kept_files(spec: Spec, folder: PathLike) -> list[Path]:
+    """Return every file that `Job.run` can leave in `folder`."""
+    statistics = (f"stat_{kind}.json" for kind in (yosys.WHOLE, *schedule_of(spec).cell_counts()))
+    return [Path(folder, name) for name in (*_KEPT, *statistics)]
 
 
 @dataclass(frozen=True)

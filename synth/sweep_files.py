@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nullsteer.spec.files import PathLike, new_files
@@ -102,12 +103,19 @@ def rate_plot(sweep: Sweep) -> "Figure":
     return figure
 
 
+def sweep_files(folder: PathLike) -> list[Path]:
+    return [
+        Path(folder, name) for name in ("sweep.json", "sweep.csv", "sweep.png", "area_rate.png")
+    ]
+
+
 def save_sweep(sweep: Sweep, folder: PathLike) -> list[str]:
     """Write the files, all or none, and return their names."""
     with new_files(folder) as scratch:
-        (scratch / "sweep.json").write_text(json.dumps(sweep.as_json(), indent=2) + "\n", "utf-8")
-        (scratch / "sweep.csv").write_text(sweep_csv(sweep), "utf-8")
+        data, table, by_size, by_rate = sweep_files(scratch)
+        data.write_text(json.dumps(sweep.as_json(), indent=2) + "\n", "utf-8")
+        table.write_text(sweep_csv(sweep), "utf-8")
         if any(point.synthesis for point in sweep.points):
-            size_plot(sweep).savefig(scratch / "sweep.png", dpi=110)
-            rate_plot(sweep).savefig(scratch / "area_rate.png", dpi=110)
+            size_plot(sweep).savefig(by_size, dpi=110)
+            rate_plot(sweep).savefig(by_rate, dpi=110)
         return sorted(path.name for path in scratch.iterdir())

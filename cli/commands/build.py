@@ -6,10 +6,10 @@ import json
 import shlex
 from pathlib import Path
 
-from nullsteer.sim.saving import spec_files
-from nullsteer.spec import InputError, load
+from nullsteer.spec import load
+from nullsteer.spec.outputs import check_outputs
 from nullsteer.spec.serial_link import DEFAULT_BAUD
-from nullsteer.synth.boards.building import Build, build, products_of
+from nullsteer.synth.boards.building import Build, build, build_files
 from nullsteer.synth.boards.table import BOARDS, Board, board_named
 from nullsteer.synth.progress import say
 from nullsteer.synth.targets import LABELS
@@ -22,18 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder to write to")
     add("--baud", type=int, default=DEFAULT_BAUD, help="of the UART (default: %(default)s)")
     add("--seed", type=int, default=1, metavar="N", help="the placer's seed (default: 1)")
+    add("--force", action="store_true", help="replace files that have been edited")
     add("--json", action="store_true", help="print JSON in place of the summary")
 
 
 def run(arguments: argparse.Namespace) -> int:
     spec, board = load(arguments.spec), board_named(arguments.board)
-    for name in products_of(spec, board).values():
-        path = arguments.output / name
-        if path.exists() and any(map(path.samefile, spec_files(arguments.spec))):
-            raise InputError(f"{path} is an input, and would be overwritten. Give another folder.")
-    made = build(
-        spec, board.name, arguments.output, baud=arguments.baud, seed=arguments.seed, progress=True
-    )
+    check_outputs(build_files(spec, board, arguments.output), spec=arguments.spec)
+    options = {key: getattr(arguments, key) for key in ("baud", "seed", "force")}
+    made = build(spec, board.name, arguments.output, progress=True, **options)
     for warning in made.warnings:
         say(f"warning: {warning}")
     if arguments.json:

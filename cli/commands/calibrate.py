@@ -9,7 +9,7 @@ import numpy as np
 
 from nullsteer.cli.data_options import add_data_arguments, open_data
 from nullsteer.sim.calibration import Calibration, calibrate
-from nullsteer.spec import InputError, load
+from nullsteer.spec import load
 from nullsteer.spec.row_file import check_row_path, write_rows
 
 
@@ -26,11 +26,8 @@ def run(arguments: argparse.Namespace) -> int:
     output = arguments.output
     check_row_path(output)
     spec = load(arguments.spec)
-    recording = open_data(arguments, spec)
+    recording = open_data(arguments, spec, [output])
     assert recording is not None
-    inputs = (arguments.spec, *recording.paths)
-    if output.exists() and any(output.samefile(path) for path in inputs):
-        raise InputError(f"{output} is an input, and would be overwritten. Give another name.")
     found = calibrate(recording, spec, progress=True)
     write_rows(output, found.rows)
     for warning in found.warnings:

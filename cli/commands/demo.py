@@ -6,6 +6,7 @@ from pathlib import Path
 from nullsteer.cli.report.picture import save_picture
 from nullsteer.sim.demo import SPEC, demonstrate
 from nullsteer.sim.scenes import TWO_JAMMERS
+from nullsteer.spec.outputs import check_outputs
 from nullsteer.synth import generate, synthesize
 from nullsteer.synth.tables import synthesis_table
 
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=Path("nullsteer-demo"),
         help="the folder for the core and the plot (default: %(default)s)",
     )
+    parser.add_argument("--force", action="store_true", help="replace files that have been edited")
 
 
 def _say(*lines: str) -> None:
@@ -27,8 +29,10 @@ def _say(*lines: str) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     folder, scene, look = arguments.output, TWO_JAMMERS, SPEC.constraints[0].angle
+    picture = folder / "beam.png"
+    check_outputs([picture])
     _say(f"1. Generating a {SPEC.sensors}-sensor core that looks at {look:g} degrees")
-    verilog, *others = generate(SPEC, folder)
+    verilog, *others = generate(SPEC, folder, force=arguments.force)
     _say(f"   Wrote {verilog}, and {len(others)} more files of its package.", "")
 
     jammers = " and ".join(f"{each.angle:g}" for each in scene.jammers)
@@ -40,8 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
         f"   SINR after:          {shown.sinr.hardware.settled[0]:5.1f} dB",
         f"   SINR at the optimum: {shown.sinr.optimum.settled[0]:5.1f} dB",
     )
-    save_picture(shown, folder / "beam.png")
-    _say(f"   Wrote {folder / 'beam.png'}: the beam pattern and the convergence.", "")
+    save_picture(shown, picture)
+    _say(f"   Wrote {picture}: the beam pattern and the convergence.", "")
 
     _say(
         "3. Counting its resources with Yosys",

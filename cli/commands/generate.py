@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from nullsteer.spec import load
-from nullsteer.synth.package.writer import DEFAULT_CLOCK_MHZ, generate, refuse_to_overwrite
+from nullsteer.spec.outputs import check_outputs
+from nullsteer.synth.package.writer import DEFAULT_CLOCK_MHZ, generate, package_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,11 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_CLOCK_MHZ,
         help="the rate for the clock constraints and the datasheet (default: %(default)g)",
     )
+    parser.add_argument("--force", action="store_true", help="replace files that have been edited")
 
 
 def run(arguments: argparse.Namespace) -> int:
     spec = load(arguments.spec)
-    refuse_to_overwrite(arguments.spec, spec, arguments.output)
-    for path in generate(spec, arguments.output, arguments.clock_mhz):
+    check_outputs(package_files(spec, arguments.output), spec=arguments.spec)
+    for path in generate(spec, arguments.output, arguments.clock_mhz, force=arguments.force):
         print(path)
     return 0

@@ -4,9 +4,9 @@ import argparse
 from importlib.resources import files
 from pathlib import Path
 
-from nullsteer.spec import InputError
 from nullsteer.spec.files import write_text
 from nullsteer.spec.names import nearest_module_name
+from nullsteer.spec.outputs import check_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     path = arguments.file
-    if path.is_file() and not arguments.force:
-        raise InputError(f"{path} exists. Give another name, or --force to replace it.")
+    check_outputs([path], replace=arguments.force)
     text = (files("nullsteer.cli") / "templates" / "starter.toml").read_text("utf-8")
     text = text.replace('"beamformer"', f'"{nearest_module_name(path.stem)}"')
     write_text(path, text.replace("FILE", path.name))

@@ -8,7 +8,6 @@ from nullsteer.cli.data_options import add_data_arguments, open_data
 from nullsteer.cli.report.page import BEAMS_SHOWN, render
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.sim.recordings import ReadOptions, open_recording
-from nullsteer.sim.saving import spec_files
 from nullsteer.sim.suited_scene import suited_scene
 from nullsteer.sim.survey import survey
 from nullsteer.spec import InputError, load, values
@@ -63,13 +62,10 @@ def run(arguments: argparse.Namespace) -> int:
     # `-o *.wav`, or a name left out, would otherwise replace a recording.
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output} is not the name of a web page. End it with .html.")
-    recording = open_data(arguments, spec)
+    recording = open_data(arguments, spec, [output])
     if recording is None:
         options = ReadOptions(**{name: getattr(arguments, name) for name in vars(ReadOptions())})
         recording = open_recording(suited_scene(spec), spec, options)
-    inputs = (*spec_files(arguments.spec), *recording.paths)
-    if output.exists() and any(output.samefile(path) for path in inputs):
-        raise InputError(f"{output} is an input, and would be overwritten. Give another name.")
 
     with new_file(output) as scratch:
         found = survey(spec, recording, progress=True)

@@ -3,7 +3,12 @@
 import argparse
 
 from nullsteer.cli.data_options import add_data_arguments, open_data
-from nullsteer.cli.stream_options import add_stream_arguments, save_stream, stream_choices
+from nullsteer.cli.stream_options import (
+    add_stream_arguments,
+    save_stream,
+    stream_choices,
+    stream_files,
+)
 from nullsteer.sim.beamforming import ENGINES, Beamforming
 from nullsteer.spec import load
 
@@ -17,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     spec = load(arguments.spec)
-    recording = open_data(arguments, spec)
+    recording = open_data(arguments, spec, stream_files(arguments))
     assert recording is not None
     job = Beamforming(spec, recording, arguments.engine, **stream_choices(arguments))
     save_stream(job, arguments, arguments.engine)

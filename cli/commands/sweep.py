@@ -4,12 +4,11 @@ import argparse
 import re
 
 from nullsteer.spec import load
-from nullsteer.spec.files import new_files
 from nullsteer.synth import sweep, tables
 from nullsteer.synth.progress import say
-from nullsteer.synth.sweep_files import save_sweep
+from nullsteer.synth.sweep_files import save_sweep, sweep_files
 
-from ..synth_options import add_synth_options, check_outputs, put_out
+from ..synth_options import add_synth_options, check_synth_outputs, put_out
 
 
 def _words(text: str) -> list[str]:
@@ -39,10 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     spec = load(arguments.spec)
-    check_outputs(arguments)
-    if arguments.output is not None:
-        with new_files(arguments.output):  # writes nothing, but refuses a bad place before the work
-            pass
+    files = [] if arguments.output is None else sweep_files(arguments.output)
+    check_synth_outputs(arguments, files)
     options = ("sensors", "cells", "cycles", "pnr", "part", "seed", "freq", "jobs", "scheduler")
     result = sweep(
         spec,

@@ -6,11 +6,11 @@ from nullsteer.spec import load
 from nullsteer.synth import tables
 from nullsteer.synth.advice import NOTHING_FITS, advise
 from nullsteer.synth.cache import Cache
-from nullsteer.synth.job import Flow
+from nullsteer.synth.job import Flow, kept_files
 from nullsteer.synth.progress import Progress, say
 from nullsteer.synth.synthesis import measure
 
-from ..synth_options import add_synth_options, check_outputs, put_out
+from ..synth_options import add_synth_options, check_synth_outputs, put_out
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     spec = load(arguments.spec)
     flow = Flow.of(arguments.target, arguments.pnr, arguments.part, arguments.seed, arguments.freq)
-    check_outputs(arguments)
+    kept = [] if arguments.keep is None else kept_files(spec, arguments.keep)
+    check_synth_outputs(arguments, kept)
     cache, watch = Cache(arguments.cache), Progress()
     result = measure(spec, flow, cache, watch, arguments.keep)
     put_out(

@@ -3,14 +3,12 @@
 import argparse
 import json
 import sys
-from pathlib import Path
 
 from nullsteer.cli.data_options import add_data_arguments, open_data
 from nullsteer.sim.cost import FAMILIES
-from nullsteer.sim.saving import spec_files
 from nullsteer.sim.trials import Measurement
 from nullsteer.sim.tuning import Tuning, tune
-from nullsteer.spec import InputError, dumps, load
+from nullsteer.spec import dumps, load
 from nullsteer.spec.files import write_text
 
 
@@ -38,11 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     spec = load(arguments.spec)
-    recording = open_data(arguments, spec)
+    recording = open_data(arguments, spec, [arguments.output])
     assert recording is not None
-    output, inputs = Path(arguments.output), [*spec_files(arguments.spec), *recording.paths]
-    if output.exists() and any(output.samefile(path) for path in inputs):
-        raise InputError(f"{output} is an input, and would be overwritten. Give another name.")
     tuning = tune(
         spec,
         recording,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from nullsteer.spec import InputError
 from nullsteer.spec.files import PathLike, new_file
+from nullsteer.spec.outputs import check_outputs
 
 from .recording import Recording
 from .result_formats import FORMATS, Job, Sink
@@ -44,7 +45,11 @@ class ResultWriter:
             ) from None
 
 
-def _files(path: Path) -> list[Path]:
+def result_files(path: PathLike) -> list[Path]:
+    """Return the files that results saved as `path` take: two for a SigMF pair."""
+    path = Path(path)
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"cannot save results as {path}. End its name in {', '.join(FORMATS)}.")
     paired = path.suffix.lower() in (META, DATA)
     return [path.with_suffix(META), path.with_suffix(DATA)] if paired else [path]
 
@@ -52,14 +57,7 @@ def _files(path: Path) -> list[Path]:
 def check_result_path(path: PathLike, recording: Recording | None = None) -> None:
     """Refuse a name that cannot be written, or that is one of the recording's own files."""
     path = Path(path)
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"cannot save results as {path}. End its name in {', '.join(FORMATS)}.")
-    for file in _files(path):
-        if file.is_dir():
-            raise InputError(f"{file} is a folder. Give the name of a file.")
-        inputs = recording.paths if recording is not None and file.exists() else ()
-        if any(each.exists() and file.samefile(each) for each in inputs):
-            raise InputError(f"{file} is an input, and would be overwritten. Give another name.")
+    check_outputs(result_files(path), inputs=() if recording is None else recording.paths)
     if recording is not None and recording.stft is None and path.suffix.lower() == ".wav":
         raise _not_audio(path)
 
@@ -97,7 +95,7 @@ def result_writer(
     if recording is not None and not stft:
         sample_rate = sample_rate or recording.sample_rate
     with ExitStack() as stack:
-        scratch = [stack.enter_context(new_file(file)) for file in _files(path)]
+        scratch = [stack.enter_context(new_file(file)) for file in result_files(path)]
         job = Job(scratch[0], scratch[-1], tuple(map(int, shape)), dtype, name, sample_rate, stft)
         sink = FORMATS[suffix](job)
         stack.callback(sink.close)

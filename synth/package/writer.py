@@ -1,10 +1,13 @@
 """Writes a core's package."""
 
-import json
+from functools import partial
 from pathlib import Path
 
 from nullsteer.spec import InputError, Spec, values
 from nullsteer.spec.files import PathLike, new_files
+from nullsteer.spec.outputs import check_outputs, check_unedited, manifest_text
+
+from .undigested import looks_unedited
 
 DEFAULT_CLOCK_MHZ = 100.0
 _CLOCK_RANGE_MHZ = 0.001, 2000
@@ -22,10 +25,13 @@ _TEMPLATES = {
 }
 
 
-def generate(spec: Spec, folder: PathLike, clock_mhz: float = DEFAULT_CLOCK_MHZ) -> list[Path]:
+def generate(
+    spec: Spec, folder: PathLike, clock_mhz: float = DEFAULT_CLOCK_MHZ, *, force: bool = False
+) -> list[Path]:
     """Write the core and its package into `folder`, all or nothing, and return the files.
 
     `clock_mhz` goes into the clock constraints and the datasheet; the core does not depend on it.
+    A file that has been edited, or that nullsteer did not write, is replaced only with `force`.
     """
     slowest, fastest = _CLOCK_RANGE_MHZ
     if not slowest <= values.real("the clock rate", clock_mhz) <= fastest:
@@ -33,18 +39,24 @@ def generate(spec: Spec, folder: PathLike, clock_mhz: float = DEFAULT_CLOCK_MHZ)
             f"a clock of {clock_mhz:g} MHz is out of range. "
             f"Give the rate in MHz, from {slowest} to {fastest}."
         )
+    files = package_files(spec, folder)
+    check_outputs(files)
+    record, spared = files[1], [] if force else files
+    is_ours = partial(looks_unedited, name=spec.name, package=files)
+    check_unedited(spared, record, is_ours)
+
+    from .manifest import manifest  # slow to import, as are those of `_texts`
+
     with new_files(folder) as scratch:
         for end, text in _texts(spec, float(clock_mhz)).items():
             (scratch / (spec.name + end)).write_text(text, encoding="utf-8", newline="\n")
-    return _files(spec, folder)
+        text = manifest_text(manifest(spec, float(clock_mhz)), list(scratch.iterdir()), record)
+        (scratch / record.name).write_text(text, encoding="utf-8", newline="\n")
+        check_unedited(spared, record, is_ours)  # again, as the work can take minutes
+    return files
 
 
-def refuse_to_overwrite(path: Path, spec: Spec, folder: PathLike) -> None:
-    if any(file.exists() and file.samefile(path) for file in _files(spec, folder)):
-        raise InputError(f"the package would overwrite {path}. Rename it, or give another folder.")
-
-
-def _files(spec: Spec, folder: PathLike) -> list[Path]:
+def package_files(spec: Spec, folder: PathLike) -> list[Path]:
     ends = [".v", ".json", *_TEMPLATES, "_stimulus.hex", "_expected.hex"]
     return [Path(folder, spec.name + end) for end in ends + ["_writes.hex"] * spec.steerable]
 
@@ -53,12 +65,11 @@ def _texts(spec: Spec, clock_mhz: float) -> dict[str, str]:
     # These are slow to import, and whoever only counts resources needs none of them.
     from nullsteer.hdl.verilog import emit
 
-    from .manifest import manifest
     from .rendering import render
     from .vectors import vectors_of
 
     vectors = vectors_of(spec)
-    texts = {".v": emit(spec), ".json": json.dumps(manifest(spec, clock_mhz), indent=2) + "\n"}
+    texts = {".v": emit(spec)}
     for end, template in _TEMPLATES.items():
         texts[end] = render(template, spec, clock_mhz=clock_mhz, vectors=vectors)
     texts |= {"_stimulus.hex": vectors.stimulus, "_expected.hex": vectors.expected}

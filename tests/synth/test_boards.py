@@ -46,7 +46,8 @@ def test_the_icebreaker_bitstream_meets_its_clock(icebreaker):
     placed = dict(re.findall(r"set_io (\S+?)__io (\d+)", pins.read_text()))
     expected = {"clk12_0": 35, "uart_0__rx": 6, "uart_0__tx": 9, "led_0": 11, "led_1": 37}
     assert placed == {name: str(pin) for name, pin in expected.items()}
-    assert sorted(image.parent.iterdir()) == sorted(icebreaker.files)
+    digests = image.with_name("tiny_top_sha256.json")
+    assert set(image.parent.iterdir()) == {*icebreaker.files, digests}
     _assert_no_local_path(image.parent)
 
 

@@ -181,7 +181,7 @@ def test_large_and_slow_cores_get_few_vectors(changes, adapts):
         ("a.toml", {}, ["--clock-mhz", "1e8"], "in MHz"),
         ("a.toml", {}, ["--clock-mhz", "nan"], "clock"),
         ("a.toml", {"cycles_per_snapshot": 1}, [], "cannot be met"),
-        ("plain.json", {}, [], "would overwrite"),
+        ("plain.json", {}, [], "is an input"),
     ],
 )
 def test_bad_input_writes_nothing(tmp_path, capsys, spec_name, changes, options, message):

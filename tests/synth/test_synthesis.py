@@ -17,7 +17,7 @@ from nullsteer.hdl.axi_core import AxiCore
 from nullsteer.spec import InputError, NullsteerError, dumps
 from nullsteer.synth import nextpnr, synthesize, tools
 from nullsteer.synth.cache import Cache
-from nullsteer.synth.job import Flow, Job
+from nullsteer.synth.job import Flow, Job, kept_files
 from nullsteer.synth.synthesis import measure
 from support import line_spec
 
@@ -57,6 +57,7 @@ def test_routing_times_the_ports_and_counts_the_core_alone(
     assert main([*command, "--json", "--keep", str(kept), "--csv", str(table)]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["format"], result["ff"], result["dsp"], result["seed"]) == (1, 1, 0, 3)
+    assert set(kept.iterdir()) <= set(kept_files(SPEC, kept))
     assert 32 <= result["lut"] <= 40
     assert result["snapshots_per_second"] == pytest.approx(result["fmax_mhz"] * 1e6 / 2)
 
@@ -146,7 +147,7 @@ def test_what_overflowed_in_packing_is_read_from_the_log(tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [(["--csv", "spec.toml"], "is the spec"), (["--json", "--csv"], "cannot both")],
+    [(["--csv", "spec.toml"], "is an input"), (["--json", "--csv"], "cannot both")],
 )
 def test_outputs_that_clash_are_refused(options, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
