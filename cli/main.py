@@ -63,6 +63,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("nullsteer: interrupted", file=sys.stderr)
         return 130
+    except MemoryError:
+        print(
+            "nullsteer: out of memory. Use a shorter recording or scene, a binary format such as "
+            ".npy in place of text, or a smaller design.",
+            file=sys.stderr,
+        )
+        return 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -71,6 +78,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: list[str]) -> int:
+    if argv and argv[0] in COMMANDS:
+        from nullsteer.spec.caches import cache_variables
+
+        os.environ.update(cache_variables())  # before Matplotlib is imported, as it reads them then
+
     # Importing a command can take seconds, which nobody should wait to hear of a bad spec.
     early = _spec_file(argv)
     arguments = None if early else _parser(argv[0] if argv else None).parse_args(argv)

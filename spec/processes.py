@@ -2,13 +2,28 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from .caches import cache_variables
 from .errors import NullsteerError
 from .files import PathLike
+
+_OUT_OF_MEMORY = re.compile(
+    r"bad_alloc|MemoryError|out of memory|cannot allocate memory|memory allocation of \d+ bytes"
+    r"|memory exhausted|can't start new thread|Killed signal",
+    re.IGNORECASE,
+)
+# A WebAssembly tool that reaches its limit throws std::bad_alloc, which Wasmtime cannot name.
+_TRAP = re.compile(r"thrown Wasm exception|wasm trap: .*")
+_KILLED = (-9, 128 + 9)
+_MEMORY_CURE = (
+    "Make the design smaller (fewer sensors or channels, or a larger cycles_per_snapshot), run "
+    "fewer jobs at once, or raise any `ulimit -v`."
+)
 
 
 @contextlib.contextmanager
@@ -26,14 +41,36 @@ def running(command: Sequence[PathLike], **options: Any) -> Iterator["subprocess
                 process.kill()
 
 
+def tool_environment(scratch: PathLike) -> dict[str, str]:
+    """A tool that is killed cannot remove its own scratch files, so they go in `scratch`."""
+    return {**os.environ, **cache_variables(), "TMPDIR": os.path.abspath(scratch)}
+
+
 def run_tool(name: str, command: Sequence[PathLike], folder: PathLike, **options: Any) -> str:
-    """Run a tool in `folder` and return what it printed. A failure shows its last lines."""
+    """Run a tool in `folder` and return what it printed. A failure raises `tool_failure`."""
     options |= {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "errors": "replace"}
-    # A tool that is killed cannot remove its own scratch files, so they go with the folder.
-    options.setdefault("env", os.environ | {"TMPDIR": os.path.abspath(folder)})
+    options.setdefault("env", tool_environment(folder))
     with running(command, cwd=folder, **options) as process:
         output: str = process.communicate()[0]
     if process.returncode:
-        ending = "\n".join(output.strip().splitlines()[-15:])
-        raise NullsteerError(f"{name} failed with status {process.returncode}:\n{ending}")
+        raise tool_failure(name, process.returncode, output)
     return output
+
+
+def tool_failure(name: str, status: int, output: str) -> NullsteerError:
+    """Return the error for a tool that ended badly: lack of memory, or else its own last words."""
+    lines = output.strip().splitlines()
+    errors = list(dict.fromkeys(line for line in lines if "ERROR" in line))
+    if _OUT_OF_MEMORY.search("\n".join(lines[-40:])):
+        return NullsteerError(f"{name} ran out of memory. {_MEMORY_CURE}")
+    if status in _KILLED:
+        return NullsteerError(f"{name} was killed, most likely for lack of memory. {_MEMORY_CURE}")
+    if not errors and (trap := _TRAP.search(output)):
+        return NullsteerError(
+            f"{name} crashed ({trap[0]}). The usual cause is that it ran out of memory, as "
+            f"WebAssembly allows it only 4 GB. {_MEMORY_CURE}"
+        )
+    if "Traceback (most recent call last):" in lines:  # of the Python program that runs the tool
+        lines = [line for line in lines if line and not line.startswith(("  ", "Traceback"))]
+    ending = f"was killed by signal {-status}" if status < 0 else f"failed with status {status}"
+    return NullsteerError("\n".join([f"{name} {ending}:", *(errors or lines)[-15:]]))
