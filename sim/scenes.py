@@ -157,8 +157,8 @@ def _scene(document: dict[str, Any]) -> Scene:
         raise InputError("this is a spec, not a scene. Give the spec first, and then the data.")
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(
-            f"format = {document['format']!r} is not one that this version reads ({FORMAT}). "
-            "Upgrade nullsteer."
+            f"format = {values.shown(document['format'])} is not one that this version reads "
+            f"({FORMAT}). Upgrade nullsteer."
         )
     values.known_keys("the scene", document, [*_SCENE_KEYS, "source", "jammer", "format"])
     return Scene(

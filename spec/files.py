@@ -12,13 +12,21 @@ from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_LARGEST_TEXT_MIB = 32
+
 
 def read_text(path: PathLike) -> str:
     """Return a file's text: UTF-8, or UTF-16 where a byte-order mark says so."""
     try:
-        raw = Path(path).read_bytes()
+        with open(path, "rb") as file:
+            raw = file.read(_LARGEST_TEXT_MIB * 2**20 + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(raw) > _LARGEST_TEXT_MIB * 2**20:
+        raise InputError(
+            f"{path} is over {_LARGEST_TEXT_MIB} MiB, too large for a spec or a scene. Give the "
+            "spec first and the data after it, and move long rows to a row_file."
+        )
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return raw.decode("utf-16" if wide else "utf-8-sig")

@@ -1,5 +1,6 @@
 """Constraint rows kept in a file of their own, such as a calibration."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,17 @@ from .files import PathLike, new_file, write_text
 from .text_table import find_table, read_lines
 
 _SUFFIXES = (".npy", ".csv", ".txt")
+_LARGEST_MIB = 16  # 4,096 channels of 64 sensors, with every digit, take 14 MB
 _MARK_CURE = "Write it with no mark, or with a fourth decimal"
 
 
 def read_rows(path: Path) -> NDArray[np.complex128]:
     """Return a file's rows, with shape (1, sensors) or (channels, sensors)."""
+    if os.path.isfile(path) and path.stat().st_size > _LARGEST_MIB * 2**20:
+        raise InputError(
+            f"{path} is over {_LARGEST_MIB} MiB, too large for a row file. Give one row, or one "
+            "for each channel; `nullsteer calibrate` makes them from a recording."
+        )
     rows = np.atleast_2d(_from_npy(path) if path.suffix.lower() == ".npy" else _from_text(path))
     if rows.dtype.kind not in "iufc" or rows.ndim != 2 or not rows.size:
         raise InputError(

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-]{_REAL}?j)?|[+-]j", re.ASCII)
+_LONGEST = 1000  # characters; the patterns here take quadratic time to reject a cell
 _DIGITS = re.compile(r"[\d.,]+")
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -18,6 +19,8 @@ _UNIT = re.compile(r"\s*\*?i$")
 
 def parse_number(cell: str, decimal: str = ".") -> complex | None:
     """Return the value of `3`, `1,5`, `1 + 2i` or `(1+2j)`, or None if it is no number."""
+    if len(cell) > _LONGEST:
+        return None
     text = cell.lower()
     if re.fullmatch(r"\(.*[ij]\s*\)", text):  # a spreadsheet's (3) is -3, so it stays unread
         text = text[1:-1].strip()

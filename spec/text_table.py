@@ -19,6 +19,8 @@ Line = tuple[int, str]  # its number in the file, and its text
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _COMMENTS = ("#", "%", "//", "```")
 _LOOK_AHEAD = 200  # lines within which the table must start
+_MIB = 2**20
+_LONGEST_LINE_MIB = 64
 _PLAIN = re.compile(r"(?:[\d.]+(?:[ij]\)?)?|[-+(eE ]+)*+", re.ASCII)  # complex() reads these alike
 _LOOSE_SIGN = re.compile(r"(?<=[\d.])\s+([+-])\s+(?=[\d.])")
 _WORDS = re.compile(r'"[^"]*"|\S+')
@@ -43,10 +45,16 @@ def decode(raw: bytes) -> str | None:
     return None if re.search(r"[\x00-\x08\x0e-\x1f]", text) else text
 
 
-def read_lines(path: Path) -> list[Line]:
-    """Return the lines that hold something. Only an unended last line lacks its newline."""
+def read_lines(path: Path, sideways_rows: int | None = None) -> list[Line]:
+    """Return the lines that hold something. Only an unended last line lacks its newline.
+
+    A very long line is slow to parse, so it is refused here, unless the table may lie on its side
+    and the file has the `sideways_rows` long lines that this takes.
+    """
     try:
-        text = decode(path.read_bytes())
+        text = decode(_read_bytes(path))
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"cannot read {path}: {reason}. Check the path.") from None
@@ -54,8 +62,30 @@ def read_lines(path: Path) -> list[Line]:
         raise InputError(f"{path} is not text, or is damaged. Save it again as CSV.")
     for odd, plain in _LOOK_ALIKES.items():
         text = text.replace(odd, plain)
-    lines = re.sub(r"\r+\n?", "\n", text).splitlines(keepends=True)
+    lines = (re.sub(r"\r+\n?", "\n", text) if "\r" in text else text).splitlines(keepends=True)
+    if (longest := max(map(len, lines), default=0)) > _MIB:
+        long_lines = sum(len(line) > longest / 64 for line in lines)
+        if sideways_rows is None or long_lines < sideways_rows:
+            raise _too_long(path, f"{longest:,} characters")
     return [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t\n,;|"')]
+
+
+def _read_bytes(path: Path) -> bytes:
+    blocks, unbroken = [], 0
+    with path.open("rb") as file:
+        while block := file.read(_MIB):
+            blocks.append(block)
+            unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + 1
+            if unbroken == _LONGEST_LINE_MIB:
+                raise _too_long(path, f"over {_LONGEST_LINE_MIB} MiB")
+    return b"".join(blocks)
+
+
+def _too_long(path: Path, length: str) -> InputError:
+    return InputError(
+        f"{path} has a line of {length}. Put each snapshot or row on a line of its own, or save "
+        "the values as .npy."
+    )
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -1,10 +1,9 @@
 """Checks on single values that users type, each with a message that names the key."""
 
-import cmath
 import difflib
-import math
 import numbers
 import re
+import reprlib
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -12,30 +11,64 @@ import numpy as np
 
 from .errors import InputError
 
+# Within these sizes, a product of three numbers can neither overflow nor underflow.
+_LARGEST, _SMALLEST = 1e100, 1e-100
+
 
 def whole(key: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputError(f"{key} = {value!r} is not a whole number. Give one from {low} to {high}.")
+        raise InputError(
+            f"{key} = {shown(value)} is not a whole number. Give one from {low} to {high}."
+        )
     if not low <= int(value) <= high:
-        raise InputError(f"{key} = {value} is out of range. Give a value from {low} to {high}.")
+        raise InputError(
+            f"{key} = {shown(int(value))} is out of range. Give a value from {low} to {high}."
+        )
     return int(value)
 
 
 def real(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{key} = {value!r} is not a finite number. Give one, without quotes.")
-    return complex_number(key, value).real
+    """Accept a real number. One smaller than 1e-100 is returned as 0."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _is_finite(value):
+        raise InputError(
+            f"{key} = {shown(value)} is not a finite number. Give one, without quotes."
+        )
+    return _within_range(key, value)
 
 
 def positive(key: str, value: Any) -> float:
-    if real(key, value) <= 0:
-        raise InputError(f"{key} = {value} is not positive. Give a value above 0.")
-    return float(value)
+    if real(key, value) > 0:
+        return float(value)
+    if value > 0:
+        raise InputError(f"{key} = {value} is too small. Give at least {_SMALLEST:g}.")
+    raise InputError(f"{key} = {value} is not positive. Give a value above 0.")
+
+
+def _is_finite(value: Any) -> bool:
+    """Unlike `math.isfinite`, this takes integers of any size."""
+    return bool(abs(value) < np.inf)
+
+
+def _within_range(key: str, value: Any) -> float:
+    number = value if isinstance(value, int) else float(value)
+    if abs(number) > _LARGEST:
+        raise InputError(
+            f"{key} = {shown(number)} is too large. Give a magnitude of at most {_LARGEST:g}."
+        )
+    return float(number) * (abs(number) >= _SMALLEST)
+
+
+def shown(value: Any) -> str:
+    """Return a value as a message quotes it: shortened, if it is very long."""
+    try:
+        return reprlib.repr(value)
+    except ValueError:  # Python refuses to print an integer of thousands of digits
+        return "a number of thousands of digits"
 
 
 def flag(key: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{key} = {value!r} is not true or false. Give one, without quotes.")
+        raise InputError(f"{key} = {shown(value)} is not true or false. Give one, without quotes.")
     return bool(value)
 
 
@@ -46,11 +79,14 @@ def complex_number(key: str, value: Any) -> complex:
         text = re.sub(r"\s*([+-])\s*", r"\1", value.strip().replace("\N{MINUS SIGN}", "-"))
         text = re.sub(r"\s*\*?[iIJ](\)?)$", r"j\1", text)
     try:
-        if not isinstance(value, bool) and cmath.isfinite(number := complex(text)):
-            return number
+        number = text if isinstance(text, int) else complex(text)
     except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f'{key}: {value!r} is not a finite number. Write it as 1, 0.5 or "0.5-0.2j".')
+        number = np.nan
+    if isinstance(value, bool) or not (_is_finite(number.real) and _is_finite(number.imag)):
+        raise InputError(
+            f'{key}: {shown(value)} is not a finite number. Write it as 1, 0.5 or "0.5-0.2j".'
+        )
+    return complex(_within_range(key, number.real), _within_range(key, number.imag))
 
 
 def is_list(value: Any) -> bool:
@@ -59,7 +95,9 @@ def is_list(value: Any) -> bool:
 
 def entries(key: str, value: Any) -> list[Any]:
     if not is_list(value) or len(value) == 0:
-        raise InputError(f"{key} = {value!r} is not a list of values. Write it as [a, b, ...].")
+        raise InputError(
+            f"{key} = {shown(value)} is not a list of values. Write it as [a, b, ...]."
+        )
     return list(value)
 
 
@@ -72,7 +110,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def choice(key: str, value: Any, known: Collection[str]) -> str:
     if not isinstance(value, str) or value not in known:
-        raise InputError(f"{key} = {value!r} is unknown. {suggestion(str(value), known)}")
+        word = value if isinstance(value, str) else shown(value)
+        raise InputError(f"{key} = {shown(value)} is unknown. {suggestion(word, known)}")
     return value
 
 
