@@ -1,15 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+MINIMUMS ?= build/minimums
 PACKAGES := spec golden hdl sim synth cli
 
-.PHONY: demo test lint bench soak links
+.PHONY: demo test test-minimums lint bench soak links
 
 demo: $(VENV)/.installed
 	$(BIN)/nullsteer demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
+
+# The tests, or only those in TESTS, with every runtime dependency at its declared minimum.
+test-minimums:
+	$(PYTHON) -m venv $(MINIMUMS)
+	$(MINIMUMS)/bin/pip install --quiet uv
+	$(MINIMUMS)/bin/uv pip install --quiet --python $(MINIMUMS) --upgrade --resolution lowest-direct --editable .
+	$(MINIMUMS)/bin/uv pip install --quiet --python $(MINIMUMS) --editable '.[dev]'
+	$(MINIMUMS)/bin/pytest $(or $(TESTS),-n auto --dist worksteal)
 
 lint: $(VENV)/.installed-dev links
 	$(BIN)/ruff check .
