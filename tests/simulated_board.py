@@ -14,10 +14,10 @@ from functools import cache
 from pathlib import Path
 
 import serial
-from amaranth.back import rtlil
 
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.board.top import BoardTop
+from nullsteer.hdl.netlist import to_rtlil
 from nullsteer.hdl.rtlil_export import to_verilog
 from nullsteer.spec.processes import run_tool, running
 from nullsteer.synth.boards.vectors import rom_of
@@ -30,8 +30,8 @@ _STEP = 16  # clocks, as in the bench
 @cache
 def _verilog(spec, rom):
     top = BoardTop(spec, rom, DIVISOR, BUFFER)
-    text = rtlil.convert(top, name="board", emit_src=False)
-    return to_verilog(text, "board", ["clk", "rst", *top.signature.members])
+    text, ports = to_rtlil(top, "board")
+    return to_verilog(text, "board", ports)
 
 
 def with_a_flipped_bit(rom):

@@ -11,6 +11,7 @@ from filelock import FileLock
 from nullsteer.spec import NullsteerError
 
 from ..cache import cache_folder
+from ..floorplan import place_dsps
 from ..nextpnr import critical_path, utilisation
 from ..progress import Watcher
 from ..targets import Part, Shortage, Target
@@ -55,15 +56,26 @@ def plan_options(
 
 
 def run_plan(
-    folder: Path, top: str, target: Target, part: Part, clock_mhz: float, watch: Watcher
+    folder: Path,
+    top: str,
+    target: Target,
+    part: Part,
+    clock_mhz: float,
+    units: Sequence[str],
+    watch: Watcher,
 ) -> Routed:
-    """Synthesise, route and pack in `folder`. Stop if the design overflows or is too slow."""
+    """Synthesise, route and pack in `folder`. Stop if the design overflows or is too slow.
+
+    `units` names the array's physical cells, in the order in which data reaches them.
+    """
     assert target.nextpnr
     synthesis, routing, packing = json.loads((folder / f"build_{top}.json").read_text())["commands"]
     YOSYS.run(_arguments(synthesis), folder / "yosys.log", "synthesising", watch)
     counts = _counts(folder / "stat.json", target)
     if shortages := part.shortages(counts):
         raise DoesNotFit(shortages)
+    if part.dsp_sites:
+        place_dsps(folder / f"{top}.json", top, target, part, units)
     log = folder / ROUTER_LOG
     try:
         target.nextpnr.run(_arguments(routing), log, "placing and routing", watch)

@@ -7,12 +7,16 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from amaranth.back.verilog import YosysError
+
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.hdl.board.top import BoardTop
+from nullsteer.hdl.schedule import schedule_of
 from nullsteer.spec import InputError, NullsteerError, Spec, values
 from nullsteer.spec.files import PathLike, new_files
 from nullsteer.spec.outputs import check_outputs, check_unedited, manifest_text, modified_later
+from nullsteer.spec.processes import tool_failure
 from nullsteer.spec.serial_link import BAUD_RANGE, DEFAULT_BAUD, Frames
 
 from ..cache import Cache
@@ -90,7 +94,8 @@ def build(
         routed = None
         if target.nextpnr:
             try:
-                routed = run_plan(Path(scratch), _top(spec), target, part, clock_mhz, watch)
+                units = [unit.name for unit in schedule_of(spec).units]
+                routed = run_plan(Path(scratch), _top(spec), target, part, clock_mhz, units, watch)
             except DoesNotFit as overflow:
                 raise NullsteerError(
                     f"the design does not fit the {chosen.name}'s {part.name}.{overflow}\n"
@@ -157,5 +162,9 @@ def _plan(
     spec: Spec, board: Board, rom: Rom, divisor: int, options: dict[str, str]
 ) -> dict[str, str]:
     design = Pins(BoardTop(spec, rom, divisor, board.buffer), board.leds)
-    plan = board.new_platform().build(design, _top(spec), do_build=False, emit_src=False, **options)
+    platform = board.new_platform()
+    try:
+        plan = platform.build(design, _top(spec), do_build=False, emit_src=False, **options)
+    except YosysError as error:  # Amaranth runs its own Yosys for a vendor's project
+        raise tool_failure("Yosys", 1, str(error)) from None
     return {name: _YOSYS_BANNER.sub("", text) for name, text in plan.files.items()}
