@@ -49,8 +49,8 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
     document = parse_toml(text)
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(
-            f"format = {document['format']!r} is not one that this version reads ({FORMAT}). "
-            "Upgrade nullsteer."
+            f"format = {values.shown(document['format'])} is not one that this version reads "
+            f"({FORMAT}). Upgrade nullsteer."
         )
     _refuse_misplaced(None, document)
     values.known_keys("the spec", document, ["format", "name", "constraint", *_SECTIONS])
@@ -82,6 +82,10 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError(
             f"this is not valid TOML: {error}. Correct that line; words and complex numbers need "
             'straight quotes, as in "1+2j".'
+        ) from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            "a number has thousands of digits, or brackets are nested too deeply. Shorten it."
         ) from None
 
 
