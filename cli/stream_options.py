@@ -71,8 +71,9 @@ def save_stream(job: Beamforming, arguments: argparse.Namespace, place: str) -> 
     """Run the pass into its files, and say what came of it."""
     paths = arguments.output, arguments.weights, arguments.error_bar
     sinr = save(job, *paths, progress=True)
-    for warning in job.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    for kind, sentences in (("note", job.notes), ("warning", job.warnings)):
+        for sentence in sentences:
+            print(f"{kind}: {sentence}", file=sys.stderr)
     print(f"{len(job.recording):,} snapshots on {place}: {', '.join(filter(None, paths))}")
     if sinr:
         for beam, (after, optimum) in enumerate(zip(sinr.after, sinr.optimum, strict=True)):

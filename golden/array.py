@@ -7,19 +7,21 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from nullsteer.spec.error_bar import UNTRUSTWORTHY
 
+from .compiling import compiled
+from .double_word import widened
 from .error_bar import Levels, Shadow, shadow_step
 from .fixed import OUTPUT, WORD, Words, rounded, saturated
 
 _COMPILED = (
     "golden.array",
     "golden.cordic",
+    "golden.double_word",
     "golden.error_bar",
     "golden.fixed",
     "golden.multiplier",
@@ -31,11 +33,15 @@ _COMPILED = (
 class Frame(NamedTuple):
     """The constants that do not depend on the kind of cell."""
 
+    double: bool | None  # for `widened`
     word_bits: int
     fraction_bits: int
+    output_bits: int
+    output_drop: int  # the fraction bits of u that the output leaves out
     offset: int
     constraint_drop: int
     gamma_bits: int  # fraction bits
+    least_gamma: int  # below it, a frozen output is flagged
     loading: int  # the loading row's one entry; 0 without loading
     order: NDArray[np.int64]
     coefficients: Words
@@ -45,12 +51,15 @@ class Frame(NamedTuple):
 class State(NamedTuple):
     """Everything that one chunk leaves for the next."""
 
-    cells: Words  # channels x p x (p + beams) x 3
+    cells: Words  # channels x p x (p + beams) x a cell's words
+    held: Words  # the same as they were before a silence, for each channel that is in one
+    silent: NDArray[np.bool_]
     saturated: NDArray[np.bool_]
     next_loaded: NDArray[np.int64]  # the column that each channel loads next
     peaks: Words
     step_peaks: Words
     residuals: Levels  # channels x beams: the error bar's energy of u
+    held_residuals: Levels
 
 
 class Chunk(NamedTuple):
@@ -75,7 +84,8 @@ def constraint_rows(f: Frame, coefficients: Words, x: Words, z: Words, peaks: Wo
             re += x[constraints + j, 0] << f.fraction_bits
             im += x[constraints + j, 1] << f.fraction_bits
         for i in range(constraints):
-            t_re, t_im = coefficients[i, j, 0], coefficients[i, j, 1]
+            t_re = widened(coefficients[i, j, 0], f.double)
+            t_im = widened(coefficients[i, j, 1], f.double)
             re = saturated(re + rounded(x[i, 0] * t_re, drop), bits, peaks, WORD)
             re = saturated(re - rounded(x[i, 1] * t_im, drop), bits, peaks, WORD)
             im = saturated(im + rounded(x[i, 0] * t_im, drop), bits, peaks, WORD)
@@ -83,14 +93,49 @@ def constraint_rows(f: Frame, coefficients: Words, x: Words, z: Words, peaks: Wo
         z[j, 0], z[j, 1] = re, im
 
 
+@register_jitable
+def _quotient(dividend: int, shift: int, divisor: int, bits: int) -> int:
+    """Return (dividend << shift) // divisor by long division, or 2^bits if it is no less."""
+    if divisor == 0:
+        return 1 << bits
+    quotient, remainder = dividend // divisor, dividend % divisor
+    for _ in range(shift):
+        quotient, remainder = 2 * min(quotient, 1 << (bits - 1)), 2 * remainder
+        if remainder >= divisor:
+            quotient, remainder = quotient + 1, remainder - divisor
+    return min(quotient, 1 << bits)
+
+
 @register_jitable(forceinline=True)
 def final_cell(f: Frame, u: int, minus_gamma: int, frozen: bool, peaks: Words) -> int:
     """Return -gamma u, or when frozen -u / gamma, the output under the weights as they stand."""
     if not frozen:
-        return saturated(rounded(u * minus_gamma, f.gamma_bits), f.word_bits, peaks, OUTPUT)
-    size = (abs(u) << f.gamma_bits) // abs(minus_gamma) if minus_gamma else 1 << f.word_bits
-    size = saturated(size, f.word_bits, peaks, OUTPUT)
-    return -size if (u < 0) != (minus_gamma < 0) else size
+        result = rounded(widened(u, f.double) * minus_gamma, f.gamma_bits + f.output_drop)
+        return saturated(result, f.output_bits, peaks, OUTPUT)
+    most = (1 << (f.output_bits - 1)) - 1
+    size = _quotient(abs(u), f.gamma_bits - f.output_drop, abs(minus_gamma), f.output_bits)
+    if abs(minus_gamma) >= f.least_gamma:  # otherwise it is flagged already, and only for itself
+        size = saturated(size, f.output_bits, peaks, OUTPUT)
+    return -min(size, most) if (u < 0) != (minus_gamma < 0) else min(size, most)
+
+
+@register_jitable(forceinline=True)
+def _hold(state: State, channel: int, samples: Words, restart: bool, frozen: bool) -> None:
+    """Keep a copy of the cells as a silence begins, for frozen snapshots to meet.
+
+    Silence scales R down without changing the weights, until rounding is all that is left of it.
+    """
+    cells, held = state.cells[channel], state.held[channel]
+    if restart or not frozen:
+        silent = not restart
+        for sensor in range(len(samples)):
+            silent &= samples[sensor, 0] == 0 and samples[sensor, 1] == 0
+        if silent and not state.silent[channel]:
+            for index in np.ndindex(cells.shape):
+                held[index] = cells[index]
+            for beam in range(state.residuals.shape[1]):
+                state.held_residuals[channel, beam] = state.residuals[channel, beam]
+        state.silent[channel] = silent
 
 
 def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
@@ -104,6 +149,11 @@ def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
             if restart:
                 state.saturated[channel], state.next_loaded[channel] = False, 0
                 state.residuals[channel] = 0
+            if not f.loading:
+                _hold(state, channel, chunk.samples[n], restart, frozen)
+            cells, residuals = state.cells[channel], state.residuals[channel]
+            if frozen and state.silent[channel]:
+                cells, residuals = state.held[channel], state.held_residuals[channel]
             peaks[:] = 0
             for step in range(0 if f.loading else 1, 2):
                 if step == 0:
@@ -116,11 +166,9 @@ def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
                         sensor = f.order[channel, j]
                         x[j, 0], x[j, 1] = chunk.samples[n, sensor, 0], chunk.samples[n, sensor, 1]
                 constraint_rows(f, f.coefficients[channel], x, z, peaks)
-                minus_gamma = adaptive_rows(
-                    k, state.cells[channel], z, restart, frozen, peaks, shadow.sizes
-                )
+                minus_gamma = adaptive_rows(k, cells, z, restart, frozen, peaks, shadow.sizes)
                 if shadow.sizes.shape[1]:
-                    residuals, codes = state.residuals[channel], chunk.bar_codes[n]
+                    codes = chunk.bar_codes[n]
                     shadow_step(shadow, z, f.offset, minus_gamma, frozen, residuals, codes)
                 restart = False
                 for beam in range(chunk.words.shape[1]):
@@ -130,7 +178,8 @@ def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
             for kind in range(len(peaks)):
                 state.saturated[channel] |= peaks[kind] >= f.limits[kind]
                 state.peaks[kind] = max(state.peaks[kind], peaks[kind])
-            chunk.saturated[n] = state.saturated[channel]
+            unreliable = frozen and abs(minus_gamma) < f.least_gamma
+            chunk.saturated[n] = state.saturated[channel] or unreliable
             if shadow.sizes.shape[1] and chunk.saturated[n]:
                 chunk.bar_codes[n] = UNTRUSTWORTHY
 
@@ -138,13 +187,12 @@ def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
 
 
 @cache
-def streamer(adaptive_rows: Callable[..., int], wide: bool) -> Callable[..., Any]:
-    """Return the loop over a chunk: compiled, or the same source interpreted for wide words."""
+def streamer(adaptive_rows: Callable[..., int], interpreted: bool) -> Callable[..., Any]:
+    """Return the loop over a chunk: compiled, or the same source interpreted."""
     stream = _stream_through(adaptive_rows)
     # Numba names its cache after the function, and would not notice a change in another file.
     sources = [Path(str(import_module(f"nullsteer.{name}").__file__)) for name in _COMPILED]
     digest = zlib.crc32(b"".join(path.read_bytes() for path in sources))
     stream.__qualname__ = f"{adaptive_rows.__module__}_{digest:08x}"
     # Nothing inside allocates, and counting references to views would take most of the time.
-    options: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False}
-    return stream if wide else numba.njit(**options)(stream)
+    return stream if interpreted else compiled(stream, nogil=True, _nrt=False)

@@ -8,17 +8,23 @@ so it gathers the same turns as u and the last step can undo them.
 
 from typing import NamedTuple
 
+import numpy as np
 from numba.extending import register_jitable
 
-from nullsteer.spec.formats import CordicFormats, Formats
+from nullsteer.spec.formats import CordicFormats, Formats, cordic_gain
 from nullsteer.spec.settings import cordic_constants
 from nullsteer.spec.tables import null_turn
 
+from .double_word import widened
 from .error_bar import LEADING, Levels, size_of
 from .fixed import STATE, WORD, Words, rounded, saturated
+from .unconstrained import Complex
+
+CELL_WORDS = 2  # I and Q
 
 
 class Constants(NamedTuple):
+    double: bool | None  # for `widened`
     word_bits: int
     state_bits: int
     stages: int
@@ -30,20 +36,29 @@ class Constants(NamedTuple):
     first_gamma: int
 
 
-def state_limits(formats: Formats, cells: CordicFormats) -> tuple[int, int]:
-    """Return the signed widths of R and of the energy, which these cells do not keep."""
-    return cells.state_bits, 1
+def state_limits(formats: Formats, cells: CordicFormats) -> tuple[int, int, int]:
+    """Return the signed width of R, and nothing for the energy, which these cells do not keep."""
+    return cells.state_bits, 1, 0
+
+
+def widest_word(formats: Formats, cells: CordicFormats) -> int:
+    return max(cells.rotator_bits, cells.gain_bits, cells.output_gain_bits, cells.stages) + 1
 
 
 def widest_product(formats: Formats, cells: CordicFormats) -> int:
-    return max(cells.rotator_bits + max(cells.gain_bits, cells.output_gain_bits), cells.stages) + 1
+    return cells.rotator_bits + max(cells.gain_bits, cells.output_gain_bits) + 1
 
 
 def constants(
-    formats: Formats, cells: CordicFormats, forgetting: dict[str, int], wide: bool
+    formats: Formats,
+    cells: CordicFormats,
+    forgetting: dict[str, int],
+    double: bool | None,
+    interpreted: bool,
 ) -> Constants:
     output_gain, first_gamma = cordic_constants(formats, cells)
     return Constants(
+        double=double,
         word_bits=formats.word_bits,
         state_bits=cells.state_bits,
         stages=cells.stages,
@@ -54,6 +69,13 @@ def constants(
         output_gain=output_gain,
         first_gamma=first_gamma,
     )
+
+
+def triangles(k: Constants, cells: Words) -> Complex:
+    """Return [R, rotated v] of each channel, in LSBs of a word and scaled by K sqrt(lambda)."""
+    rows = np.triu(cells.astype(float).view(complex)[..., 0])
+    rows[..., cells.shape[1] :] *= cordic_gain(k.stages)  # undoes `beam_scale`
+    return rows
 
 
 @register_jitable
@@ -86,6 +108,7 @@ def adaptive_rows(
     rows, gamma = state.shape[0], state.shape[1]  # z has a spare column, for gamma
     re, im, r = z[:, 0], z[:, 1], z[:, 2]
     re[gamma], im[gamma] = k.first_gamma, 0
+    state_gain, output_gain = widened(k.state_gain, k.double), widened(k.output_gain, k.double)
     if restart:
         state[:] = 0
     for i in range(rows):
@@ -100,7 +123,7 @@ def adaptive_rows(
             _rotate(k, r, re, i, i + 1, givens)
             diagonal = r[i]
         if not frozen:
-            diagonal = rounded(diagonal * k.state_gain, k.gain_bits)
+            diagonal = rounded(diagonal * state_gain, k.gain_bits)
             state[i, i, 0] = saturated(diagonal, k.state_bits, peaks, STATE)
         # The internal cells.
         _rotate(k, re, im, i + 1, gamma + 1, turn)
@@ -115,9 +138,9 @@ def adaptive_rows(
             _rotate(k, r, column, i + 1, gamma + 1, givens)
             for j in range(i + 1, gamma + 1):
                 if j < gamma and not frozen:
-                    kept = rounded(r[j] * k.state_gain, k.gain_bits)
+                    kept = rounded(r[j] * state_gain, k.gain_bits)
                     state[i, j, part] = saturated(kept, k.state_bits, peaks, STATE)
-                passed = rounded(column[j] * k.output_gain, k.output_gain_bits)
+                passed = rounded(column[j] * output_gain, k.output_gain_bits)
                 column[j] = saturated(passed, k.word_bits, peaks, WORD)
     minus_gamma, turn = _vector(k, z[gamma, 0], z[gamma, 1])
     _rotate(k, re, im, rows, gamma, turn)

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from nullsteer.spec import Spec
 from nullsteer.spec.error_bar import (
+    FROZEN_MARGIN,
     STEP_BITS,
     SUM_TABLE,
     UNTRUSTWORTHY,
-    WEIGHTS_MARGIN,
     BarConstants,
     Memory,
     bar_constants,
@@ -68,10 +68,10 @@ def shadow_of(spec: Spec, forgetting: dict[str, int]) -> Shadow:
 def top_bit(value: int) -> int:
     """The place of the leading one, or 0 if there is none. It is an energy's size."""
     place = 0
-    while value >> 8:
+    while value > 255:
         value, place = value >> 8, place + 8
     for stride in (4, 2, 1):
-        if value >> stride:
+        if value >> stride > 0:
             value, place = value >> stride, place + stride
     return place
 
@@ -132,7 +132,9 @@ def _bar_code(
     common = _plus(table, chains.spilled, shadow.roundings[-1])
     injected = _plus(table, common, chains.injected)
     passed = _plus(table, common, shadow.inherited[len(shadow.sizes) + beam]) + k.beam_gain
-    through_weights = residual + chains.gamma + WEIGHTS_MARGIN
+    gamma = (gamma_size << STEP_BITS) + k.gamma_offset
+    # The chain is relative to r with the snapshot in it, and frozen weights have not seen that.
+    through_weights = residual + chains.gamma + k.weights_margin - (gamma if frozen else 0)
     variance = _plus(table, passed, through_weights)
 
     # The rows take errors as independent, though later rows cancel much of an earlier one's.
@@ -141,10 +143,9 @@ def _bar_code(
     steering = through_weights + residual - injected + k.constraints
     variance = _plus(table, variance, steering) - excess
 
-    gamma = (gamma_size << STEP_BITS) + k.gamma_offset
     scaled = (size << STEP_BITS) + k.output_offset + k.gamma
     if frozen:
-        variance, scaled = variance - gamma, scaled - 2 * gamma
+        variance, scaled = variance + FROZEN_MARGIN - gamma, scaled - 2 * gamma
     else:
         variance += gamma >> 1
     variance = _plus(table, variance, _plus(table, scaled, k.output))

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -11,7 +13,10 @@ from nullsteer.spec.constraints import Reduced, reduce_constraints
 from nullsteer.spec.design import Constraint, Spec
 from nullsteer.spec.errors import InputError
 
-from .unconstrained import Complex, impulse_rows, sensor_weights, triangle_of
+from .compiling import compiled
+from .unconstrained import Complex, back_substitute, impulse_rows, sensor_weights, triangle_of
+
+Reals = NDArray[np.float64]
 
 # What is left of a column below this share of its norm is rounding noise. Rotated into an empty
 # row, it would act as one more sensor and cancel part of the output.
@@ -21,6 +26,14 @@ _FORGOTTEN = 1e-100
 # Smaller entries become zero, before they reach the slow denormal range.
 _NEGLIGIBLE = 1e-180
 _LARGEST = 1e100
+
+
+class Loading(NamedTuple):
+    """Rows that go in, in turn, before the snapshots."""
+
+    rows: Complex  # channels x rows x (p + beams)
+    at_once: int
+    decay_between: float  # the part of R's decay that comes after them
 
 
 class Exact:
@@ -67,19 +80,7 @@ class Exact:
         A restart clears every channel, and its snapshot is channel 0. A frozen snapshot is
         filtered by the present weights and leaves them as they are.
         """
-        rows = _checked_snapshots(snapshots, self.spec.sensors)
-        restarts = _checked_flags("restart", restart, len(rows))
-        frozen = _checked_flags("freeze", freeze, len(rows))
-        outputs = np.empty((len(rows), self.spec.beams), complex)
-        turn = len(rows)
-        if self._pending:
-            wait = -self._channel % self.spec.channels
-            turn = min([wait, *np.flatnonzero(restarts[:wait])])
-        self._run(rows[:turn], restarts[:turn], frozen[:turn], outputs[:turn])
-        if self._pending and turn < len(rows):
-            self._start(*self._pending)
-            self._run(rows[turn:], restarts[turn:], frozen[turn:], outputs[turn:])
-        return outputs
+        return self._process(snapshots, restart, freeze, with_norms=False)[0]
 
     def weights(self) -> Complex:
         """Return the weights after the last snapshot: channels x beams x q, in sensor order.
@@ -87,11 +88,30 @@ class Exact:
         While the data leave them open, the sensors of the array's empty rows get weight 0. They
         are then the weights that a frozen snapshot would meet.
         """
-        p = self._problem.adaptive_rows
-        triangles, sides = self._triangles[..., :p], self._triangles[..., p:]
-        empty = np.diagonal(triangles, axis1=1, axis2=2) == 0
-        free = np.linalg.solve(triangles + np.eye(p) * empty[:, None, :], sides)
-        return sensor_weights(self._reduced, free)
+        return sensor_weights(self._reduced, back_substitute(self._triangles))
+
+    def _process(
+        self,
+        snapshots: ArrayLike,
+        restart: ArrayLike | None,
+        freeze: ArrayLike | None,
+        with_norms: bool,
+    ) -> tuple[Complex, Reals]:
+        rows = _checked_snapshots(snapshots, self.spec.sensors)
+        restarts = _checked_flags("restart", restart, len(rows))
+        frozen = _checked_flags("freeze", freeze, len(rows))
+        outputs = np.empty((len(rows), self.spec.beams), complex)
+        norms = np.empty((len(rows), self.spec.beams * with_norms))
+        parts: list[np.ndarray] = [rows, restarts, frozen, outputs, norms]
+        turn = len(rows)
+        if self._pending:
+            wait = -self._channel % self.spec.channels
+            turn = min([wait, *np.flatnonzero(restarts[:wait])])
+        self._run(*(part[:turn] for part in parts))
+        if self._pending and turn < len(rows):
+            self._start(*self._pending)
+            self._run(*(part[turn:] for part in parts))
+        return outputs, norms
 
     def _start(self, problem: Spec, reduced: Reduced) -> None:
         self._pending = None
@@ -101,14 +121,24 @@ class Exact:
         self._channel = 0
         self._triangles = np.zeros((problem.channels, p, columns), complex)
         self._energies = np.zeros((problem.channels, p))
-        self._loading = np.zeros((problem.channels, 0, columns), complex)
+        self._next_loaded = np.zeros(problem.channels, np.int64)
+        self._loading = Loading(np.zeros((problem.channels, 0, columns), complex), 0, 1.0)
         if problem.loading:
-            # Loading is q more snapshots, one for each sensor. Their triangle says the same in p.
-            triangle = triangle_of(impulse_rows(reduced))[:, :p]
-            self._loading = np.ascontiguousarray(problem.loading * triangle)
+            self._loading = self._loading_rows()
+
+    def _loading_rows(self) -> Loading:
+        # Loading is q more snapshots, one for each sensor. Their triangle says the same in p.
+        p = self._problem.adaptive_rows
+        triangle = self._problem.loading * triangle_of(impulse_rows(self._reduced))[:, :p]
+        return Loading(np.ascontiguousarray(triangle), at_once=p, decay_between=1.0)
 
     def _run(
-        self, rows: Complex, restart: NDArray[np.bool_], freeze: NDArray[np.bool_], outputs: Complex
+        self,
+        rows: Complex,
+        restart: NDArray[np.bool_],
+        freeze: NDArray[np.bool_],
+        outputs: Complex,
+        norms: Reals,
     ) -> None:
         self._channel = _stream(
             rows,
@@ -118,10 +148,12 @@ class Exact:
             self._reduced.order,
             self._coefficients,
             self._loading,
+            self._next_loaded,
             self._problem.forgetting,
             self._triangles,
             self._energies,
             outputs,
+            norms,
         )
 
 
@@ -154,19 +186,19 @@ def _checked_flags(name: str, flags: ArrayLike | None, count: int) -> NDArray[np
     return np.ascontiguousarray(flags, bool)
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _times(factor: float, value: complex) -> complex:
     return complex(factor * value.real, factor * value.imag)
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@njit(error_model="numpy", inline="always")
 def _rotate_in(
-    triangles: Complex, energies: NDArray[np.float64], channel: int, z: Complex, decay: float
+    triangles: Complex, energies: Reals, channel: int, z: Complex, decay: float
 ) -> float:
     """Scale a channel's triangle by `decay`, rotate z into it, and return the cosines' product."""
     gamma = 1.0
@@ -191,7 +223,7 @@ def _rotate_in(
     return gamma
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@njit(error_model="numpy", inline="always")
 def _eliminate(triangles: Complex, channel: int, z: Complex) -> None:
     """Leave minus the output under the present weights in the last entries of z."""
     for i in range(triangles.shape[1]):
@@ -202,7 +234,25 @@ def _eliminate(triangles: Complex, channel: int, z: Complex) -> None:
                 z[j] -= share * triangles[channel, i, j]
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@njit(error_model="numpy", inline="always")
+def _weight_norm(triangle: Complex, coefficients: Complex, column: int, free: Complex) -> float:
+    """Back-substitute one beam's column into `free`, and return the norm of all its weights."""
+    p, power = len(triangle), 0.0
+    for i in range(p - 1, -1, -1):
+        rest, diagonal = triangle[i, column], triangle[i, i].real
+        for j in range(i + 1, p):
+            rest -= triangle[i, j] * free[j]
+        free[i] = _times(1 / diagonal, rest) if diagonal else 0j
+        power += _power(free[i])
+    for i in range(len(coefficients)):
+        weight = -coefficients[i, column]
+        for j in range(p):
+            weight += coefficients[i, j] * free[j]
+        power += _power(weight)
+    return math.sqrt(power)
+
+
+@partial(compiled, error_model="numpy", nogil=True)
 def _stream(
     snapshots: Complex,
     restart: NDArray[np.bool_],
@@ -210,13 +260,15 @@ def _stream(
     channel: int,
     order: NDArray[np.int64],
     coefficients: Complex,
-    loading: Complex,
+    loading: Loading,
+    next_loaded: NDArray[np.int64],
     forgetting: float,
     triangles: Complex,
-    energies: NDArray[np.float64],
+    energies: Reals,
     outputs: Complex,
+    norms: Reals,
 ) -> int:
-    """Fill `outputs` and update the state in place. Return the next snapshot's channel."""
+    """Fill `outputs` and `norms`, update the state, and return the next snapshot's channel."""
     channels, k, columns = coefficients.shape
     p = triangles.shape[1]
     z, loaded = np.empty(columns, np.complex128), np.empty(columns, np.complex128)
@@ -225,6 +277,7 @@ def _stream(
             channel = 0
             triangles.fill(0)
             energies.fill(0)
+            next_loaded.fill(0)
         for j in range(columns):
             total = snapshots[n, order[channel, k + j]] if j < p else 0j
             energy = _power(total)  # of the terms, since rounding goes by them and not their sum
@@ -239,14 +292,17 @@ def _stream(
             gamma = 1.0
             _eliminate(triangles, channel, z)
         else:
-            decay = math.sqrt(forgetting)
-            for i in range(loading.shape[1]):
+            decay = math.sqrt(forgetting) / loading.decay_between
+            for _ in range(loading.at_once):
                 for j in range(columns):
-                    loaded[j] = loading[channel, i, j]
+                    loaded[j] = loading.rows[channel, next_loaded[channel], j]
+                next_loaded[channel] = (next_loaded[channel] + 1) % loading.rows.shape[1]
                 _rotate_in(triangles, energies, channel, loaded, decay)
                 decay = 1.0
-            gamma = _rotate_in(triangles, energies, channel, z, decay)
+            gamma = _rotate_in(triangles, energies, channel, z, decay * loading.decay_between)
         for beam in range(columns - p):
             outputs[n, beam] = _times(-gamma, z[p + beam])
+        for beam in range(norms.shape[1]):
+            norms[n, beam] = _weight_norm(triangles[channel], coefficients[channel], p + beam, z)
         channel = channel + 1 if channel + 1 < channels else 0
     return channel

@@ -1,10 +1,12 @@
-"""Fixed-point primitives. They run compiled on int64, and interpreted on integers of any size."""
+"""Fixed-point primitives. They run compiled, and interpreted on integers of any size."""
 
 from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from .double_word import narrowed
 
 Words = NDArray[Any]  # of int64, or of Python integers where those are too narrow
 
@@ -15,8 +17,9 @@ WORD_KINDS = ("z", "R", "energy", "output")
 
 @register_jitable
 def rounded(value: int, drop: int) -> int:
-    """Drop low bits, rounding to nearest with ties upwards."""
-    return (value + ((1 << drop) >> 1)) >> drop
+    """Drop low bits, rounding to nearest with ties upwards. The result is a single word."""
+    one = value - value + 1  # as wide as the value
+    return narrowed((value + ((one << drop) >> 1)) >> drop)
 
 
 @register_jitable
@@ -44,5 +47,5 @@ def scaled_down(value: int, factor: int, drop: int) -> int:
     return (value >> drop) * factor + (((value & ((1 << drop) - 1)) * factor) >> drop)
 
 
-def words(values: Any, wide: bool) -> Words:
-    return np.array(values, object if wide else np.int64)
+def words(values: Any, interpreted: bool) -> Words:
+    return np.array(values, object if interpreted else np.int64)

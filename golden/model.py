@@ -1,6 +1,5 @@
 """The bit-exact model of a core."""
 
-import copy
 from collections.abc import Sequence
 from types import ModuleType
 
@@ -8,20 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.spec import Constraint, InputError, Spec
+from nullsteer.spec.constraints import Reduced
 from nullsteer.spec.formats import formats_of
 from nullsteer.spec.ports import Ports
-from nullsteer.spec.settings import Settings, settings_of
+from nullsteer.spec.settings import Settings, beam_scale, settings_of
 
-from . import cordic, multiplier
+from . import cordic, double_word, multiplier
 from .array import Chunk, Frame, State, streamer
 from .error_bar import shadow_of
-from .fixed import WORD_KINDS, words
+from .fixed import ENERGY, WORD_KINDS, Words, words
 from .results import Results
-from .weights import impulses, weights_from
+from .unconstrained import Complex, back_substitute, sensor_weights
 
 _CELLS: dict[str, ModuleType] = {"multiplier": multiplier, "cordic": cordic}
 # Python cannot act on Ctrl-C inside compiled code, so one call is kept to this many cell updates.
-_CELLS_A_CALL = 2**22
+_CELLS_A_CALL = 2**20
 
 
 class Model:
@@ -34,22 +34,33 @@ class Model:
         self.spec = spec
         self._formats = formats = formats_of(spec)
         self._cells = _CELLS[spec.cells]
-        widest = max(
+        widest_word = max(
+            self._cells.widest_word(formats, formats.cells),
+            formats.word_bits + 3,
+            formats.gamma_fraction_bits + 5,
+        )
+        widest_product = max(
             self._cells.widest_product(formats, formats.cells),
             formats.input_bits + formats.constraint_bits + 1,
             formats.word_bits + formats.gamma_fraction_bits + 5,
         )
-        self._wide = widest > 63 or not compiled
-        word = formats.word_bits
-        self._word_bits = (word, *self._cells.state_limits(formats, formats.cells), word)
-        columns = spec.adaptive_rows + spec.beams
+        self._double = widest_product > 63 or None
+        self._interpreted = not compiled or widest_word > 63 or widest_product >= double_word.BITS
+        state_bits, energy_bits, omitted = self._cells.state_limits(formats, formats.cells)
+        self._word_bits = (formats.word_bits, state_bits, energy_bits, formats.output_bits)
+        self._omitted_bits = [omitted * (kind == ENERGY) for kind in range(len(WORD_KINDS))]
+        rows = spec.adaptive_rows
+        cells = np.zeros((spec.channels, rows, rows + spec.beams, self._cells.CELL_WORDS), int)
         self._state = State(
-            cells=words(np.zeros((spec.channels, spec.adaptive_rows, columns, 3), int), self._wide),
+            cells=self._words(cells),
+            held=self._words(cells),
+            silent=np.zeros(spec.channels, bool),
             saturated=np.zeros(spec.channels, bool),
             next_loaded=np.zeros(spec.channels, np.int64),
-            peaks=words([0] * len(WORD_KINDS), self._wide),
-            step_peaks=words([0] * len(WORD_KINDS), self._wide),
+            peaks=self._words([0] * len(WORD_KINDS)),
+            step_peaks=self._words([0] * len(WORD_KINDS)),
             residuals=np.zeros((spec.channels, spec.beams), np.int64),
+            held_residuals=np.zeros((spec.channels, spec.beams), np.int64),
         )
         self._since_restart = 0
         self._pending: Settings | None = None
@@ -58,7 +69,7 @@ class Model:
     @property
     def compiled(self) -> bool:
         """False where the model is interpreted, which is hundreds of times slower."""
-        return not self._wide
+        return not self._interpreted
 
     def process(
         self, codes: ArrayLike, restart: ArrayLike | None = None, freeze: ArrayLike | None = None
@@ -70,7 +81,7 @@ class Model:
             raise InputError("this core cannot freeze. Set freeze = true in [hardware].")
         parts: list[Results] = []
         start = 0
-        most = max(1, _CELLS_A_CALL // self._state.cells[0].size)
+        most = max(1, _CELLS_A_CALL // self._state.cells[0, ..., 0].size)
         while start < len(samples) or not parts:
             stop = min(len(samples), start + most)
             if self._pending is not None and start < stop:
@@ -96,39 +107,63 @@ class Model:
         )
 
     def weights(self) -> NDArray[np.complex128]:
-        """Return the weights (channels x beams x q) that frozen impulses would read out."""
-        kept, since_restart = self._state, self._since_restart
-        self._state = copy.deepcopy(kept)
-        try:
-            samples = self._samples(impulses(self.spec))
-            every = np.ones(len(samples), bool)
-            return weights_from(self.spec, self._run(samples, ~every, every))
-        finally:
-            self._state, self._since_restart = kept, since_restart
+        """Return the weights, channels x beams x q, by back-substitution on the stored R.
+
+        They are those of the R that a frozen snapshot would meet, so they outlast a silence.
+        """
+        formats = self._formats
+        coefficients = self._settings.coefficients.astype(float).view(complex)[..., 0]
+        coefficients *= 2.0**-formats.constraint_fraction_bits
+        coefficients[..., self.spec.adaptive_rows :] /= beam_scale(formats)
+        reduced = Reduced(self.spec.reduced.order, coefficients)
+        return sensor_weights(reduced, back_substitute(self._triangles()))
+
+    def undetermined(self) -> NDArray[np.bool_]:
+        """Return, for each channel, whether a row of R is too faint to fix its weight."""
+        diagonals = np.diagonal(self._triangles(), axis1=1, axis2=2)
+        return np.asarray(np.abs(diagonals).min(axis=1) < 2.0**self._formats.fraction_bits)
 
     def word_usage(self) -> dict[str, tuple[int, int]]:
         """Return, for each kind of word, the most bits that it has needed and the bits it has."""
+        sizes = zip(self._state.peaks, self._omitted_bits, self._word_bits, strict=True)
         return {
-            kind: (int(peak).bit_length() + 1, bits)
-            for kind, peak, bits in zip(WORD_KINDS, self._state.peaks, self._word_bits, strict=True)
+            kind: (int(peak).bit_length() + omitted + 1, bits)
+            for kind, (peak, omitted, bits) in zip(WORD_KINDS, sizes, strict=True)
             if bits > 1
         }
 
+    def _triangles(self) -> Complex:
+        state = self._state
+        cells = np.where(state.silent[:, None, None, None], state.held, state.cells)
+        triangles: Complex = self._cells.triangles(self._constants, cells)
+        triangles[self._since_restart :] = 0  # channels that a restart has yet to reach
+        return triangles
+
+    def _words(self, values: ArrayLike) -> Words:
+        return words(values, self._interpreted)
+
     def _apply(self, settings: Settings) -> None:
-        formats, wide = self._formats, self._wide
+        formats = self._formats
         self._settings = settings
-        self._constants = self._cells.constants(formats, formats.cells, settings.forgetting, wide)
+        self._constants = self._cells.constants(
+            formats, formats.cells, settings.forgetting, self._double, self._interpreted
+        )
         self._shadow = shadow_of(self.spec, settings.forgetting)
+        widths = zip(self._word_bits, self._omitted_bits, strict=True)
         self._frame = Frame(
+            double=self._double,
             word_bits=formats.word_bits,
             fraction_bits=formats.fraction_bits,
+            output_bits=formats.output_bits,
+            output_drop=formats.output_drop,
             offset=formats.word_offset,
             constraint_drop=formats.constraint_fraction_bits - formats.fraction_bits,
             gamma_bits=formats.gamma_fraction_bits,
+            least_gamma=1 << formats.least_gamma_bit,
             loading=settings.forgetting.get("loading", 0),
             order=self.spec.reduced.order,
-            coefficients=words(np.ascontiguousarray(settings.coefficients), wide),
-            limits=words([1 << (bits - 1) for bits in self._word_bits], wide),
+            coefficients=self._words(np.ascontiguousarray(settings.coefficients)),
+            limits=self._words([1 << (bits - omitted - 1) for bits, omitted in widths]),
         )
 
     def _samples(self, codes: ArrayLike) -> NDArray[np.int64]:
@@ -152,22 +187,22 @@ class Model:
     def _run(
         self, samples: NDArray[np.int64], restart: NDArray[np.bool_], frozen: NDArray[np.bool_]
     ) -> Results:
-        spec, wide, count = self.spec, self._wide, len(samples)
+        spec, count = self.spec, len(samples)
         index = np.arange(count)
         age = index - np.maximum.accumulate(np.where(restart, index, -self._since_restart))
         self._since_restart = int(age[-1]) + 1 if count else self._since_restart
         chunk = Chunk(
-            samples=words(samples, wide),
+            samples=self._words(samples),
             channel=age % spec.channels,
             restart=age < spec.channels,
             frozen=frozen,
-            words=words(np.zeros((count, spec.beams, 2), int), wide),
+            words=self._words(np.zeros((count, spec.beams, 2), int)),
             saturated=np.zeros(count, bool),
             bar_codes=np.zeros((count, spec.beams), np.int64),
         )
-        x = words(np.zeros((spec.sensors, 2), int), wide)
-        z = words(np.zeros((3, spec.adaptive_rows + spec.beams + 1), int), wide).T
-        stream = streamer(self._cells.adaptive_rows, wide)
+        x = self._words(np.zeros((spec.sensors, 2), int))
+        z = self._words(np.zeros((3, spec.adaptive_rows + spec.beams + 1), int)).T
+        stream = streamer(self._cells.adaptive_rows, self._interpreted)
         stream(self._frame, self._constants, self._shadow, self._state, chunk, x, z)
         return Results(
             Ports.of(spec),

@@ -8,11 +8,13 @@ because -1 fits a signed fraction and +1 does not.
 
 from typing import NamedTuple
 
+import numpy as np
 from numba.extending import register_jitable
 
 from nullsteer.spec.formats import Formats, MultiplierFormats
 from nullsteer.spec.tables import INDEX_BITS, root_table
 
+from .double_word import narrowed, widened
 from .error_bar import LEADING, Levels, size_of, top_bit
 from .fixed import (
     ENERGY,
@@ -26,19 +28,30 @@ from .fixed import (
     scaled_down,
     words,
 )
+from .unconstrained import Complex
+
+# A boundary cell's words: r^2 in two parts, the mantissas of r and 1 / r, their exponent, and
+# what rounding has left over of `keep`. An internal cell uses the first two, for I and Q.
+_HIGH, _LOW, _ROOT, _INVERSE, _EXPONENT, _RESIDUE = range(6)
+CELL_WORDS = 6
+_ENERGY_BITS = 60  # the most that the high part of r^2 holds
 
 
 class Constants(NamedTuple):
+    double: bool | None  # for `widened`
     word_bits: int
     carried: int
     offset: int
     state_bits: int
     state_carried: int
+    energy_low_bits: int
     unit: int  # fraction bits of c and s
+    keep_bits: int
     root_bits: int
     near_bits: int
     decay_bits: int
     scale_bits: int
+    cosine_scale_bits: int
     table_bits: int
     table_offset_bits: int
     decay: int
@@ -47,56 +60,96 @@ class Constants(NamedTuple):
     table: Words
 
 
-def state_limits(formats: Formats, cells: MultiplierFormats) -> tuple[int, int]:
-    """Return the signed widths of R and of the energy."""
-    return cells.state_bits, 2 * formats.word_bits + 1
+def _energy_low_bits(formats: Formats) -> int:
+    return max(0, 2 * formats.word_bits - _ENERGY_BITS)
+
+
+def state_limits(formats: Formats, cells: MultiplierFormats) -> tuple[int, int, int]:
+    """Return the signed widths of R and of the energy, and the low bits that its peak omits."""
+    return cells.state_bits, 2 * formats.word_bits + 1, _energy_low_bits(formats)
+
+
+def _ratio_bits(cells: MultiplierFormats) -> int:
+    return max(cells.keep_bits, cells.root_bits) + cells.max_exponent_rise + 1
+
+
+def widest_word(formats: Formats, cells: MultiplierFormats) -> int:
+    return 2 + max(cells.state_bits, cells.cosine_scale_bits, _ratio_bits(cells))
 
 
 def widest_product(formats: Formats, cells: MultiplierFormats) -> int:
     return max(
-        2 * formats.word_bits + 2,
+        2 * formats.word_bits + 3,
         2 * cells.decay_bits + 1,
-        cells.root_bits + cells.scale_bits + 6,
+        _ratio_bits(cells) + max(cells.cosine_scale_bits, cells.decay_bits) + 1,
         cells.operand_bits + cells.coefficient_bits + 2,
-        2 * cells.root_bits + cells.max_exponent_rise,
+        2 * cells.root_bits + cells.max_exponent_rise + 3,
     )
 
 
+def _root_of_forgetting(cells: MultiplierFormats, forgetting: dict[str, int]) -> int:
+    if cells.cosine_scale_bits == cells.scale_bits:
+        return forgetting["root"]
+    return forgetting["fourth_root"] ** 2 >> (2 * cells.scale_bits - cells.cosine_scale_bits)
+
+
 def constants(
-    formats: Formats, cells: MultiplierFormats, forgetting: dict[str, int], wide: bool
+    formats: Formats,
+    cells: MultiplierFormats,
+    forgetting: dict[str, int],
+    double: bool | None,
+    interpreted: bool,
 ) -> Constants:
     table = root_table(cells.root_bits)
     return Constants(
+        double=double,
         word_bits=formats.word_bits,
         carried=formats.carried_bits,
         offset=formats.word_offset,
         state_bits=cells.state_bits,
         state_carried=cells.state_bits - cells.operand_bits,
+        energy_low_bits=_energy_low_bits(formats),
         unit=cells.coefficient_bits - 1,
+        keep_bits=cells.keep_bits,
         root_bits=cells.root_bits,
         near_bits=cells.near_bits,
         decay_bits=cells.decay_bits,
         scale_bits=cells.scale_bits,
+        cosine_scale_bits=cells.cosine_scale_bits,
         table_bits=table.fraction_bits,
         table_offset_bits=table.offset_bits,
         decay=forgetting["decay"],
-        root=forgetting["root"],
+        root=_root_of_forgetting(cells, forgetting),
         fourth_root=forgetting["fourth_root"],
-        table=words(table.rows, wide),
+        table=words(table.rows, interpreted),
     )
+
+
+def triangles(k: Constants, cells: Words) -> Complex:
+    """Return [R, rotated v] of each channel, in LSBs of a word and scaled by lambda^(1/4)."""
+    parts = (cells[..., :2] - ((1 << k.state_carried) >> 1)).astype(float)
+    rows = np.triu(parts.view(complex)[..., 0], 1) * 2.0 ** (k.carried - k.state_carried)
+    index = np.arange(cells.shape[1])
+    boundary = cells[:, index, index].astype(float)
+    # R's other entries were scaled by the rounded 1 / r, so r is taken from that and from r^2.
+    energy = boundary[..., _HIGH] * 2.0**k.energy_low_bits + boundary[..., _LOW]
+    exponent = boundary[..., _EXPONENT] + 2 - k.root_bits - k.word_bits - k.scale_bits
+    rows[:, index, index] = energy * boundary[..., _INVERSE] * k.fourth_root * np.exp2(exponent)
+    return rows
 
 
 @register_jitable
 def _reciprocal_root(k: Constants, normal: int) -> int:
-    """Return lambda^(1/4) / sqrt(v), for v in [1/4, 1) with twice a word's bits."""
+    """Return 1 / sqrt(v), for v in [1/4, 1) with twice a word's bits."""
     top = aligned(normal, 2 * k.word_bits - INDEX_BITS - k.table_offset_bits)
-    index = top >> k.table_offset_bits
+    index = narrowed(top >> k.table_offset_bits)
     offset = (top & ((1 << k.table_offset_bits) - 1)) - (1 << (k.table_offset_bits - 1))
     total = k.table[index, 0]
     for power in range(1, k.table.shape[1]):
-        total = k.table[index, power] + ((total * offset) >> (k.table_offset_bits - 1))
-    drop = k.table_bits + k.scale_bits - (k.root_bits - 2)
-    return clamped(rounded(total * k.fourth_root, drop), k.root_bits)
+        total = k.table[index, power] + narrowed((total * offset) >> (k.table_offset_bits - 1))
+    inverse = clamped(rounded(total, k.table_bits - (k.root_bits - 2)), k.root_bits)
+    # Near 2 it is kept even, so that nothing is lost in halving it when the exponent changes.
+    return inverse & ~1 if inverse >> (k.root_bits - 3) == 3 else inverse
 
 
 @register_jitable
@@ -105,25 +158,32 @@ def _mantissa(value: int, fraction_bits: int, root_bits: int) -> int:
 
 
 @register_jitable(forceinline=True)
+def _new_energy(k: Constants, cell: Words, re: int, im: int, frozen: bool, peaks: Words) -> int:
+    old = (widened(cell[_HIGH], k.double) << k.energy_low_bits) + cell[_LOW]
+    power = widened(re, k.double) * re + widened(im, k.double) * im
+    energy = old + power - scaled_down(old, k.decay, k.decay_bits)
+    if not frozen:
+        peaks[ENERGY] = max(peaks[ENERGY], narrowed(energy >> k.energy_low_bits))
+    most = (widened(1, k.double) << 2 * k.word_bits) - 1
+    return energy if energy < most else most
+
+
+@register_jitable(forceinline=True)
 def boundary_cell(
     k: Constants,
     cell: Words,
     z_re: int,
     z_im: int,
-    restart: bool,
     frozen: bool,
     peaks: Words,
     sizes: Levels,
     row: int,
 ) -> tuple[int, int, int, int]:
-    """Return -c, -c sqrt(lambda) and s. The state is r^2, and r as a mantissa and an exponent."""
-    energy, old_root, old_exponent = (0, 0, 0) if restart else (cell[0], cell[1], cell[2])
+    """Return -c, -keep and s, where keep = c sqrt(lambda) is the share of R that stays."""
     re, im = z_re - k.offset, z_im - k.offset
     if clamped(re, k.near_bits) != re or clamped(im, k.near_bits) != im:
         re, im = z_re >> k.carried << k.carried, z_im >> k.carried << k.carried
-    energy += re * re + im * im - scaled_down(energy, k.decay, k.decay_bits)
-    limited = clamped(energy, 2 * k.word_bits + 1)
-    energy = limited if frozen else saturated(energy, 2 * k.word_bits + 1, peaks, ENERGY)
+    energy = _new_energy(k, cell, re, im, frozen, peaks)
     if sizes.shape[1]:
         sizes[row, row] = top_bit(energy)
         sizes[row, LEADING] = size_of(z_re - k.offset, z_im - k.offset, 0, 0)
@@ -132,25 +192,40 @@ def boundary_cell(
     while stride:
         if stride < k.word_bits and energy << 2 * exponent >> 2 * (k.word_bits - stride) == 0:
             exponent += stride
-        stride = stride >> 1 if energy else 0
+        stride = 0 if energy == 0 else stride >> 1
     normal = energy << 2 * exponent
     inverse = _reciprocal_root(k, normal)
-    root = rounded(_mantissa(normal, 2 * k.word_bits, k.root_bits) * inverse, k.root_bits - 2)
-    if not frozen:
-        cell[0], cell[1], cell[2] = energy, clamped(root, k.root_bits), exponent
+    size = widened(_mantissa(normal, 2 * k.word_bits, k.root_bits), k.double)
+    root = rounded(size * inverse, k.root_bits - 2)
 
-    # c has 4 guard bits until it has been multiplied by sqrt(lambda).
-    cosine, s_re, s_im = 1 << (k.unit + 4), 0, 0
-    if (re != 0 or im != 0) and not (frozen and old_root == 0):
+    # An error in keep that repeats is multiplied by the memory. So keep comes from the change in
+    # 1 / r, whose errors cancel from step to step, and its own rounding is carried forward.
+    empty = cell[_ROOT] == 0
+    cosine, keep, spare = 0, 0, k.keep_bits - k.unit
+    if not empty:
+        change = aligned(inverse, min(cell[_EXPONENT] - exponent, k.root_bits)) - cell[_INVERSE]
+        drop = 2 * k.root_bits - 3 - k.keep_bits
+        growth = rounded(aligned(widened(change, k.double) * cell[_ROOT], drop - 1), 1)
+        ratio = (1 << k.keep_bits) + growth  # the old r over the new
+        cosine = rounded(widened(ratio, k.double) * k.root, k.cosine_scale_bits + spare)
+        keep = ratio - rounded(widened(ratio, k.double) * k.decay, k.decay_bits)
+    keep = min(keep, 1 << k.keep_bits) + cell[_RESIDUE]
+    if not frozen:
+        cell[_HIGH] = narrowed(energy >> k.energy_low_bits)
+        cell[_LOW] = narrowed(energy & ((1 << k.energy_low_bits) - 1))
+        cell[_ROOT], cell[_INVERSE], cell[_EXPONENT] = clamped(root, k.root_bits), inverse, exponent
+        cell[_RESIDUE] = keep & ((1 << spare) - 1)
+
+    minus_c, s_re, s_im = -(1 << k.unit), 0, 0
+    if (re != 0 or im != 0) and not (frozen and empty):
         drop = 2 * k.root_bits - 3 - k.unit
-        s_re = _mantissa(re << exponent, k.word_bits, k.root_bits) * inverse
-        s_im = _mantissa(im << exponent, k.word_bits, k.root_bits) * inverse
-        s_re = clamped(rounded(s_re, drop), k.unit + 1)
-        s_im = clamped(rounded(s_im, drop), k.unit + 1)
-        shift = min(drop - 4 + old_exponent - exponent, 2 * k.root_bits)
-        cosine = min(cosine, aligned(old_root * inverse, shift))
-    keep = 0 if restart else rounded(cosine * k.root, k.scale_bits + 4)
-    return -rounded(cosine, 4), -keep, s_re, s_im
+        factor = widened(
+            rounded(widened(inverse, k.double) * k.fourth_root, k.scale_bits), k.double
+        )
+        s_re = rounded(_mantissa(re << exponent, k.word_bits, k.root_bits) * factor, drop)
+        s_im = rounded(_mantissa(im << exponent, k.word_bits, k.root_bits) * factor, drop)
+        minus_c = max(minus_c, -cosine)
+    return minus_c, -(keep >> spare), clamped(s_re, k.unit + 1), clamped(s_im, k.unit + 1)
 
 
 @register_jitable(forceinline=True)
@@ -161,8 +236,8 @@ def _new_state(k: Constants, r: int, minus_keep: int, gained: int, peaks: Words)
 
 
 @register_jitable(forceinline=True)
-def _new_word(k: Constants, z: int, minus_c: int, removed: int, peaks: Words) -> int:
-    top = rounded(-minus_c * (z >> k.carried) - removed, k.unit - k.carried)
+def _new_word(k: Constants, z: int, c: int, removed: int, peaks: Words) -> int:
+    top = rounded(c * (z >> k.carried) - removed, k.unit - k.carried)
     return saturated((z & ((1 << k.carried) - 1)) + top, k.word_bits, peaks, WORD)
 
 
@@ -176,10 +251,10 @@ def adaptive_rows(
     for i in range(len(state)):
         if restart:
             state[i, i] = 0
-        minus_c, minus_keep, s_re, s_im = boundary_cell(
-            k, state[i, i], z[i, 0], z[i, 1], restart, frozen, peaks, sizes, i
-        )
-        minus_gamma = rounded(-minus_gamma * minus_c, k.unit)
+        rotation = boundary_cell(k, state[i, i], z[i, 0], z[i, 1], frozen, peaks, sizes, i)
+        c, minus_keep = widened(-rotation[0], k.double), widened(rotation[1], k.double)
+        s_re, s_im = widened(rotation[2], k.double), widened(rotation[3], k.double)
+        minus_gamma = rounded(minus_gamma * c, k.unit)
         for j in range(i + 1, sizes.shape[1] - 1):  # only with an error bar
             r_re, r_im = (0, 0) if restart else (state[i, j, 0], state[i, j, 1])
             r_re, r_im = r_re >> k.state_carried, r_im >> k.state_carried
@@ -193,6 +268,6 @@ def adaptive_rows(
                 state[i, j, 0] = _new_state(k, r_re, minus_keep, s_re * re + s_im * im, peaks)
                 state[i, j, 1] = _new_state(k, r_im, minus_keep, s_re * im - s_im * re, peaks)
             re, im = r_re >> k.state_carried, r_im >> k.state_carried
-            z[j, 0] = _new_word(k, z[j, 0], minus_c, s_re * re - s_im * im, peaks)
-            z[j, 1] = _new_word(k, z[j, 1], minus_c, s_re * im + s_im * re, peaks)
+            z[j, 0] = _new_word(k, z[j, 0], c, s_re * re - s_im * im, peaks)
+            z[j, 1] = _new_word(k, z[j, 1], c, s_re * im + s_im * re, peaks)
     return minus_gamma

@@ -23,6 +23,17 @@ def impulse_rows(reduced: Reduced) -> Complex:
     return np.hstack([reduced.coefficients, np.broadcast_to(passed, (channels, *passed.shape))])
 
 
+def back_substitute(triangles: Complex) -> Complex:
+    """Solve each [R, rotated v] for its free weights, p x beams. An empty row's weight is 0."""
+    p = triangles.shape[1]
+    free = np.zeros_like(triangles[..., p:])
+    for row in reversed(range(p)):
+        rest = triangles[:, row, p:] - (triangles[:, row : row + 1, :p] @ free)[:, 0]
+        diagonal = triangles[:, row, row, None]
+        np.divide(rest, diagonal, out=free[:, row], where=diagonal != 0)
+    return free
+
+
 def sensor_weights(reduced: Reduced, free: Complex) -> Complex:
     """Complete the free weights (channels x p x beams) to channels x beams x q in sensor order."""
     p = free.shape[1]

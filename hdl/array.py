@@ -20,7 +20,7 @@ from .schedule import Schedule, Unit
 
 def step_signature(spec: Spec) -> wiring.Signature:
     """One step's inputs, which must stand for all of its clocks. `samples` are in pivot order."""
-    members = {name: wiring.Out(1) for name in ("valid", "restart", "frozen", "last")}
+    members = {name: wiring.Out(1) for name in ("valid", "restart", "frozen", "silent", "last")}
     members |= {name: wiring.Out(bits) for name, bits in forgetting_bits(spec).items()}
     return wiring.Signature(
         members

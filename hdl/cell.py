@@ -33,8 +33,8 @@ class Context:
 class CellPipeline(Pipeline):
     """A pipeline that belongs to a design. `words` names the state that this physical cell holds.
 
-    The inputs `valid`, `restart`, `frozen`, `channel`, `bank` and the forgetting words come from
-    the snapshot being worked on, and the array connects them by itself.
+    The inputs `valid`, `restart`, `frozen`, `silent`, `channel`, `bank` and the forgetting words
+    come from the snapshot being worked on, and the array connects them by itself.
     """
 
     def __init__(self, context: Context, words: tuple[int, ...]) -> None:
@@ -72,9 +72,9 @@ class CellPipeline(Pipeline):
         self.overflow_if(overflows if used is None else overflows & used)
         return value.map(lambda each: clamped(each, bits))
 
-    def word_output(self, name: str, value: Timed) -> None:
-        """Put out a registered value as a word of z."""
-        word = self.limit(value, self.formats.word_bits)
+    def word_output(self, name: str, value: Timed, bits: int | None = None) -> None:
+        """Put out a registered value as a word of z, or of `bits`."""
+        word = self.limit(value, bits or self.formats.word_bits)
         self.output(name, self.reg(word) if self.formats.can_saturate else word)
 
     def overflow_if(self, condition: Timed) -> None:
@@ -88,34 +88,20 @@ class CellPipeline(Pipeline):
             self.output("overflow", first)
 
 
-class State:
-    """One word of state for each operation and channel: read at `stage`, and written later.
+class _Word:
+    """One word for each operation and channel, in a register or a RAM."""
 
-    `stored` is the word as it lies, which is stale on a restart; `current` is `init` then.
-    """
-
-    def __init__(self, p: CellPipeline, name: str, shape: Shape, stage: int, init: int = 0) -> None:
-        self._p, self._init = p, init
+    def __init__(
+        self, p: CellPipeline, name: str, shape: Shape, address: Timed, stage: int
+    ) -> None:
+        self._p, self._address, self._signal = p, address, p.signal(shape, name)
         p.stored_bits += shape.width
-        self._address = p.address(stage)
-        self._signal = p.signal(shape, name)
-        self.restart = p.input("restart", 1, stage).at(stage)
-        self.stored = Timed(p, self._signal, stage)
-        self.current = p.select(self.restart, init, self.stored).fit(shape)
+        self.value = Timed(p, self._signal, stage)
 
-    @property
-    def frozen(self) -> Timed:
-        return self._p.input("frozen", 1, self.stored.stage)
-
-    def write(self, new: Timed, *, enable: Timed | None = None, freezes: bool = True) -> None:
-        p, read_stage = self._p, self.stored.stage
+    def write(self, new: Timed, enable: Timed) -> None:
+        p, read_stage, shape = self._p, self.value.stage, self._signal.shape()
         loop = new.stage - read_stage + 1
         p.longest_loop = max(p.longest_loop, loop)
-        valid = p.input("valid", 1, read_stage)
-        enable = valid if enable is None else valid & enable
-        if p.spec.freeze and freezes:
-            enable &= ~self.frozen | self.restart
-            new = p.select(self.frozen, self._init, new)
         writes = enable.at(new.stage).value & p.tick
         depth = len(p.words) * p.spec.channels
         if depth <= 1:
@@ -125,19 +111,62 @@ class State:
         lead = max(0, min(_ADDRESS_LEAD - 1, p.timing.loop_ticks - loop))
         read_address = self._address.at(read_stage - lead)
         write_address = self._address.at(new.stage).value
-        word = Timed(p, p.signal(self._signal.shape(), "read"), read_address.stage)
+        word = Timed(p, p.signal(shape, "read"), read_address.stage)
         p.comb(self._signal, word.at(read_stage).value)
 
         def build(m: Module) -> None:
-            shape = self._signal.shape()
             memory = memories.read_write(m, shape, depth, write_address, new.value, writes)
             m.d.comb += word.value.eq(memories.read(m, memory, read_address.value))
 
         p.later(build)
 
+
+class State:
+    """One word of state for each operation and channel: read at `stage`, and written later.
+
+    `stored` is the word as it lies, which is stale on a restart; `current` is `init` then.
+
+    A state that `freezes` is not written by frozen snapshots. They read a second copy, which
+    silent snapshots do not write: silence leaves the weights alone, but fades R into its rounding.
+    """
+
+    def __init__(
+        self,
+        p: CellPipeline,
+        name: str,
+        shape: Shape,
+        stage: int,
+        init: int = 0,
+        freezes: bool = True,
+    ) -> None:
+        self._p, self._init, self._freezes = p, init, freezes and p.spec.freeze
+        address = p.address(stage)
+        self._word, self._held = _Word(p, name, shape, address, stage), None
+        self.restart = p.input("restart", 1, stage).at(stage)
+        self.stored = word = self._word.value
+        if self._freezes and not p.spec.loading:  # loading never lets R fade
+            self._held = _Word(p, f"held_{name}", shape, address, stage)
+            word = p.select(self.frozen, self._held.value, word)
+        self.current = p.select(self.restart, init, word).fit(shape)
+
+    @property
+    def frozen(self) -> Timed:
+        return self._p.input("frozen", 1, self.stored.stage)
+
+    def write(self, new: Timed, *, enable: Timed | None = None) -> None:
+        p, stage = self._p, self.stored.stage
+        valid = p.input("valid", 1, stage)
+        enable = valid if enable is None else valid & enable
+        if self._freezes:
+            enable &= ~self.frozen | self.restart
+            new = p.select(self.frozen, self._init, new)
+        self._word.write(new, enable)
+        if self._held:
+            self._held.write(new, enable & (~p.input("silent", 1, stage) | self.restart))
+
     def limit(self, new: Timed, bits: int, used: Timed | None = None) -> Timed:
         """Limit a new value. One that is frozen out, or not `used`, cannot raise the flag."""
-        if self._p.spec.freeze:
+        if self._freezes:
             used = ~self.frozen if used is None else used & ~self.frozen
         return self._p.limit(new, bits, used)
 

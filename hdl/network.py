@@ -12,28 +12,26 @@ from .cells.final import final_cell, saturation_flag
 from .graph import Graph
 
 _ADAPTIVE_ROWS = {"multiplier": multiplier.adaptive_rows, "cordic": cordic.adaptive_rows}
+_SNAPSHOT_PORTS = ("valid", "restart", "frozen", "silent", "channel", "bank")
 USES_DSP = {"multiplier": True, "cordic": False}
 
 
 def array_graph(context: Context) -> Graph:
     spec = context.spec
-    graph = Graph(("valid", "restart", "frozen", "channel", "bank", *forgetting_bits(spec)))
+    graph = Graph((*_SNAPSHOT_PORTS, *forgetting_bits(spec)))
     adapted = _ADAPTIVE_ROWS[spec.cells](graph, context, constraint_rows(graph, context))
-    graph.put_out(
-        (
-            f"results_{beam}_{part}",
-            graph.add(final_cell, u=u, minus_gamma=adapted.minus_gamma)["result"],
-        )
-        for beam, pair in enumerate(adapted.beams)
-        for part, u in enumerate(pair)
-    )
+    for beam, pair in enumerate(adapted.beams):
+        for part, u in enumerate(pair):
+            final = graph.add(final_cell, u=u, minus_gamma=adapted.minus_gamma)
+            graph.put_out([(f"results_{beam}_{part}", final["result"])])
+    unreliable = final["unreliable"] if spec.freeze else 0  # every final cell finds the same
 
     @cache
     def can_overflow(kind: CellKind) -> bool:
         return "overflow" in CellDesign(kind, context, (0,)).describe().outputs
 
     flags = [each["overflow"] for each in graph.operations if can_overflow(each.kind)]
-    saturated = saturation_flag(graph, list(flags))
+    saturated = saturation_flag(graph, list(flags), unreliable)
     graph.put_out([("saturated", saturated)])
     if spec.error_bar:
         bars = error_bars(graph, spec, adapted, saturated)

@@ -7,6 +7,7 @@ stages and products in place.
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from amaranth import Const, Module, Mux, Shape, Signal, Value, signed
@@ -21,6 +22,7 @@ class Timing:
     loop_ticks: int  # between two steps of one channel, so the longest that a recursion may be
     clocks_per_tick: int
     use_dsp: bool
+    tight: bool = False  # a recursion must take the fewest ticks, even at a lower clock rate
 
     @property
     def serial(self) -> bool:
@@ -185,18 +187,24 @@ class Pipeline:
         return Timed(self, signal, timed.stage)
 
     def iterate(
-        self, count: int, step: Callable[..., Sequence[Value]], *start: Timed
+        self, count: int, step: Callable[..., Sequence[Value]], *start: Timed, ticks: int = 0
     ) -> list[Timed]:
-        """Apply `step(index, *values)` `count` times: a stage for each, or all within one tick."""
+        """Apply `step(index, *values)` `count` times: in a tick each, or spread over `ticks`.
+
+        A serial core does them all within one tick.
+        """
         self.longest_iteration = max(self.longest_iteration, count)
         stage = max(each.stage for each in start)
         shapes = [each.value.shape() for each in start]
         values = [each.at(stage) for each in start]
         if not self.timing.serial:
+            ticks = ticks or count
             for index in range(count):
+                ends_tick = (index + 1) * ticks // count > index * ticks // count
+                hold = self.reg if ends_tick else partial(self.named, name="stepped")
                 stepped = step(index, *(each.value for each in values))
                 values = [
-                    self.reg(Timed(self, resized(value, shape), stage + index))
+                    hold(Timed(self, resized(value, shape), values[0].stage))
                     for value, shape in zip(stepped, shapes, strict=True)
                 ]
             return values

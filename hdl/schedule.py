@@ -20,7 +20,8 @@ from .network import USES_DSP, array_graph
 from .pipeline import Timing
 
 # Export spells out every bit's initial value, so its time and memory grow with this.
-MAX_STORED_BITS = 2**25
+MAX_STORED_BITS = 36 * 2**20
+_FREEZE_ALLOWANCE = 4  # a core that can freeze holds two copies of wider words
 
 
 @dataclass(eq=False)
@@ -112,7 +113,7 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
     pipelines = _pipelines(graph, fastest)
     least = loop_ticks(pipelines)
     if spec.cycles_per_snapshot is None:
-        return least, Timing(least * interleaved, 1, use_dsp)
+        return least, Timing(least * interleaved, 1, use_dsp, tight=True)
     budget = spec.cycles_per_snapshot // steps
     if budget < least:
         cures = [f"Set cycles_per_snapshot = {least * steps} or more"]
@@ -131,15 +132,17 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
         ticks = max(*counts, loop_ticks(_pipelines(graph, serial)))
         if ticks * clocks <= budget:
             return ticks, Timing(ticks * interleaved, clocks, use_dsp)
+    relaxed = loop_ticks(_pipelines(graph, Context(spec, fastest.settings, Timing(1, 1, use_dsp))))
+    tight = budget < relaxed
     # Beat the budget where that takes no more cells.
-    ticks = max(least, *(_ceil(count, _ceil(count, budget)) for count in counts))
-    return ticks, Timing(ticks * interleaved, 1, use_dsp)
+    ticks = max(least if tight else relaxed, *(_ceil(n, _ceil(n, budget)) for n in counts))
+    return ticks, Timing(ticks * interleaved, 1, use_dsp, tight)
 
 
 @lru_cache(maxsize=8)
 def schedule_of(spec: Spec) -> Schedule:
     """Schedule a design. Raises `InputError` if it is too large, or cannot meet its budget."""
-    fastest = Context(spec, settings_of(spec), Timing(1, 1, USES_DSP[spec.cells]))
+    fastest = Context(spec, settings_of(spec), Timing(1, 1, USES_DSP[spec.cells], tight=True))
     graph = array_graph(fastest)
     ticks, timing = _choose_timing(spec, graph, fastest)
     context = Context(spec, fastest.settings, timing)
@@ -167,12 +170,12 @@ def schedule_of(spec: Spec) -> Schedule:
 
 
 def _refuse_too_much_state(spec: Spec, bits: int) -> None:
-    if bits > MAX_STORED_BITS:
+    most = MAX_STORED_BITS * (_FREEZE_ALLOWANCE if spec.freeze else 1)
+    if bits > most:
         raise InputError(
             f"sensors = {spec.sensors} with channels = {spec.channels} needs {bits / 1e6:.1f} Mbit "
-            f"of state and coefficients, and one core can hold {MAX_STORED_BITS / 1e6:.1f}. Use "
-            f"fewer sensors, or several cores of at most {MAX_STORED_BITS * spec.channels // bits} "
-            "channels."
+            f"of state and coefficients, and one core can hold {most / 1e6:.1f}. Use fewer "
+            f"sensors, or several cores of at most {most * spec.channels // bits} channels."
         )
 
 

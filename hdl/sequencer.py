@@ -51,6 +51,8 @@ class Sequencer(wiring.Component):
         held = Signal(snapshot_layout(spec), reset_less=True)
         load(m, held.as_value(), self.snapshot.as_value(), self.accept)
         m.d.comb += [step.frozen.eq(held.freeze), step.last.eq(held.last)]
+        if spec.freeze:
+            load(m, step.silent, ~self.snapshot.samples.as_value().any(), self.accept)
         m.d.comb += step.bank.eq(self.steering.bank)
         for name, word in self._schedule.context.settings.forgetting.items():
             chosen = getattr(self.steering, name) if spec.steerable else word
@@ -60,7 +62,8 @@ class Sequencer(wiring.Component):
         samples = self._pivot(m, held.samples, channel)
         if spec.loading:
             loads = Signal()
-            m.d.sync += loads.eq((phase == period - 1) | (phase < period // 2 - 1))
+            continues = phase < period // 2 - 1 if period >= 4 else 0  # lint refuses `phase < 0`
+            m.d.sync += loads.eq((phase == period - 1) | continues)
             column = self._next_loaded(m, channel, restart, phase == 0)
             samples = [
                 (

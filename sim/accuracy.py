@@ -1,145 +1,118 @@
-"""The golden model against double precision, wherever the problem has a steady answer."""
+"""One case, measured for the accuracy rule. docs/verification.md says what is left out."""
 
-import math
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nullsteer.golden import Exact, Model
+from nullsteer.golden.exact import Reals
+from nullsteer.golden.reference import Reference
 from nullsteer.spec import Spec
-from nullsteer.spec.settings import settings_of
 
 from .cases import Case, Codes, Flags
+from .cautions import RaisedFlags
+from .deviation import RULE_NOISE, RULE_RMS_ERROR, Deviation, ModelAndReference
 from .sinr import output_sinr
 
-MAX_WEIGHT_NORM = 2.5  # the widths are derived for weights with a norm of about 2 or less
 # The answer is ill-posed where a disturbance as small as the core's rounding moves it this much.
 DISTURBANCE, MAX_MOVE = 1 / 32, 1 / 2  # LSB rms
-MIN_NOISE = 8.0  # LSB rms, from which a scene's SINR is judged
 _BLOCKS, _BLOCK_FRAMES, _BLOCK_VALUES = 64, 32, 2**18
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """`error` is the worst beam's, in input LSBs rms, over the share of outputs that is `judged`.
+    """The errors are the worst of any channel and beam, frozen or not, in input LSBs rms.
 
-    The shares that are not are `ill_posed`, or else have `large_weights`.
+    The three shares are of the outputs whose input is not all zeros.
     """
 
     snapshots: int
     error: float | None
+    scaled_error: float | None  # each error over what the norm of its weights allows
     judged: float
     ill_posed: float
-    large_weights: float
+    flagged: float  # frozen, and marked as unreliable by the core
     first_saturated: int | None
     sinr_change: float | None  # in dB, for a scene with enough noise
 
 
-class Reference:
-    """`Exact`, on whole frames. Loading goes in as it does in the core: a sensor at a time."""
+class _Tally:
+    """Sums over the judged outputs, as (unfrozen, frozen) x channels x beams."""
 
-    def __init__(self, spec: Spec) -> None:
-        self._spec, self._loading = spec, settings_of(spec).forgetting.get("loading", 0)
-        if spec.loading:
-            spec = spec.replace(
-                loading=0,
-                forgetting=math.sqrt(spec.forgetting),
-                max_forgetting=None,
-                min_forgetting=None,
-            )
-        self.exact = Exact(spec)
-        self._loaded = np.zeros(spec.channels, np.int64)
+    def __init__(self, spec: Spec, tolerance: float) -> None:
+        self._channels, self._tolerance = spec.channels, tolerance
+        self.counts, self.squares, self.scaled_squares = np.zeros((3, 2, spec.channels, spec.beams))
+        self.ill_posed = self.flagged = 0
 
-    def process(self, frames: Codes, restart: bool, frozen: Flags) -> Codes:
-        """Take frames x channels x q, and return frames x channels x beams."""
-        spec, steps = self._spec, frames[:, None]
-        if self._loading:
-            counts = self._loaded * (not restart) + np.cumsum(~frozen, axis=0)
-            self._loaded = counts[-1]
-            sensors = spec.reduced.order[np.arange(spec.channels), (counts - 1) % spec.sensors]
-            steps = np.stack([self._loading * np.eye(spec.sensors)[sensors], frames], axis=1)
-        held = np.broadcast_to(frozen[:, None], steps.shape[:3]).ravel()
-        restarts = (np.arange(len(held)) == 0) & restart
-        outputs = self.exact.process(steps.reshape(-1, spec.sensors), restarts, held)
-        return outputs.reshape(*steps.shape[:3], spec.beams)[:, -1]
+    def add(self, seen: Deviation, disturbed: Codes, sounding: Flags, frozen: Flags) -> None:
+        channel, scaled = seen.results.channel, seen.errors / seen.allowances
+        counted = sounding[:, None] | (scaled > 0)
+        flagged = counted & (frozen & seen.results.saturated)[:, None]
+        # A miss is excused only where no word length would help, and never on a frozen output.
+        adapting = counted & ~frozen[:, None]
+        moves = np.abs(disturbed - seen.exact) / seen.allowances
+        excused = self._exceeds(scaled, self._tolerance, adapting, channel)
+        excused &= self._exceeds(moves, MAX_MOVE, adapting, channel)
+        judged = counted & ~flagged & ~excused
+        self.ill_posed += int(excused.sum())
+        self.flagged += int(flagged.sum())
+        at = frozen.astype(int), channel
+        np.add.at(self.counts, at, judged)
+        np.add.at(self.squares, at, judged * seen.errors**2)
+        np.add.at(self.scaled_squares, at, judged * scaled**2)
 
+    def worst(self, squares: Reals) -> float | None:
+        means = squares / np.maximum(self.counts, 1)
+        return float(np.sqrt(means.max())) if self.counts.any() else None
 
-def _blocks(spec: Spec, case: Case) -> Iterator[tuple[Codes, Flags, Flags]]:
-    """Cut a case into blocks that start at channel 0, and restart nowhere but at their start."""
-    frames = max(_BLOCK_FRAMES, 4 * spec.adaptive_rows, len(case) // spec.channels // _BLOCKS)
-    size = max(1, min(frames, _BLOCK_VALUES // spec.sensors // spec.channels)) * spec.channels
-    held: list[np.ndarray] = []
-    for chunk in case.chunks(size):
-        parts = [np.concatenate(pair) for pair in zip(held, chunk, strict=True)] if held else chunk
-        cuts = np.flatnonzero(parts[1][1:]) + 1
-        if len(parts[1]) - cuts.max(initial=0) > size:
-            cuts = np.append(cuts, cuts.max(initial=0) + size)
-        *whole, rest = zip(*(np.split(part, cuts) for part in parts), strict=True)
-        yield from whole
-        held = list(rest)
-    yield held[0], held[1], held[2]
+    def _exceeds(self, sizes: Reals, limit: float, among: Flags, channel: np.ndarray) -> Flags:
+        """Mark the outputs of each channel and beam whose rms over this block is above `limit`."""
+        excess = np.zeros((self._channels, sizes.shape[1]))
+        np.add.at(excess, channel, among * (sizes**2 - limit**2))
+        return among & (excess[channel] > 0)
 
 
-def measure(spec: Spec, case: Case, advance: Callable[[int], object] = int) -> Accuracy:
-    """Play a case on both. Each channel and beam is judged, or not, a block at a time."""
-    model, reference, disturbed = Model(spec), Reference(spec), Reference(spec)
+def measure(
+    spec: Spec,
+    case: Case,
+    tolerance: float = RULE_RMS_ERROR,
+    advance: Callable[[int], object] = int,
+) -> Accuracy:
+    """Play a case on the model and in double precision, a block at a time."""
+    both, disturbed = ModelAndReference(spec), Reference(spec)
+    tally, raised = _Tally(spec, tolerance), RaisedFlags()
     rng, scene = np.random.default_rng(0), case.scene
-    with_sinr = scene is not None and scene.sources and scene.noise_rms(spec) >= MIN_NOISE
-    squares, judged = np.zeros(spec.beams), np.zeros(spec.beams)
-    ill_posed = large = start = 0
-    first_saturated = None
+    with_sinr = scene is not None and scene.sources and scene.noise_rms(spec) >= RULE_NOISE
+    frames = max(_BLOCK_FRAMES, 4 * spec.adaptive_rows, len(case) // spec.channels // _BLOCKS)
+    frames = max(1, min(frames, _BLOCK_VALUES // spec.sensors // spec.channels))
     with tempfile.TemporaryFile() as spool:
-        for codes, restart, freeze in _blocks(spec, case):
-            results = model.process(codes, restart, freeze)
-            if first_saturated is None and results.saturated.any():
-                first_saturated = start + int(results.saturated.argmax())
-            # Frozen zeros complete the last frame: they change nothing, and add no error.
-            frames, frozen = _frames(spec, codes, 0), _frames(spec, freeze, True)
-            counts = _frames(spec, np.ones(len(codes), int), 0).sum(axis=0)[:, None]
-            exact = reference.process(frames, restart[0], frozen)
-            noise = rng.standard_normal((*frames.shape, 2)).view(complex)[..., 0]
-            moved = disturbed.process(frames + DISTURBANCE / 2**0.5 * noise, restart[0], frozen)
-
-            posed = _energy(moved - exact) <= MAX_MOVE**2 * counts
-            small = np.linalg.norm(reference.exact.weights(), axis=2) <= MAX_WEIGHT_NORM
-            errors = _energy(_frames(spec, results.values, 0) - exact)
-            squares += (errors * (posed & small)).sum(axis=0)
-            judged += (counts * (posed & small)).sum(axis=0)
-            ill_posed += int((counts * ~posed).sum())
-            large += int((counts * (posed & ~small)).sum())
+        for codes, restart, freeze in case.chunks(frames * spec.channels):
+            seen = both.process(codes, restart, freeze)
+            noise = rng.standard_normal((*codes.shape, 2)).view(complex)[..., 0]
+            moved = disturbed.process(codes + DISTURBANCE / 2**0.5 * noise, restart, freeze)
+            tally.add(seen, moved, np.abs(codes).sum(axis=1) > 0, freeze)
+            raised.add(seen.results.saturated, freeze)
             if with_sinr:
-                np.hstack([results.values, exact.reshape(-1, spec.beams)[: len(codes)]]).tofile(
-                    spool
-                )
-            start += len(codes)
+                np.hstack([seen.results.values, seen.exact]).tofile(spool)
             advance(len(codes))
 
         change = None
-        if scene and with_sinr and (mostly := judged > len(case) / 2).any():
+        if scene and with_sinr and (mostly := tally.counts.sum(axis=(0, 1)) > len(case) / 2).any():
             spool.flush()
-            both = np.memmap(spool, complex, "r", shape=(len(case), 2 * spec.beams))
-            changes = np.subtract(*np.split(output_sinr(scene, spec, both), 2))[mostly]
+            outputs = np.memmap(spool, complex, "r", shape=(len(case), 2 * spec.beams))
+            changes = np.subtract(*np.split(output_sinr(scene, spec, outputs), 2))[mostly]
             changes = changes[np.isfinite(changes)]
             change = float(max(changes, key=abs)) if len(changes) else None
-    outputs = len(case) * spec.beams
+    judged = float(tally.counts.sum())
+    total = max(1, judged + tally.ill_posed + tally.flagged)
     return Accuracy(
         snapshots=len(case),
-        error=math.sqrt((squares / np.maximum(judged, 1)).max()) if judged.any() else None,
-        judged=float(judged.sum()) / outputs,
-        ill_posed=ill_posed / outputs,
-        large_weights=large / outputs,
-        first_saturated=first_saturated,
+        error=tally.worst(tally.squares),
+        scaled_error=tally.worst(tally.scaled_squares),
+        judged=judged / total,
+        ill_posed=tally.ill_posed / total,
+        flagged=tally.flagged / total,
+        first_saturated=raised.first_saturated,
         sinr_change=change,
     )
-
-
-def _frames(spec: Spec, rows: np.ndarray, fill: int) -> np.ndarray:
-    padding = np.full((-len(rows) % spec.channels, *rows.shape[1:]), fill, rows.dtype)
-    return np.concatenate([rows, padding]).reshape(-1, spec.channels, *rows.shape[1:])
-
-
-def _energy(frames: Codes) -> NDArray[np.float64]:
-    return (np.abs(frames) ** 2).sum(axis=0)

@@ -13,11 +13,11 @@ from nullsteer.golden.bounds import reduced_bounds
 from nullsteer.golden.estimator import Estimator
 from nullsteer.golden.exact import Exact
 from nullsteer.golden.history import History
-from nullsteer.golden.model import Model
 from nullsteer.golden.problem import unit_roundoff
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.formats import formats_of
 
+from .deviation import ModelAndReference
 from .limits import Evidence, constraint_sizes, judge
 from .recordings import Recording, open_recording
 from .recordings.recording import Source
@@ -81,30 +81,32 @@ def analyze(
     """
     epsilon = unit_roundoff(precision)
     recording = data if isinstance(data, Recording) else open_recording(data, spec)
-    history, comparison = History(spec, recording.scale), _Comparison(spec)
+    history, sums = History(spec, recording.scale), _Sums(spec)
     for codes in recording.chunks(_CHUNK_SAMPLES // spec.sensors, progress=progress):
         history.add(codes)
-        comparison.add(codes)
-    if not comparison.rows:
+        sums.add(codes)
+    if not sums.rows:
         raise InputError("the data has no snapshots. Give at least one.")
-    findings = list(_findings(spec, history, comparison, recording.scale, precision))
+    findings = list(_findings(spec, history, sums, recording.scale, precision))
     beams = tuple(analysis for analysis, _ in findings)
     return Analysis(
         precision=precision,
         epsilon=epsilon,
         scale=recording.scale,
         word_bits=formats_of(spec).word_bits,
-        last=beams[(comparison.rows - 1) % spec.channels * spec.beams],
+        last=beams[(sums.rows - 1) % spec.channels * spec.beams],
         worst=max(findings, key=lambda each: (each[1], each[0].core_error))[0],
         beams=beams,
     )
 
 
-class _Comparison:
-    """The golden model beside double precision. Sums are channels x beams, in LSBs."""
+class _Sums:
+    """The outputs and the core's errors, as channels x beams, in LSBs."""
 
     def __init__(self, spec: Spec) -> None:
-        self.exact, self._model = Exact(spec), Model(spec)
+        self._both = ModelAndReference(spec)
+        # The paper's figures are for the problem as stated, whose loading has no ripple.
+        self.exact = Exact(spec) if spec.loading else self._both.reference
         self.rows = 0
         self.latest = np.zeros((spec.channels, spec.beams), complex)
         self.output_energy = np.zeros((spec.channels, spec.beams))
@@ -112,23 +114,25 @@ class _Comparison:
         self.saturated = np.zeros(spec.channels, bool)
 
     def add(self, codes: NDArray[np.complex128]) -> None:
-        outputs, results = self.exact.process(codes), self._model.process(codes)
+        seen = self._both.process(codes)
+        outputs = self.exact.process(codes) if self.exact.spec.loading else seen.exact
+        results = seen.results
         channels = len(self.latest)
         self.rows += len(codes)
         self.latest[results.channel[-channels:]] = outputs[-channels:]
         np.add.at(self.output_energy, results.channel, np.abs(outputs) ** 2)
-        np.add.at(self.error_energy, results.channel, np.abs(results.values - outputs) ** 2)
+        np.add.at(self.error_energy, results.channel, seen.errors**2)
         self.saturated[results.channel[results.saturated]] = True
 
 
 def _findings(
-    spec: Spec, history: History, comparison: _Comparison, scale: float, precision: str
+    spec: Spec, history: History, sums: _Sums, scale: float, precision: str
 ) -> Iterator[tuple[BeamAnalysis, int]]:
     """Yield each beam's analysis, with the gravity of its finding."""
     p, epsilon = spec.adaptive_rows, unit_roundoff(precision)
-    weight_norms = np.linalg.norm(comparison.exact.weights(), axis=2)
+    weight_norms = np.linalg.norm(sums.exact.weights(), axis=2)
     least_norms, amplifications = constraint_sizes(spec)
-    for channel in range(min(spec.channels, comparison.rows)):
+    for channel in range(min(spec.channels, sums.rows)):
         step = history.last_step(channel)
         for beam in range(spec.beams):
             at = channel, beam
@@ -143,9 +147,9 @@ def _findings(
                 weight_norm=float(weight_norms[at]),
                 least_weight_norm=float(least_norms[at]),
                 amplification=float(amplifications[at]),
-                output_rms=math.sqrt(comparison.output_energy[at] / step.snapshots),
-                core_error=math.sqrt(comparison.error_energy[at] / step.snapshots),
-                saturated=bool(comparison.saturated[channel]),
+                output_rms=math.sqrt(sums.output_energy[at] / step.snapshots),
+                core_error=math.sqrt(sums.error_energy[at] / step.snapshots),
+                saturated=bool(sums.saturated[channel]),
                 rescaled=scale != 1,
             )
             verdict = judge(spec, evidence)
@@ -154,7 +158,7 @@ def _findings(
                 beam=beam,
                 snapshots=step.snapshots,
                 pivots=step.pivots,
-                residual=complex(comparison.latest[at] * scale),
+                residual=complex(sums.latest[at] * scale),
                 condition=bounds.condition,
                 condition_constraints=bounds.condition_constraints,
                 condition_bordered=bounds.condition_bordered,

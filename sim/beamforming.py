@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.golden import Exact, Model, Results
-from nullsteer.golden.weights import impulses, weights_from
-from nullsteer.spec import InputError, Spec, values
+from nullsteer.spec import InputError, NullsteerError, Spec, values
 
+from .cautions import RaisedFlags, run_length_warnings, weight_warnings
+from .comparison import first_difference
 from .engines import HARDWARE_ENGINES, simulate
 from .recordings import Recording, open_recording
 from .recordings.recording import Source
-from .row_flags import RowFlags, Span, restart_interval
+from .row_flags import RowFlags, Span
 
 ENGINES = ("golden", "exact", *HARDWARE_ENGINES)
 _VALUES_A_CHUNK = 2**18
@@ -33,19 +34,42 @@ class Core(Protocol):
     ) -> Results: ...
 
 
+class CheckedCore:
+    """Hardware with the golden model beside it. The first result that differs ends the pass."""
+
+    def __init__(self, core: Core, model: Model, name: str, cure: str) -> None:
+        self._core, self.model, self._name, self._cure = core, model, name, cure
+        self._checked = 0
+
+    def process(
+        self, codes: NDArray[np.complex128], restart: NDArray[np.bool_], freeze: NDArray[np.bool_]
+    ) -> Results:
+        results = self._core.process(codes, restart, freeze)
+        if difference := first_difference(results, self.model.process(codes, restart, freeze)):
+            row, text = difference
+            raise NullsteerError(
+                f"{self._name} differs from the golden model: at snapshot {self._checked + row}, "
+                f"{text}. {self._cure}"
+            )
+        self._checked += len(results)
+        return results
+
+
 @dataclass(frozen=True, eq=False)
 class Beamformed:
     """What `run` returns. Axes for channels and beams are there only if there are several."""
 
     outputs: NDArray[np.complex128]  # n x beams, in the input's units
-    saturated: NDArray[np.bool_]  # n: the core's flag, which stays up until a restart
+    saturated: NDArray[
+        np.bool_
+    ]  # n: the core's flag, for saturation or an unreliable frozen output
     error_bars: NDArray[np.float64] | None = None  # as `outputs`
     weights: NDArray[np.complex128] | None = None  # channels x beams x q, after the last snapshot
     warnings: tuple[str, ...] = ()
 
 
 class Beamforming:
-    """One pass over a recording. `weights` and `warnings` are complete once `chunks` has ended."""
+    """One pass over a recording. `weights` and the remarks are complete once `chunks` has ended."""
 
     def __init__(
         self,
@@ -67,7 +91,7 @@ class Beamforming:
         self._flags = RowFlags(len(recording), spec.channels, restart, freeze)
         self._wants_weights, self._wants_bars = weights, error_bars
         self.spec = spec.replace(
-            freeze=spec.freeze or weights or bool(freeze), error_bar=spec.error_bar or error_bars
+            freeze=spec.freeze or bool(freeze), error_bar=spec.error_bar or error_bars
         )
         if engine in HARDWARE_ENGINES:
             self.spec = _within_budget(spec, self.spec)
@@ -76,23 +100,26 @@ class Beamforming:
         self.weights_shape = (*channels, *beams, spec.sensors)
         self.weights: NDArray[np.complex128] | None = None
         self.warnings: list[str] = []
+        self.notes: list[str] = []
 
     def chunks(self, progress: bool = False) -> Iterator[Beamformed]:
         scale = self.recording.scale
         with self._core() as (core, rows):
-            start, first_saturated = 0, None
+            start, raised = 0, RaisedFlags()
             for codes in self.recording.chunks(rows, progress):
-                results = core.process(codes, *self._flags.between(start, start + len(codes)))
+                restart, frozen = self._flags.between(start, start + len(codes))
+                results = core.process(codes, restart, frozen)
                 shape = (len(codes), *self.shape[1:])
                 if isinstance(results, np.ndarray):
                     yield Beamformed(results.reshape(shape) * scale, np.zeros(len(codes), bool))
                 else:
                     bars = results.error_bars.reshape(shape) * scale if self._wants_bars else None
                     yield Beamformed(results.values.reshape(shape) * scale, results.saturated, bars)
-                    if first_saturated is None and results.saturated.any():
-                        first_saturated = start + int(results.saturated.argmax())
+                    raised.add(results.saturated, frozen)
                 start += len(codes)
-            self._warn(first_saturated)
+            if self._engine != "exact":
+                self.warnings += run_length_warnings(self.spec, self._flags.longest_run())
+            self.warnings += raised.warnings()
             if self._wants_weights:
                 self.weights = self._read_weights(core).reshape(self.weights_shape)
 
@@ -102,36 +129,26 @@ class Beamforming:
         spec = self.spec
         rows = _VALUES_A_CHUNK // max(spec.sensors, spec.beams)
         if self._engine in HARDWARE_ENGINES:
-            with simulate(spec, self._engine, snapshots=self.shape[0]) as core:
-                yield core, min(rows, core.chunk_rows)
+            with simulate(spec, self._engine, snapshots=self.shape[0]) as simulated:
+                core: Core = simulated
+                if self._wants_weights:
+                    cure = "Run `nullsteer verify` for a waveform."
+                    core = CheckedCore(core, Model(spec), "the hardware", cure)
+                yield core, min(rows, simulated.chunk_rows)
         else:
             yield Exact(spec) if self._engine == "exact" else Model(spec), rows
 
     def _read_weights(self, core: Exact | Core) -> NDArray[np.complex128]:
-        if isinstance(core, Exact):
-            return core.weights()
-        codes = impulses(self.spec)
-        frozen = np.ones(len(codes), bool)
-        results = core.process(codes, ~frozen, frozen)
-        if results.saturated.any():
-            self.warnings.append(
-                "the saturation flag was up as the weights were read out, so they may be wrong. "
-                "Give more snapshots, set loading, or raise headroom_bits in [precision]."
+        if isinstance(core, CheckedCore):
+            core = core.model
+            self.notes.append(
+                "the core has no port for R, so the weights are solved from the golden model's R. "
+                "Every output of the hardware equalled the model's."
             )
-        return weights_from(self.spec, results)
-
-    def _warn(self, first_saturated: int | None) -> None:
-        sized_for, longest = restart_interval(self.spec), self._flags.longest_run()
-        if sized_for and longest > sized_for and self._engine != "exact":
-            self.warnings.append(
-                f"{longest:,} snapshots pass with no restart, but the words are sized for "
-                f"max_snapshots = {sized_for}. Raise it, or restart more often with --restart."
-            )
-        if first_saturated is not None:
-            self.warnings.append(
-                f"a word saturated at row {first_saturated}, so outputs from there on may be "
-                "wrong. Raise headroom_bits in [precision], or lower the level with --full-scale."
-            )
+        if isinstance(core, Model):
+            self.warnings += weight_warnings(core)
+        assert isinstance(core, Exact | Model)
+        return core.weights()
 
 
 def _within_budget(given: Spec, extended: Spec) -> Spec:

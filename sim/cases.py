@@ -19,7 +19,6 @@ Codes = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 
 SILENCE = "long silence, then full scale"
-CONSTANT = "the most negative code"
 _FEW = 16  # rows
 
 
@@ -124,7 +123,14 @@ def _silence(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
 
 
 def _most_negative(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
-    codes[: len(codes) * 3 // 4] = -(2 ** (spec.input_bits - 1)) * (1 + 1j)
+    """A beam at broadside would pass this whole, with nothing to adapt on. So there, one sensor
+    takes the most positive code."""
+    top, reduced, count = 2 ** (spec.input_bits - 1), spec.reduced, len(codes) * 3 // 4
+    frame = np.full((spec.channels, spec.sensors), -top)
+    leaks = top * np.abs(1 + reduced.coefficients[..., : spec.adaptive_rows].sum(axis=1))
+    blocked = np.flatnonzero(leaks.max(axis=1) < 1)
+    frame[blocked, reduced.order[blocked, -1]] = top - 1
+    codes[:count] = (1 + 1j) * frame[np.arange(count) % spec.channels]
 
 
 def _zeros(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
@@ -139,21 +145,34 @@ def _identical(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
     codes[:, -1] = codes[:, 0]
 
 
+def _tone_scene(spec: Spec, frames: int, seed: int, noise: float, frequency: float) -> Scene:
+    """One tone, 1 dB below full scale."""
+    power = float(20 * np.log10(2 ** (spec.input_bits - 1) / noise) - 1)
+    angle = _scene(spec, frames, seed).jammers[0].angle
+    tone = Emitter(angle=angle, power_db=power, waveform="tone", frequency=frequency)
+    return Scene(snapshots=frames, seed=seed, noise_lsb=noise, jammers=(tone,))
+
+
 _SWITCHING = "a jammer switches on"
+# The noise in LSBs and the frequency. The second tone's codes, and so its roundings, repeat.
+_TONES = {"a loud tone": (4.0, 0.0371), "a loud tone with no noise": (0.01, 0.05)}
 # Each case, and what it does to the jamming scene.
 _SIGNALS: dict[str, Callable[[Spec, Codes, np.random.Generator], None] | None] = {
     "jamming": None,
     _SWITCHING: None,
     "all zeros from the start": _zeros,
     SILENCE: _silence,
-    CONSTANT: _most_negative,
+    "the most negative code": _most_negative,
     "a dead sensor": _dead,
     "two identical sensors": _identical,
+    **dict.fromkeys(_TONES),
 }
 
 
 def _signal_case(spec: Spec, name: str, frames: int, seed: int) -> Case:
     scene = _scene(spec, frames, seed, frames // 2 if name == _SWITCHING else None)
+    if name in _TONES:
+        scene = _tone_scene(spec, frames, seed, *_TONES[name])
     codes, spoil = scene.codes(spec), _SIGNALS[name]
     if spoil:
         spoil(spec, codes, np.random.default_rng(seed))
@@ -183,4 +202,22 @@ def _control_cases(spec: Spec, revisiting: int, flowing: int, seed: int) -> list
         rows = np.arange(revisiting)
         chosen = (rows % every >= every // 2) & (rng.random(revisiting) < 0.4)
         cases.append(dataclasses.replace(case, frozen=rows[chosen]))
+        cases += _late_freezes(spec, revisiting, int(rng.integers(2**32)))
     return cases
+
+
+def _late_freezes(spec: Spec, rows: int, seed: int) -> list[Case]:
+    """Streams whose last eighth is frozen, with an input that R has not just seen."""
+    frames = -(-rows // spec.channels)
+    start = frames * 7 // 8
+    silenced = _scene(spec, frames, seed).codes(spec)
+    silenced[frames // 4 * spec.channels : start * spec.channels] = 0
+    streams = {
+        "freeze after a long silence": silenced,
+        "freeze, then a new jammer": _scene(spec, frames, seed, start).codes(spec),
+    }
+    frozen = np.arange(start * spec.channels, frames * spec.channels)
+    return [
+        dataclasses.replace(case_of(spec, name, codes), frozen=frozen)
+        for name, codes in streams.items()
+    ]

@@ -3,25 +3,22 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import numpy as np
-from numpy.typing import NDArray
-
-from nullsteer.golden import Model, Results
-from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.golden import Model
+from nullsteer.spec import InputError, Spec
 from nullsteer.spec.serial_link import DEFAULT_BAUD
 
-from .beamforming import Beamforming, Core
-from .board_link import DEFAULT_TIMEOUT, BoardLink, connect
-from .comparison import first_difference
+from .beamforming import Beamforming, CheckedCore, Core
+from .board_link import DEFAULT_TIMEOUT, connect
 from .recordings import Recording
 from .row_flags import Span
 
 _WINDOWS_A_CHUNK = 32  # the line drains between chunks
 _FEW_CELL_UPDATES = 2**16  # for which the model is quicker interpreted than compiled
+_CURE = "Run `nullsteer verify` on the spec; if that passes, build with another --seed."
 
 
 class BoardBeamforming(Beamforming):
-    """With `check`, the first result that differs from the golden model's ends the pass."""
+    """With `check` or `weights`, the golden model runs too, and every result must equal its own."""
 
     def __init__(
         self,
@@ -38,7 +35,6 @@ class BoardBeamforming(Beamforming):
         freeze: Sequence[Span] = (),
     ) -> None:
         for wanted, built, what, key in (
-            (weights, spec.freeze, "read its weights out", "freeze"),
             (freeze, spec.freeze, "freeze", "freeze"),
             (error_bars, spec.error_bar, "give error bars", "error_bar"),
         ):
@@ -51,29 +47,10 @@ class BoardBeamforming(Beamforming):
         )
         self._address = port, baud, timeout
         work = len(recording) * spec.sensors * (spec.adaptive_rows + spec.beams)
-        self._model = Model(spec, compiled=work > _FEW_CELL_UPDATES) if check else None
+        self._model = Model(spec, compiled=work > _FEW_CELL_UPDATES) if check or weights else None
 
     @contextmanager
     def _core(self) -> Iterator[tuple[Core, int]]:
         with connect(self.spec, *self._address) as board:
-            core = _CheckedBoard(board, self._model) if self._model else board
+            core = CheckedCore(board, self._model, "the board", _CURE) if self._model else board
             yield core, _WINDOWS_A_CHUNK * board.window
-
-
-class _CheckedBoard:
-    def __init__(self, board: BoardLink, model: Model) -> None:
-        self._board, self._model, self._checked = board, model, 0
-
-    def process(
-        self, codes: NDArray[np.complex128], restart: NDArray[np.bool_], freeze: NDArray[np.bool_]
-    ) -> Results:
-        results = self._board.process(codes, restart, freeze)
-        if difference := first_difference(results, self._model.process(codes, restart, freeze)):
-            row, text = difference
-            raise NullsteerError(
-                f"the board differs from the golden model: at snapshot {self._checked + row}, "
-                f"{text}. Run `nullsteer verify` on the spec; if that passes, build with "
-                "another --seed."
-            )
-        self._checked += len(results)
-        return results

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from nullsteer.spec import Precision, Spec
 
+from .deviation import RULE_RMS_ERROR
+
 ADC_ROUNDING = math.sqrt(1 / 6)  # LSB rms, of I and Q together
-_ACCURACY_RULE = 1.0  # LSB rms
 _NOTICEABLE = 0.15  # an error of this share of the output adds 0.1 dB to its power
 _AMPLIFIED = 4.0  # weights this many times larger than they might be cost 12 dB of noise
 
@@ -70,7 +71,7 @@ def judge(spec: Spec, seen: Evidence) -> Verdict:
             "sensor does that, and so do too few snapshots or too short a memory. Check those, "
             "or set `loading` in [adapt].",
         )
-    if seen.core_error > max(seen.input_error, min(_ACCURACY_RULE, _NOTICEABLE * seen.output_rms)):
+    if seen.core_error > max(seen.input_error, min(RULE_RMS_ERROR, _NOTICEABLE * seen.output_rms)):
         cure = "Widen" if spec.precision == Precision() else "Remove or widen"
         return Verdict("word length", 4, f"{errors} {cure} the words in [precision].")
     adapted = seen.weight_norm / seen.least_weight_norm if seen.least_weight_norm else 1.0

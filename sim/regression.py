@@ -1,25 +1,25 @@
 """What `nullsteer verify` does: hardware against golden, and golden against exact."""
 
-import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
 from nullsteer.golden import Model
-from nullsteer.spec import Precision, Spec, values
+from nullsteer.spec import InputError, NullsteerError, Spec, values
 from nullsteer.spec.files import PathLike
-from nullsteer.spec.formats import CordicFormats, Formats, formats_of
+from nullsteer.spec.formats import CordicFormats, formats_of, narrowed_widths
 
 from .accuracy import Accuracy, measure
-from .cases import CONSTANT, Case, built_in_cases, case_of, hardware_cases
+from .cases import Case, built_in_cases, case_of, hardware_cases
 from .comparison import Fault, compare, record_fault
+from .deviation import RULE_SINR_LOSS
 from .engines import HARDWARE_ENGINES, simulate
 from .recordings import Recording, open_recording
 from .recordings.progress import progress_bar
 from .recordings.recording import Source
 from .row_flags import restart_interval
 
-DATA = "your data"
-MAX_SINR_CHANGE = 0.1  # dB
+DATA, EXPORT = "your data", "export to Verilog"
+_ILL_POSED, _FLAGGED = "ill-posed", "flagged by the core"
 _CLOCKS_A_CASE = {"amaranth": 200, "icarus": 400, "verilator": 20_000}
 _MEMORIES_A_CASE = 48  # enough for a silence to empty R
 
@@ -33,6 +33,7 @@ class Check:
     verdict: str
     detail: str
     error: float | None = None  # in input LSBs rms, of golden against exact
+    scaled_error: float | None = None  # the same, each over what its weights allow
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,17 @@ class Verification:
         return tuple(each for each in self.hardware + self.accuracy if each.verdict == "fail")
 
     @property
+    def unjudged(self) -> tuple[Check, ...]:
+        return tuple(each for each in self.accuracy if each.verdict == "not judged")
+
+    @property
+    def verdict(self) -> str:
+        """One of "pass", "fail" and "inconclusive"."""
+        return "fail" if self.failures else "inconclusive" if self.unjudged else "pass"
+
+    @property
     def passed(self) -> bool:
-        return not self.failures
+        return self.verdict == "pass"
 
     def __bool__(self) -> bool:
         return self.passed
@@ -84,21 +94,29 @@ def verify(
             notes.append(f"{DATA} is restarted every max_snapshots = {restart_interval(spec)}.")
 
     cases = _sized_for(spec, engine, snapshots, seed) + own
-    hardware, faults = _check_hardware(spec, engine, cases, progress)
+    export = _check_export(spec)
+    runnable = export.verdict == "pass" or engine == "amaranth"
+    hardware, faults = _check_hardware(spec, engine, cases, progress) if runnable else ([], [])
     waveform = None
     for index, began, fault in faults[:1]:
         waveform = Path(vcd or f"{spec.name}.vcd")
         clock = record_fault(spec, engine, cases[: index + 1], began, fault, waveform)
         notes.append(f"{waveform} shows the fault in '{fault.name}' at {10 * clock + 5} ns.")
 
-    lenient = not strict and _narrowed(spec)
+    lenient = not strict and bool(narrowed_widths(spec, guard_bits=0))
     accuracy = _check_accuracy(spec, own, seed, tolerance, lenient, progress)
     if any(check.verdict == "narrowed" for check in accuracy):
         notes.append(
             "[precision] narrows this core, so it cannot be accurate on every input. The built-in "
             "cases show what it gave up; --strict makes them fail."
         )
-    return Verification(tuple(hardware), tuple(accuracy), tuple(notes), waveform)
+    if any(check.verdict == "not judged" and _ILL_POSED in check.detail for check in accuracy):
+        notes.append(
+            "an ill-posed answer changes with the slightest rounding, so no word length can be "
+            "held to it. Identical sensors, or a signal with no noise, can cause that. Check the "
+            "sensors, or set loading in [adapt]."
+        )
+    return Verification((*hardware, export), tuple(accuracy), tuple(notes), waveform)
 
 
 def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> list[Case]:
@@ -146,6 +164,18 @@ def _check_hardware(
     return checks, faults
 
 
+def _check_export(spec: Spec) -> Check:
+    from nullsteer.hdl import verilog
+
+    try:
+        text = verilog.emit(spec)
+    except InputError:
+        raise
+    except NullsteerError as error:
+        return Check(EXPORT, 0, "fail", str(error))
+    return Check(EXPORT, 0, "pass", f"{len(text.splitlines()):,} lines")
+
+
 def _check_accuracy(
     spec: Spec, own: list[Case], seed: int, tolerance: float, lenient: bool, progress: bool
 ) -> list[Check]:
@@ -159,49 +189,41 @@ def _check_accuracy(
     with progress_bar("exact", sum(map(len, cases + own)), " snapshots", progress) as bar:
         return [
             _judge(
-                spec, case, measure(spec, case, bar.update), tolerance, lenient and case in cases
+                case,
+                measure(spec, case, tolerance, bar.update),
+                tolerance,
+                lenient and case in cases,
             )
             for case in cases + own
         ]
 
 
-def _judge(spec: Spec, case: Case, accuracy: Accuracy, tolerance: float, lenient: bool) -> Check:
+def _judge(case: Case, accuracy: Accuracy, tolerance: float, lenient: bool) -> Check:
     remarks, missed = [], False
-    if accuracy.error is not None:
-        # A constant input repeats its roundings, so they add up where noise would average them.
-        limit = tolerance * (formats_of(spec).memory ** 0.5 if CONSTANT in case.names else 1)
-        missed = accuracy.error > limit
-        remarks.append(f"{accuracy.error:.3g} LSB rms" + f", over {limit:.3g}" * missed)
-        if tolerance < accuracy.error <= limit:
-            remarks.append(f"a constant input is allowed {limit:.3g}")
+    if accuracy.error is not None and accuracy.scaled_error is not None:
+        missed = accuracy.scaled_error > tolerance
+        remarks.append(f"{accuracy.error:.3g} LSB rms")
+        if accuracy.error > 1.1 * accuracy.scaled_error:
+            remarks[-1] += f", or {accuracy.scaled_error:.3g} scaled for large weights"
+        remarks[-1] += f", over {tolerance:.3g}" * missed
     if accuracy.sinr_change is not None:
         # A looser tolerance lets in more noise, whose power goes by its square.
-        allowed = MAX_SINR_CHANGE * max(1.0, tolerance) ** 2
+        allowed = RULE_SINR_LOSS * max(1.0, tolerance) ** 2
         over = abs(accuracy.sinr_change) > allowed
         remarks.append(f"SINR {accuracy.sinr_change:+.3f} dB" + f", over {allowed:g}" * over)
         missed |= over
     if accuracy.first_saturated is not None:
         remarks.append(f"saturated at snapshot {accuracy.first_saturated}")
         missed = True
-    reasons = {"ill-posed": accuracy.ill_posed, "with large weights": accuracy.large_weights}
+    reasons = {_ILL_POSED: accuracy.ill_posed, _FLAGGED: accuracy.flagged}
     if left_out := [f"{share:.0%} {why}" for why, share in reasons.items() if share >= 0.005]:
         remarks.append(f"leaving out {' and '.join(left_out)}")
-    if missed:
-        verdict = "narrowed" if lenient else "fail"
+    unjudged = accuracy.judged <= 1 / 2
+    if lenient and (missed or unjudged):
+        verdict = "narrowed"
     else:
-        verdict = "not judged" if accuracy.error is None else "pass"
-    return Check(case.names[0], accuracy.snapshots, verdict, "; ".join(remarks), accuracy.error)
-
-
-def _narrowed(spec: Spec) -> bool:
-    """Whether `[precision]` takes any width below the derived one."""
-    given = {
-        key: bits for key, bits in dataclasses.asdict(spec.precision).items() if bits is not None
-    }
-    derived = _widths(formats_of(spec.replace(precision=Precision())))
-    return any(bits < derived.get(key, bits) for key, bits in given.items())
-
-
-def _widths(formats: Formats) -> dict[str, int]:
-    widths = vars(formats) | vars(formats.cells)
-    return widths | ({"cordic_stages": widths["stages"]} if "stages" in widths else {})
+        verdict = "fail" if missed else "not judged" if unjudged else "pass"
+    detail = "; ".join(remarks) or "the input is all zeros"
+    return Check(
+        case.names[0], accuracy.snapshots, verdict, detail, accuracy.error, accuracy.scaled_error
+    )

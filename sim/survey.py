@@ -4,16 +4,14 @@ import tempfile
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nullsteer.golden import Model
 from nullsteer.spec import Spec
 
-from .accuracy import Reference
 from .averages import ChannelPowers, Welch, WindowMeans
+from .cautions import RaisedFlags, run_length_warnings, weight_warnings
+from .deviation import ModelAndReference
 from .patterns import Complex, Reals, decibels
 from .recordings import Recording
-from .row_flags import restart_interval
 from .sinr_history import SinrHistory, sinr_history
 
 BARS = 3  # an error within this many error bars counts as covered
@@ -69,8 +67,8 @@ class Survey:
 
 def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:
     """Gather a report's figures, in flat memory. There are error bars whatever the spec builds."""
-    model = Model(spec.replace(error_bar=True, freeze=True))
-    reference = Reference(spec)
+    both, raised = ModelAndReference(spec.replace(error_bar=True)), RaisedFlags()
+    model = both.model
     rows, channels, beams = len(recording), spec.channels, spec.beams
     window = -(-max(-(-rows // _WINDOWS), min(_FEWEST_ROWS, rows // _FEWEST_ROWS)) // channels)
     columns = spec.sensors + 2 * beams
@@ -80,25 +78,23 @@ def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:
     scene = recording.scene if recording.scene and recording.scene.sources else None
     size = _VALUES_A_CHUNK // columns if model.compiled else _INTERPRETED_ROWS
 
-    start, first_saturated, history = 0, None, None
+    history = None
     with tempfile.TemporaryFile() as spool:
         for codes in recording.chunks(max(1, size // channels) * channels, progress):
-            results, exact = model.process(codes), _exact_outputs(spec, reference, codes)
-            signals = np.hstack([codes, results.values, exact])
+            seen = both.process(codes)
+            results, error = seen.results, seen.errors
+            signals = np.hstack([codes, results.values, seen.exact])
             powers.add(np.abs(signals) ** 2)
             spectra.add(signals)
-            error = np.abs(results.values - exact)
             bars = np.where(results.saturated[:, None], np.nan, results.error_bars)
             errors.add(np.hstack([error**2, bars**2, error <= BARS * bars]))
-            if first_saturated is None and results.saturated.any():
-                first_saturated = start + int(results.saturated.argmax())
+            raised.add(results.saturated)
             if scene:
                 spool.write(signals[:, spec.sensors :].tobytes())
-            start += len(codes)
         if scene:
             spool.flush()
-            both = np.memmap(spool, complex, "r", shape=(rows, 2, beams))
-            history = sinr_history(scene, spec, both[:, 0], both[:, 1])
+            outputs = np.memmap(spool, complex, "r", shape=(rows, 2, beams))
+            history = sinr_history(scene, spec, outputs[:, 0], outputs[:, 1])
 
     return Survey(
         spec=spec,
@@ -113,20 +109,15 @@ def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:
         error_over_time=_errors(errors.means),
         sinr=history,
         weights=model.weights(),
-        exact_weights=reference.exact.weights(),
+        exact_weights=both.reference.weights(),
         word_usage=model.word_usage(),
-        first_saturated=first_saturated,
-        warnings=tuple(_warnings(spec, rows, first_saturated)),
+        first_saturated=raised.first_saturated,
+        warnings=(
+            *weight_warnings(model),
+            *run_length_warnings(spec, rows // channels),
+            *raised.warnings(),
+        ),
     )
-
-
-def _exact_outputs(spec: Spec, reference: Reference, codes: Complex) -> Complex:
-    # Frozen zeros complete the last frame, and change nothing.
-    padded = np.pad(codes, ((0, -len(codes) % spec.channels), (0, 0)))
-    frozen: NDArray[np.bool_] = np.arange(len(padded)) >= len(codes)
-    frames = padded.reshape(-1, spec.channels, spec.sensors)
-    outputs = reference.process(frames, False, frozen.reshape(-1, spec.channels))
-    return outputs.reshape(-1, spec.beams)[: len(codes)]
 
 
 def _powers(spec: Spec, columns: Reals) -> Powers:
@@ -137,24 +128,3 @@ def _powers(spec: Spec, columns: Reals) -> Powers:
 def _errors(columns: Reals) -> Errors:
     squares, bar_squares, covered = np.split(columns, 3, axis=-1)
     return Errors(np.sqrt(squares), np.sqrt(bar_squares), covered)
-
-
-def _warnings(spec: Spec, rows: int, first_saturated: int | None) -> list[str]:
-    found = []
-    snapshots, sized_for = rows // spec.channels, restart_interval(spec)
-    if snapshots < spec.adaptive_rows and not spec.loading:
-        found.append(
-            f"so few snapshots cannot fix {spec.adaptive_rows} free weights, so the beam "
-            "pattern means little. Give more data."
-        )
-    if sized_for and snapshots > sized_for:
-        found.append(
-            f"{snapshots:,} snapshots pass with no restart, but the words are sized for "
-            f"max_snapshots = {sized_for}. Raise it, or give less data."
-        )
-    if first_saturated is not None:
-        found.append(
-            f"a word saturated at row {first_saturated}, so outputs from there on may be wrong. "
-            "Raise headroom_bits in [precision], or lower the level with --full-scale."
-        )
-    return found

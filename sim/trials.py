@@ -7,19 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.golden.exact import Exact
+from nullsteer.golden.exact import Reals
 from nullsteer.golden.model import Model
+from nullsteer.golden.reference import Reference
 from nullsteer.golden.unconstrained import Complex
 from nullsteer.spec import Spec
 
 from . import sinr
+from .deviation import Deviation
 from .limits import constraint_sizes
 from .recordings import Recording
 
 _CHUNK_SAMPLES = 2**18
 _ADC_NOISE = 1 / 6  # in LSB^2
 
-_Chunk = tuple[Complex, NDArray[np.bool_], Complex]  # codes, restarts, exact outputs
+_Chunk = tuple[Complex, NDArray[np.bool_], Complex, Reals]  # codes, restarts, exact outputs, norms
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,10 @@ class Trial:
         model, scene = Model(spec), self._recording.scene
         energy, saturated, row = np.zeros(spec.beams), False, 0
         outputs, references = [], []
-        for codes, restart, exact in self._kept or self._chunks(progress):
+        for codes, restart, exact, norms in self._kept or self._chunks(progress):
             results = model.process(codes, restart)
-            errors = (results.values - exact)[max(0, self._start - row) :]
-            energy += (np.abs(errors) ** 2).sum(axis=0)
+            errors = Deviation(results, exact, norms).errors[max(0, self._start - row) :]
+            energy += (errors**2).sum(axis=0)
             saturated |= bool(results.saturated.any())
             row += len(codes)
             if scene and scene.sources:
@@ -85,7 +87,7 @@ class Trial:
         return Measurement(count, rms_error, float(np.max(loss)), measured, saturated)
 
     def _chunks(self, progress: bool = False) -> Iterator[_Chunk]:
-        spec, exact, row = self._spec, Exact(self._spec), 0
+        spec, reference, row = self._spec, Reference(self._spec), 0
         size = max(1, _CHUNK_SAMPLES // spec.sensors // spec.channels) * spec.channels
         run = (spec.max_snapshots or self._stop) * spec.channels
         self._covariance[:] = 0
@@ -94,7 +96,7 @@ class Trial:
             restart = np.arange(row, row + len(codes)) % run == 0
             frames = codes[max(0, self._start - row) :].reshape(-1, spec.channels, spec.sensors)
             self._covariance += frames.transpose(1, 2, 0).conj() @ frames.transpose(1, 0, 2)
-            yield codes, restart, exact.process(codes, restart)
+            yield codes, restart, *reference.process_with_norms(codes, restart)
             row += len(codes)
             if row == self._stop:
                 return

@@ -13,14 +13,12 @@ from nullsteer.spec import InputError, NullsteerError, Precision, Spec, values
 from nullsteer.spec.formats import formats_of
 
 from .cost import Cost, CostModel
+from .deviation import RULE_NOISE, RULE_RMS_ERROR, RULE_SINR_LOSS
 from .recordings import Recording, open_recording
 from .recordings.progress import progress_bar
 from .scenes import Scene
 from .trials import Measurement, Trial
-from .width_search import Search, accuracy_keys, changed, widths_of
-
-# The accuracy rule, whose SINR part is for scenes with enough noise.
-RULE_RMS_ERROR, RULE_SINR_LOSS, RULE_NOISE = 1.0, 0.1, 8.0
+from .width_search import Search, accuracy_keys, changed
 
 _BUDGET = 0.8  # the share of the goal's error power that the search spends: other data differ
 _SEARCH_ROWS = {True: 2**14, False: 2**9}  # by whether the model is compiled
@@ -98,7 +96,7 @@ def tune(
     spare_bits = values.whole("spare_bits", spare_bits, 0, 40)
     recording = data if isinstance(data, Recording) else open_recording(data, spec)
     goal = _goal(spec, recording.scene, rms_error, sinr_loss)
-    derived = spec.replace(precision=Precision(), error_bar=False)
+    derived = spec.replace(precision=Precision(), error_bar=False, freeze=False)
     rows, warnings = _search_rows(derived, recording)
     trial = Trial(derived, recording, 0, rows, keep=True)
     if trial.silent:
@@ -130,12 +128,18 @@ def tune(
     tuned = spec.replace(precision=tuned.precision)
     schedule_of(tuned)  # more CORDIC stages may not fit the budget of clocks
     formats = formats_of(tuned)
+    if formats.guard_bits < formats_of(spec).guard_bits:
+        warnings.append(
+            "the words are tuned for unfrozen outputs, and have no room for the guard bits that "
+            "frozen ones need. A frozen output will be flagged if its input is much louder than "
+            "the data that the array has learned from."
+        )
     return Tuning(
         spec=tuned,
         goal=goal,
         target=target,
-        widths_before=widths_of(spec),
-        widths=widths_of(tuned),
+        widths_before=formats_of(spec).widths,
+        widths=formats.widths,
         cost_before=cost(spec),
         cost=cost(tuned),
         headroom_given_up=max(0, formats.safe_headroom_bits - formats.headroom_bits),
@@ -209,10 +213,9 @@ def _widened(
             least = min(least, seen.rms_error)
             wider = changed(spec, dict.fromkeys(accuracy_keys(spec), 1))
         if wider is None or stalls == _PATIENCE:
-            cause = " Loading a sensor at a time differs from exact by itself." * bool(spec.loading)
             raise NullsteerError(
                 f"no widths reach {goal}: the widest tried leave {seen.rms_error:.3g} LSB rms and "
-                f"{seen.sinr_loss:.2g} dB{', and saturate' * seen.saturated}.{cause} "
+                f"{seen.sinr_loss:.2g} dB{', and saturate' * seen.saturated}. "
                 "Ask for less, or let `nullsteer analyze` say what limits the accuracy."
             )
         spec = wider

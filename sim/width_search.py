@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 
 from nullsteer.spec import InputError, Precision, Spec
-from nullsteer.spec.formats import CordicFormats, formats_of
+from nullsteer.spec.formats import formats_of
 
 from .cost import CostModel
 
@@ -15,27 +15,9 @@ _LONGEST_LEAP = 8  # bits given up at once, to drop to fewer DSP blocks
 _LONGEST_TRADE = 2
 
 
-def widths_of(spec: Spec) -> dict[str, int]:
-    """Return every `[precision]` key that the spec's cells use, given or derived."""
-    formats = formats_of(spec)
-    cells = formats.cells
-    common = {
-        "headroom_bits": formats.headroom_bits,
-        "fraction_bits": formats.fraction_bits,
-        "constraint_fraction_bits": formats.constraint_fraction_bits,
-    }
-    if isinstance(cells, CordicFormats):
-        return common | {"cordic_stages": cells.stages}
-    return common | {
-        "operand_fraction_bits": cells.operand_fraction_bits,
-        "coefficient_bits": cells.coefficient_bits,
-        "root_bits": cells.root_bits,
-    }
-
-
 def changed(spec: Spec, steps: Widths) -> Spec | None:
     """Return the spec with bits added to some widths, or `None` if no such core can be built."""
-    widths = widths_of(spec)
+    widths = formats_of(spec).widths
     widths |= {key: widths[key] + step for key, step in steps.items()}
     try:
         variant = copy.copy(spec)  # `replace` would check and reduce the constraints all over again
@@ -47,7 +29,7 @@ def changed(spec: Spec, steps: Widths) -> Spec | None:
 
 
 def accuracy_keys(spec: Spec) -> list[str]:
-    return [key for key in widths_of(spec) if key != "headroom_bits"]
+    return [key for key in formats_of(spec).widths if key != "headroom_bits"]
 
 
 def _groups(spec: Spec) -> list[tuple[str, ...]]:

@@ -76,6 +76,7 @@ _PRECISION_RANGES = {
     "coefficient_bits": (8, 60),
     "root_bits": (10, 60),
     "cordic_stages": (6, 60),
+    "guard_bits": (0, 24),
 }
 
 
@@ -90,6 +91,7 @@ class Precision:
     coefficient_bits: int | None = None
     root_bits: int | None = None
     cordic_stages: int | None = None
+    guard_bits: int | None = None
 
     def __post_init__(self) -> None:
         for key, (low, high) in _PRECISION_RANGES.items():

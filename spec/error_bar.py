@@ -17,8 +17,8 @@ from .settings import beam_scale, forgetting_bits
 
 STEP_BITS = 2  # a level has this many fraction bits, and a size has none
 UNTRUSTWORTHY = 2**BAR_BITS - 1  # the code that goes out with the saturation flag
-# The error in the weights is doubled: its rows are correlated, which gives it a long tail.
-WEIGHTS_MARGIN = 1 << STEP_BITS
+# Frozen outputs share one error in the weights, so an unlucky one misses on all of them.
+FROZEN_MARGIN = 3 << STEP_BITS
 
 _STEPS = 2**STEP_BITS
 _ROUNDING = 1 / 6  # the variance of rounding I and Q to whole numbers
@@ -47,7 +47,8 @@ class BarConstants(NamedTuple):
     gamma: int  # the variance of gamma's own rounding
     constraints: int  # the variance of a constraint coefficient's rounding
     cancellation: int  # the most that later rows are trusted to cancel of an error
-    output: int  # the variance of the last rounding
+    weights_margin: int  # the error in the weights has a long tail, the more so with few rows
+    output: int  # the variance of the last rounding, and of those that repeat
     code_offset: int
     nothing: int  # the lowest level that a word holds
     level_bits: int
@@ -71,6 +72,7 @@ class _Roundings(NamedTuple):
     angle: float
     drift: float
     gamma: float
+    repeated: float  # what a tone or a constant adds, whose roundings do not average
     boundary_scale: float
     internal_scale: float
 
@@ -79,28 +81,33 @@ def _roundings(spec: Spec, formats: Formats, memory: float) -> _Roundings:
     cells, rows = formats.cells, spec.adaptive_rows
     if isinstance(cells, MultiplierFormats):
         operand = 4.0**formats.carried_bits
-        angle = 4.0 ** (1 - cells.coefficient_bits) / 4
-        gathered = 1 / 3 + memory / 64  # a random walk, and a bias in c
+        angle = 4.0 ** (1 - cells.coefficient_bits) * _ROUNDING
         return _Roundings(
             row=_ROUNDING,
             # Into R and out of it, and as much again for signals too small to round evenly.
             state=4 * _ROUNDING * operand,
-            angle=angle * max(1, gathered),
-            drift=angle * memory * gathered,
+            angle=angle,
+            drift=angle * memory / 2,
             gamma=angle * rows,
+            repeated=_ROUNDING * operand / 3,
             boundary_scale=1,
             internal_scale=operand,
         )
-    # Each stage of each rotator rounds, and R also gathers the bias of their ties.
+    # Each stage of each rotator rounds.
     row = _ROUNDING * (1 + 0.6 * cells.stages)
     angle = 4.0 ** (1 - cells.stages) / 3
+    # With few rows, none cancels an angle's error when a constant makes it repeat.
+    uncancelled = angle / (1.5 if rows <= 2 else 3)
+    # A bias adds up in R over the memory, but only in the few rows whose input repeats.
+    bias = memory / 1.5 / max(3, rows)
     scale = cordic_gain(cells.stages) ** -2
     return _Roundings(
         row=row,
-        state=_ROUNDING * memory * (1 + 0.4 * cells.stages + memory / 16),
-        angle=angle / 2,
-        drift=angle / 2,
+        state=_ROUNDING * memory * (1 + 0.4 * cells.stages + bias),
+        angle=uncancelled,
+        drift=uncancelled,
         gamma=angle + row * rows / scale * 4.0**-formats.gamma_fraction_bits,
+        repeated=_ROUNDING * memory * 3 / 4,
         boundary_scale=scale,
         internal_scale=scale,
     )
@@ -132,7 +139,8 @@ def bar_constants(spec: Spec) -> BarConstants:
         gamma=_level(noise.gamma),
         constraints=_level(coefficients) if coefficients else -4 * reach,
         cancellation=_level(max(1, spec.adaptive_rows**2 / 4)),
-        output=_level(_ROUNDING),
+        weights_margin=_level(max(2, 8 / spec.adaptive_rows**1.5)),
+        output=_level(_ROUNDING * 4.0**formats.output_drop + noise.repeated),
         code_offset=2 * BAR_CODE_OF_ONE_LSB + _level(_MARGIN**2 * 4.0**-formats.fraction_bits) + 1,
         nothing=-(1 << (level_bits - 1)),
         level_bits=level_bits,
@@ -175,7 +183,8 @@ def memories(spec: Spec) -> tuple[Memory, ...]:
 
 def _coefficient_variance(spec: Spec, formats: Formats) -> float:
     """Return 0 where the coefficients are exact, as they are at broadside."""
-    bits, rows = formats.constraint_fraction_bits, spec.adaptive_rows
+    bits = formats.register_fraction_bits if spec.steerable else formats.constraint_fraction_bits
+    rows = spec.adaptive_rows
     words = spec.reduced.coefficients[..., :rows] * 2.0**bits
     if not spec.steerable and np.abs(words - np.round(words)).max() < 1e-3:
         return 0

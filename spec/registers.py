@@ -120,7 +120,7 @@ def words_for(bits: int) -> int:
 
 
 def words_per_coefficient(spec: Spec) -> int:
-    return words_for(formats_of(spec).constraint_bits)
+    return words_for(formats_of(spec).register_bits)
 
 
 def table_words(spec: Spec) -> int:
@@ -200,15 +200,16 @@ def register_writes(
     writes: list[tuple[int, int]] = []
     commands = []
     if constraints is not None:
-        halves = np.ascontiguousarray(settings.coefficients, "<i8").reshape(-1, 1).view("<u4")
+        words = settings.coefficients >> formats_of(spec).register_drop
+        halves = np.ascontiguousarray(words, "<i8").reshape(-1, 1).view("<u4")
         table = halves[:, : words_per_coefficient(spec)].ravel().tolist()
         writes.append((CONTROL.address, CONTROL.mask("begin_table")))
         writes += [(TABLE.address, word) for word in table]
         commands.append("commit_constraints")
     if forgetting is not None:
         for name, registers in forgetting_registers(spec).items():
-            words = _split(settings.forgetting[name], len(registers))
-            writes += [(each.address, word) for each, word in zip(registers, words, strict=True)]
+            parts = _split(settings.forgetting[name], len(registers))
+            writes += [(each.address, word) for each, word in zip(registers, parts, strict=True)]
         commands.append("commit_forgetting")
     return [*writes, (CONTROL.address, CONTROL.mask(*commands or ["restart"]))]
 

@@ -70,9 +70,10 @@ def settings_of(
     else:
         exact = _steered(spec, formats, tuple(constraints))
     exact[..., spec.adaptive_rows :] *= beam_scale(formats)
-    parts = np.stack([exact.real, exact.imag], axis=-1) * 2.0**formats.constraint_fraction_bits
-    words = np.floor(parts + 0.5).astype(np.int64)
-    return Settings(words, _forgetting_words(spec, formats, forgetting))
+    drop = 0 if constraints is None else formats.register_drop
+    parts = np.stack([exact.real, exact.imag], axis=-1)
+    words = np.floor(parts * 2.0 ** (formats.constraint_fraction_bits - drop) + 0.5)
+    return Settings(words.astype(np.int64) << drop, _forgetting_words(spec, formats, forgetting))
 
 
 def _steered(

@@ -81,6 +81,7 @@ def _drawn(rng, options, most_sensors):
             "coefficient_bits": one_of(8, 9, 13, 30),
             "root_bits": one_of(10, 14, 21, 40),
             "cordic_stages": one_of(6, 7, 11, 34),
+            "guard_bits": one_of(0, 1, 5),
         }
         share = one_of(0, 0.25, 0.6)
         fields |= {

@@ -29,6 +29,10 @@ def long_stream():
     _tests_in("sim/test_bit_exact.py")["test_a_stream_longer_than_the_memory"]()
 
 
+def after_a_silence():
+    _tests_in("sim/test_bit_exact.py")["test_freezing_after_a_silence"]({"forgetting": 0.75})
+
+
 def against_lapack():
     test = _tests_in("golden/test_model.py")["test_random_designs_are_within_one_lsb_of_lapack"]
     test("multiplier", 11)  # a small design that forgets
@@ -64,16 +68,28 @@ FAULTS = {
     ),
     "no restart mask on the cosine": (
         FOLDED,
-        multiplier.boundary_cell,
-        ".restart, 0,",
-        ".restart, -keep,",
+        multiplier._cosines,
+        "p.select(empty, 0, ratio)",
+        "ratio",
+    ),
+    "a rounding of keep that is not carried forward": (
+        long_stream,
+        multiplier._cosines,
+        "keep + residue.current",
+        "keep",
+    ),
+    "a held copy that silence fades": (
+        after_a_silence,
+        cell.State.write,
+        '~p.input("silent", 1, stage) | self.restart',
+        "valid",
     ),
     "an energy that never decays": (SMALL, multiplier._energy, "power - lost", "power"),
     "a frozen snapshot that adapts": (
         LOADED,
-        cell.State.write,
-        "freeze and freezes",
-        "freeze and False",
+        cell.State.__init__,
+        "freezes and p.spec.freeze",
+        "False",
     ),
     "a wrong CORDIC gain": (CORDIC, cordic.givens_cell, "cells)[0]", "cells)[0] * 63 // 64"),
     "a CORDIC stage that truncates": (CORDIC, cordic._rotate, ", half=dy[0]", ""),

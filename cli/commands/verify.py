@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LSB",
         type=float,
         default=1.0,
-        help="the rms error allowed against exact (default: 1)",
+        help="the rms error allowed against exact, for weights with a norm of up to 2 (default: 1)",
     )
     parser.add_argument(
         "--strict",
@@ -54,9 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     spec = load(arguments.spec)
     options = {key: getattr(arguments, key) for key in ("snapshots", "seed", "tolerance", "strict")}
+    # The default is only guarded if it exists, so that a sound core verifies in a read-only folder.
+    vcd = arguments.vcd or Path(f"{spec.name}.vcd")
     found = verify(
         spec,
-        open_data(arguments, spec),
+        open_data(arguments, spec, [vcd] if arguments.vcd or vcd.is_file() else []),
         arguments.engine,
         vcd=arguments.vcd,
         progress=True,
@@ -64,6 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if arguments.json:
         heading = {"format": 1, "engine": arguments.engine, "passed": found.passed}
+        heading["verdict"] = found.verdict
         print(json.dumps(heading | dataclasses.asdict(found), default=str))
     else:
         print(_text(found, arguments.engine))
@@ -71,7 +74,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _text(found: Verification, engine: str) -> str:
-    checks, failed = len(found.hardware + found.accuracy), len(found.failures)
     return "\n".join(
         [
             f"Hardware in {engine} against golden, bit for bit (case, snapshots):",
@@ -79,9 +81,19 @@ def _text(found: Verification, engine: str) -> str:
             "Golden against exact:",
             *map(_line, found.accuracy),
             *(f"note: {note}" for note in found.notes),
-            f"FAIL: {failed} of {checks} checks." if failed else "PASS",
+            _conclusion(found),
         ]
     )
+
+
+def _conclusion(found: Verification) -> str:
+    if found.failures:
+        return f"FAIL: {len(found.failures)} of {len(found.hardware + found.accuracy)} checks."
+    if found.unjudged:
+        reasons = ", ".join(f"'{each.case}' ({each.detail})" for each in found.unjudged)
+        return f"INCONCLUSIVE: too little could be judged of {reasons}."
+    narrowed = sum(each.verdict == "narrowed" for each in found.accuracy)
+    return "PASS" + f", with {narrowed} built-in cases outside the accuracy rule" * bool(narrowed)
 
 
 def _line(check: Check) -> str:

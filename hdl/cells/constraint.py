@@ -24,7 +24,7 @@ def write_bus(spec: Spec) -> wiring.Signature:
             "bank": wiring.Out(2),
             "channel": wiring.Out(range(spec.channels)),
             "index": wiring.Out(range(2 * spec.reduced.coefficients[0].size)),
-            "data": wiring.Out(signed(formats_of(spec).constraint_bits)),
+            "data": wiring.Out(signed(formats_of(spec).register_bits)),
         }
     )
 
@@ -64,8 +64,9 @@ def coefficient_cell(p: CellPipeline) -> None:
         )
         mine = bus["enable"] & (place >= 0) & (place < len(p.words))
         target = Mux(mine, _start(bus["bank"], len(table)) + first + bus["channel"], 0)
+        written = bus["data"].shift_left(p.formats.register_drop)
         memory = memories.read_write(
-            m, shape, BANKS * len(table), target, bus["data"], mine, BANKS * table
+            m, shape, BANKS * len(table), target, written, mine, BANKS * table
         )
         m.d.comb += word.value.eq(memories.read(m, memory, address.value))
 

@@ -27,7 +27,7 @@ def _cells(p: CellPipeline) -> CordicFormats:
 
 
 def _rotate(
-    p: CellPipeline, x: Timed, y: Timed, vectoring: Timed, directions: Timed
+    p: CellPipeline, x: Timed, y: Timed, vectoring: Timed, directions: Timed, ticks: int = 0
 ) -> tuple[Timed, Timed]:
     """Turn (x, y) as `directions` say, and put out the directions taken.
 
@@ -46,7 +46,9 @@ def _rotate(
             Cat(turns[1:], anticlockwise),
         ]
 
-    x, y, _, directions = p.iterate(_cells(p).stages, step, x, y, vectoring, directions)
+    x, y, _, directions = p.iterate(
+        _cells(p).stages, step, x, y, vectoring, directions, ticks=ticks
+    )
     p.output("found", directions)
     return x, y
 
@@ -86,7 +88,8 @@ def givens_cell(p: CellPipeline) -> None:
     given = p.input("directions", cells.stages, 1)
     finds, skips = p.reg(vectoring & ~idle), p.reg(vectoring & idle)
     directions = p.select(skips, Const(null_turn(cells.stages), cells.stages), given)
-    r, z = _rotate(p, r, z.at(1).fit(shape), finds, directions)
+    ticks = cells.fewest_ticks if p.timing.tight else cells.stages
+    r, z = _rotate(p, r, z.at(1).fit(shape), finds, directions, ticks)
 
     kept = product(r, p.forgetting("state_gain", r.stage), cells.gain_bits)
     kept = state.limit(kept, cells.state_bits, used=holds)

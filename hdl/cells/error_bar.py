@@ -10,10 +10,10 @@ from amaranth import Const, Mux, Shape, Value, signed, unsigned
 
 from nullsteer.spec import Spec
 from nullsteer.spec.error_bar import (
+    FROZEN_MARGIN,
     STEP_BITS,
     SUM_TABLE,
     UNTRUSTWORTHY,
-    WEIGHTS_MARGIN,
     Memory,
     bar_constants,
     leak_word,
@@ -137,7 +137,13 @@ def shadow_final(p: CellPipeline) -> None:
     common = _kept(_plus(_level(p, "spilled", stage - 4), row_levels(p.spec)[-1]))
     injected = _kept(_plus(common, _level(p, "injected", common.stage)))
     passed = p.reg(_kept(_plus(common, _level(p, "inherited", common.stage))) + k.beam_gain)
-    through_weights = p.reg(residual + p.reg(_level(p, "gamma", stage - 1) + WEIGHTS_MARGIN))
+    gamma_size = size_of(p.input("minus_gamma", signed(gamma_bits)))
+    chain = p.reg(_level(p, "gamma", stage - 1) + k.weights_margin)
+    if p.spec.freeze:
+        # The chain is relative to r with the snapshot in it, and frozen weights have not seen that.
+        unseen = p.reg((gamma_size << STEP_BITS) + k.gamma_offset)
+        chain = p.reg(chain - p.select(p.input("frozen", 1), unseen, 0))
+    through_weights = p.reg(residual + chain)
     variance = p.reg(_plus(passed, through_weights))
 
     # The rows take errors as independent, though later rows cancel much of an earlier one's.
@@ -149,13 +155,12 @@ def shadow_final(p: CellPipeline) -> None:
     steering = p.reg(p.reg(through_weights + p.reg(residual - injected)) + k.constraints)
     variance = p.reg(p.reg(_plus(variance, steering)) - excess)
 
-    gamma_size = size_of(p.input("minus_gamma", signed(gamma_bits)))
     gamma = p.reg((gamma_size.at(variance.stage - 4) << STEP_BITS) + k.gamma_offset)
     scaled = p.reg((size.at(gamma.stage - 1) << STEP_BITS) + (k.output_offset + k.gamma))
     gain = gamma >> 1
     if p.spec.freeze:
         frozen = p.input("frozen", 1, gamma.stage)
-        gain = p.reg(p.select(frozen, -gamma, gain))
+        gain = p.reg(p.select(frozen, -gamma + FROZEN_MARGIN, gain))
         scaled = p.reg(scaled - p.select(frozen, gamma << 1, 0))
     variance = p.reg(_plus(p.reg(variance + gain), p.reg(_plus(scaled, k.output))))
     code = p.reg((variance + k.code_offset) >> 1)

@@ -17,23 +17,24 @@ def final_cell(p: CellPipeline) -> None:
     u, minus_gamma = p.input("u", signed(u_bits)), p.input("minus_gamma", signed(gamma_bits))
     if formats.word_offset:
         u = p.reg((u - formats.word_offset).fit(signed(u_bits + formats.can_saturate)))
-    result = product(u, minus_gamma, formats.gamma_fraction_bits)
+    result = product(u, minus_gamma, formats.gamma_fraction_bits + formats.output_drop)
     if not p.spec.freeze:
-        p.word_output("result", result)
+        p.word_output("result", result, formats.output_bits)
         return
-    quotient, too_large = _divide(p, u, minus_gamma)
+    divisor = p.reg(minus_gamma.at(u.stage).map(abs))
+    small = p.reg(divisor[formats.least_gamma_bit :].is_zero())
+    quotient, too_large = _divide(p, u, divisor, u[-1] ^ minus_gamma[-1])
     frozen = p.input("frozen", 1, quotient.stage)
-    result = p.limit(result.at(frozen.stage), formats.word_bits, used=~frozen)
-    p.overflow_if(frozen & too_large)
+    result = p.limit(result.at(frozen.stage), formats.output_bits, used=~frozen)
+    p.overflow_if(frozen & (too_large & ~small))
+    p.output("unreliable", p.reg(frozen & small))
     p.output("result", p.reg(p.select(frozen, quotient, result)))
 
 
-def _divide(p: CellPipeline, u: Timed, minus_gamma: Timed) -> tuple[Timed, Timed]:
+def _divide(p: CellPipeline, u: Timed, divisor: Timed, negative: Timed) -> tuple[Timed, Timed]:
     """Long division of the sizes, a bit at a time. Return the quotient, and if it saturated."""
-    bits = p.formats.word_bits - 1
-    negative = u[-1] ^ minus_gamma[-1]
-    divisor = p.reg(minus_gamma.at(u.stage).map(abs))
-    dividend = p.reg(u.map(abs)) << p.formats.gamma_fraction_bits
+    bits = p.formats.output_bits - 1
+    dividend = p.reg(u.map(abs)) << (p.formats.gamma_fraction_bits - p.formats.output_drop)
     dividend = dividend.fit(unsigned(max(len(dividend), bits + 1)))
     too_large = p.reg(~(dividend[bits:] - divisor)[-1])
 
@@ -54,14 +55,17 @@ def any_cell(p: CellPipeline) -> None:
 
 
 def flag_cell(p: CellPipeline) -> None:
-    """Remembers, for each channel, whether anything has overflowed since the restart."""
-    state = State(p, "saturated", unsigned(1), 0)
+    """Remembers, for each channel, whether anything has overflowed since the restart.
+
+    An unreliable frozen output raises the flag too, but only for itself.
+    """
+    state = State(p, "saturated", unsigned(1), 0, freezes=False)
     raised = state.current | p.input("flag", 1)
-    state.write(raised, freezes=False)
-    p.output("saturated", p.reg(raised))
+    state.write(raised)
+    p.output("saturated", p.reg(raised | p.input("unreliable", 1)))
 
 
-def saturation_flag(graph: Graph, flags: list[Operand]) -> Operand:
+def saturation_flag(graph: Graph, flags: list[Operand], unreliable: Operand) -> Operand:
     """Gather every operation's overflow output into the one sticky flag."""
     if not flags:
         return 0
@@ -72,4 +76,4 @@ def saturation_flag(graph: Graph, flags: list[Operand]) -> Operand:
             graph.add(any_cell, **{f"flag_{n}": flag for n, flag in enumerate(group)})["raised"]
             for group in groups
         ]
-    return graph.add(flag_cell, flag=flags[0])["saturated"]
+    return graph.add(flag_cell, flag=flags[0], unreliable=unreliable)["saturated"]

@@ -18,7 +18,6 @@ from .roots import mantissa, normalise, reciprocal_root
 from .sizes import size_of, size_of_energy
 
 _ROTATION = ("minus_c", "minus_keep", "s_re", "s_im")
-_GUARD_BITS = 4  # of c, until it has been multiplied by sqrt(lambda)
 
 
 def _cells(p: CellPipeline) -> MultiplierFormats:
@@ -26,8 +25,8 @@ def _cells(p: CellPipeline) -> MultiplierFormats:
     return p.formats.cells
 
 
-def _energy(p: CellPipeline) -> tuple[Timed, list[Timed], State]:
-    """Return r'^2 = lambda r^2 + |z|^2, the z that went into it, and the state that holds it."""
+def _energy(p: CellPipeline) -> tuple[Timed, list[Timed]]:
+    """Return r'^2 = lambda r^2 + |z|^2, and the z that went into it."""
     cells, word_bits, carried = _cells(p), p.formats.word_bits, p.formats.carried_bits
     words = [p.word_input("z_re"), p.word_input("z_im")]
     exact = [p.reg(word - p.formats.word_offset) for word in words]
@@ -52,7 +51,56 @@ def _energy(p: CellPipeline) -> tuple[Timed, list[Timed], State]:
     energy = p.named(total.fit(unsigned(2 * word_bits)), "new_energy")
     state.write(energy)
     z = [p.select(near.at(energy.stage), part, part << carried) for part in parts]
-    return p.reg(energy), [part.fit(signed(word_bits + 1)) for part in z], state
+    return p.reg(energy), [part.fit(signed(word_bits + 1)) for part in z]
+
+
+def _change(p: CellPipeline, inverse: Timed, exponent: Timed) -> Timed:
+    """Return the new 1 / r less the old, at the old one's exponent."""
+    root_bits, rise = _cells(p).root_bits, _cells(p).max_exponent_rise
+    new = p.apply(Cat, inverse[:-1], exponent)
+    state = State(p, "inverse", unsigned(len(new)), new.stage)
+    state.write(new)
+    old_inverse, old_exponent = state.current[: root_bits - 1], state.current[root_bits - 1 :]
+    places = p.reg((old_exponent + rise - exponent).fit(unsigned(len(exponent) + 1)))
+    aligned = p.reg(p.apply(lambda value, bits: value >> bits, inverse[:-1] << rise, places))
+    return p.reg((aligned - old_inverse).fit(signed(root_bits + (rise if rise > 1 else 0))))
+
+
+def _root_of_forgetting(p: CellPipeline, stage: int) -> Timed | int:
+    cells = _cells(p)
+    if cells.cosine_scale_bits == cells.scale_bits:
+        return p.forgetting("root", stage)
+    factor = p.forgetting("fourth_root", stage)
+    square = product(factor, factor) if isinstance(factor, Timed) else factor**2
+    return square >> (2 * cells.scale_bits - cells.cosine_scale_bits)
+
+
+def _cosines(p: CellPipeline, ratio: Timed, empty: Timed, idle: Timed) -> tuple[Timed, Timed]:
+    """Return -c and -keep, which are the old r over the new, times sqrt(lambda) and lambda.
+
+    Keep is the share of R that stays, and an error in it that repeats is multiplied by the memory.
+    So `ratio` comes from the change in 1 / r, whose errors cancel from step to step, and keep's own
+    rounding is carried forward.
+    """
+    cells = _cells(p)
+    bits, unit, shape = cells.keep_bits, cells.coefficient_bits - 1, signed(cells.coefficient_bits)
+    spare = bits - unit
+
+    def at_most_one(value: Timed, places: int, forced: Timed | int = 0) -> Timed:
+        value = value.fit(signed(places + 3))
+        whole = (~value[-1] & ~value[places:].is_zero()) | forced
+        return p.reg(p.select(whole, 1 << places, value).fit(signed(places + 2)))
+
+    ratio = p.reg(p.select(empty, 0, ratio), "ratio")
+    cosine = product(ratio, _root_of_forgetting(p, ratio.stage), cells.cosine_scale_bits + spare)
+    minus_c = p.reg((-at_most_one(cosine, unit, idle)).fit(shape))
+
+    lost = product(ratio, p.forgetting("decay", ratio.stage), cells.decay_bits)
+    keep = at_most_one(p.reg(ratio - lost), bits)
+    residue = State(p, "residue", unsigned(spare), keep.stage)
+    total = p.named(keep + residue.current, "total")
+    residue.write(total[:spare])
+    return minus_c, p.reg((-p.reg(total >> spare)).fit(shape))
 
 
 def boundary_cell(p: CellPipeline) -> None:
@@ -62,37 +110,35 @@ def boundary_cell(p: CellPipeline) -> None:
     """
     cells, word_bits = _cells(p), p.formats.word_bits
     unit, root_bits = cells.coefficient_bits - 1, cells.root_bits
-    energy, z, energy_state = _energy(p)
+    energy, z = _energy(p)
     normal, exponent, scaled = normalise(energy, z)
     inverse = reciprocal_root(p, normal, cells)
     size = mantissa(normal, 2 * word_bits, root_bits)
     root = product(size, inverse, root_bits - 2).map(lambda value: clamped(value, root_bits))
+    factor = product(inverse, p.forgetting("fourth_root", inverse.stage), cells.scale_bits)
+    factor = factor.fit(signed(root_bits))
+    change = _change(p, inverse, exponent)
 
-    new = p.reg(p.apply(Cat, root[:-1], exponent))
-    state = State(p, "root", unsigned(len(new)), new.stage)
-    state.write(new)
-    old = p.reg(state.current)
-    old_root, old_exponent = old[: root_bits - 1].fit(signed(root_bits)), old[root_bits - 1 :]
-
+    root = p.reg(root[:-1])
+    state = State(p, "root", unsigned(len(root)), root.stage)
+    state.write(root)
+    old_root = p.reg(state.current)
+    empty = p.reg(old_root.is_zero(), "empty")
     idle = p.reg(z[0].is_zero() & z[1].is_zero(), "idle")
     if p.spec.freeze:
-        idle = p.reg(idle | (state.frozen & old_root.is_zero()), "idle")
-    drop = 2 * root_bits - 3 - unit
-    rise = cells.max_exponent_rise
-    shift = p.reg((old_exponent + rise - exponent).fit(unsigned(len(exponent) + 1)))
-    ratio = (product(old_root, inverse) << rise) >> (drop - _GUARD_BITS)
-    ratio = p.reg(p.apply(lambda value, places: value >> places, ratio[:-1], shift))
-    one = 1 << (unit + _GUARD_BITS)
-    whole = idle | ratio.map(lambda value: value[unit + _GUARD_BITS :].any())
-    cosine = p.reg(p.select(whole, one, ratio[: unit + _GUARD_BITS]), "cosine")
-
-    keep = product(cosine, p.forgetting("root", cosine.stage), cells.scale_bits + _GUARD_BITS)
-    shape = signed(cells.coefficient_bits)
-    minus_c = p.reg((-p.reg(cosine.rounded(_GUARD_BITS))).fit(shape))
+        idle = p.reg(idle | (state.frozen & empty), "idle")
+    drop = 2 * root_bits - 3 - cells.keep_bits
+    growth = product(change, old_root.fit(signed(root_bits)), max(drop, 0)) << max(-drop, 0)
+    ratio = (growth + (1 << cells.keep_bits)).fit(
+        signed(cells.keep_bits + cells.max_exponent_rise + 1)
+    )
+    minus_c, minus_keep = _cosines(p, ratio, empty, idle)
     p.output("minus_c", minus_c)
-    p.output("minus_keep", p.reg(p.select(energy_state.restart, 0, -keep).fit(shape)))
+    p.output("minus_keep", minus_keep)
+
+    shape, drop = signed(cells.coefficient_bits), 2 * root_bits - 3 - unit
     for name, part in zip(("s_re", "s_im"), scaled, strict=True):
-        sine = product(mantissa(part, word_bits, root_bits), inverse, drop)
+        sine = product(mantissa(part, word_bits, root_bits), factor, drop)
         sine = p.reg(sine.map(lambda value: clamped(value, shape.width)))
         p.output(name, p.reg(p.select(idle, 0, sine)) if p.spec.freeze else sine)
 

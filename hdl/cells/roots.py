@@ -35,7 +35,7 @@ def mantissa(value: Timed, fraction_bits: int, bits: int) -> Timed:
 
 
 def reciprocal_root(p: CellPipeline, normal: Timed, cells: MultiplierFormats) -> Timed:
-    """Return lambda^(1/4) / sqrt(normal), with two integer bits of its `root_bits`."""
+    """Return 1 / sqrt(normal), with two integer bits of its `root_bits`."""
     table = root_table(cells.root_bits)
     top = normal >> (len(normal) - INDEX_BITS - table.offset_bits)
     index, offset = top[table.offset_bits :], top[: table.offset_bits]
@@ -52,9 +52,13 @@ def reciprocal_root(p: CellPipeline, normal: Timed, cells: MultiplierFormats) ->
         total = p.reg(total.fit(signed(shape.width + 2 - shape.signed)))
     assert total is not None
     total = total.fit(unsigned(table.fraction_bits + 2))
-    drop = table.fraction_bits + cells.scale_bits - (cells.root_bits - 2)
-    scaled = product(total, p.forgetting("fourth_root", total.stage), drop)
-    return p.reg(scaled.map(lambda value: clamped(value, cells.root_bits)), "inverse")
+    nearest = p.reg(
+        total.rounded(table.fraction_bits - (cells.root_bits - 2)).fit(signed(cells.root_bits + 1))
+    )
+    inverse = p.named(nearest.map(lambda value: clamped(value, cells.root_bits)), "clamped")
+    # Near 2 it is kept even, so that nothing is lost in halving it when the exponent changes.
+    evened = inverse.map(lambda bits: Cat(bits[0] & ~bits[-3:-1].all(), bits[1:]).as_signed())
+    return p.reg(evened, "inverse")
 
 
 def _look_up(p: CellPipeline, shape: Shape, words: tuple[int, ...], index: Timed) -> Timed:

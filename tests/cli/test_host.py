@@ -170,7 +170,6 @@ def test_a_silent_port(board, monkeypatch, capsys):
         ("absent", "", 2, "cannot open absent: No such file"),
         ("data.npy", "", 2, "cannot open data.npy"),
         ("absent", "--baud 0", 2, "baud = 0"),
-        ("absent", "--weights w.npy", 2, "freeze = true"),
         ("absent", "--freeze 1:2", 2, "freeze = true"),
         ("absent", "--error-bar e.npy", 2, "error_bar = true"),
         ("absent", "-o data.npy", 2, "data.npy"),

@@ -70,13 +70,9 @@ def test_refusals_write_nothing(folder, capsys, options, complaint):
 
 
 def test_an_interruption_after_the_last_output_leaves_no_file(folder, monkeypatch):
-    process = Model.process
+    def interrupted(model):
+        raise KeyboardInterrupt
 
-    def interrupted(model, codes, restart, freeze):
-        if freeze.all():
-            raise KeyboardInterrupt
-        return process(model, codes, restart, freeze)
-
-    monkeypatch.setattr(Model, "process", interrupted)
+    monkeypatch.setattr(Model, "weights", interrupted)
     assert _run("-o o.npy --weights w.npy") == 130
     assert sorted(path.name for path in folder.iterdir()) == ["data.npy", "spec.toml"]

@@ -46,7 +46,6 @@ def test_no_input_is_overwritten(tune, tmp_path, output):
 
 
 def test_a_goal_out_of_reach_writes_nothing(tune, tmp_path):
-    (tmp_path / "core.toml").write_text(dumps(SPEC.replace(loading=200)))
-    status, _, err = tune("-o", "new.toml", "--rms-error", "0.01")
+    status, _, err = tune("-o", "new.toml", "--rms-error", "1e-12")
     assert (status, (tmp_path / "new.toml").exists()) == (1, False)
     assert "no widths reach" in err

@@ -25,10 +25,23 @@ def test_every_case_and_the_data_pass(folder, capsys):
     assert main(["verify", "spec.toml", "data.npy", "--snapshots", "16", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert report["format"] == 1 and report["passed"] and report["engine"] == "amaranth"
-    assert [check["verdict"] for check in report["hardware"]] == ["pass"] * 12
-    assert report["hardware"][-1]["snapshots"] == 100
+    assert [check["verdict"] for check in report["hardware"]] == ["pass"] * 17
+    assert report["hardware"][-2]["snapshots"] == 100 and report["verdict"] == "pass"
     assert 0 < report["accuracy"][-1]["error"] < 1
     assert not list(folder.glob("*.vcd"))
+
+
+def test_silent_data_is_inconclusive_with_status_1(capsys):
+    np.save("data.npy", np.zeros((50, 2), complex))
+    assert main(["verify", "spec.toml", "data.npy", "--snapshots", "1"]) == 1
+    last_line = capsys.readouterr().out.splitlines()[-1]
+    assert last_line.startswith("INCONCLUSIVE") and "all zeros" in last_line
+
+
+def test_the_waveform_cannot_replace_an_input(folder, capsys):
+    (folder / "fault.vcd").symlink_to("spec.toml")
+    assert main(["verify", "spec.toml", "--vcd", "fault.vcd"]) == 2
+    assert "is an input" in capsys.readouterr().err
 
 
 def test_broken_verilog_exits_1_and_leaves_a_waveform(folder, capsys, monkeypatch):

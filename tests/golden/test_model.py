@@ -88,9 +88,11 @@ def test_chunks_give_the_same_bits_as_one_call(cells):
 
 
 @both_cells
-@pytest.mark.parametrize("bits", range(12, 24))
-def test_compiled_words_never_overflow_int64(cells, bits):
+@pytest.mark.parametrize("bits", [*range(12, 24), 28, 32])
+@pytest.mark.parametrize("guard", [0, None])
+def test_compiled_words_never_overflow(cells, bits, guard):
     spec = line_spec(3, cells=cells, input_bits=bits, freeze=True, forgetting=0.97)
+    spec = spec.replace(precision=Precision(guard_bits=guard))
     top = 2 ** (bits - 1)
     codes = to_codes(top * 9 * np.sign(jammed(spec, 60, level=1).view(float)).view(complex), bits)
     codes[:40] = codes[0]
@@ -141,7 +143,7 @@ def test_frozen_snapshots_use_the_weights_and_leave_them_alone(cells):
     freeze = (np.arange(900) >= 600) & (np.arange(900) < 700)
     results = Model(spec).process(codes, freeze=freeze)
     assert rms(results.values[freeze, 0] - codes[freeze] @ lapack_weights(spec, codes[:600])) < 1
-    unfrozen = Model(spec.replace(freeze=False)).process(codes[~freeze])
+    unfrozen = Model(spec).process(codes[~freeze])
     np.testing.assert_array_equal(results.words[~freeze], unfrozen.words)
 
 

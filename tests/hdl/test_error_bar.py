@@ -30,6 +30,7 @@ def test_it_equals_the_golden_model(name):
     rows = random_constraints(
         np.random.default_rng(1), sensors, 1, beams, fields.get("channels", 1)
     )
+    fields = {"precision": Precision(guard_bits=0)} | fields  # guard bits would keep the bar flat
     spec = Spec(sensors=sensors, constraints=rows, error_bar=True, **fields)
     with simulate(spec, "amaranth") as core:
         results = assert_equals_golden(core, frames, seed=3)

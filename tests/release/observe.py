@@ -177,7 +177,9 @@ def widths():
             "output_frac_bits": ports.output_frac_bits,
             "tdata": [ports.input_data_bits, ports.output_data_bits],
             "tuser": [ports.input_user_bits, ports.output_user_bits],
-        } | ({"cycles": core_timing(spec)[0]} if spec.cycles_per_snapshot else {})
+            # A core that has a budget promises only to stay within it.
+            "cycles": max(core_timing(spec)[0], spec.cycles_per_snapshot or 0),
+        }
     return found
 
 

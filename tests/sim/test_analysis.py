@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 import section5
 
-from nullsteer.golden import Estimator, perturbation_bounds
+from nullsteer.golden import Estimator, Exact, Model, perturbation_bounds
 from nullsteer.golden.history import History
 from nullsteer.sim import analyze
 from nullsteer.sim.scenes import TWO_JAMMERS
 from nullsteer.spec import Constraint, Precision, Spec
-from support import jammed, lapack_outputs, line_spec, shared_data
+from support import jammed, lapack_outputs, line_spec, rms, shared_data
 
 
 def weighted(spec, snapshots):
@@ -137,3 +137,12 @@ def test_radar_capture():
     expected = lapack_outputs(spec, snapshots, [len(snapshots) - 1])[0]
     assert abs(last.residual - expected) < last.bound_residual < 1e-9
     assert 0 < last.core_error < 1
+
+
+def test_the_ripple_of_loading_is_not_counted_as_the_cores_error():
+    spec = line_spec(8, loading=600)
+    codes = jammed(spec, 2000)
+    assert rms(Model(spec).process(codes).values - Exact(spec).process(codes)) > 1
+    found = analyze(spec, codes).last
+    assert found.core_error < 0.2 and found.limit == "data"
+    assert found.residual == pytest.approx(lapack_outputs(spec, codes, [1999])[0])

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from nullsteer.golden import Exact
+from nullsteer.golden import Exact, Model
 from nullsteer.sim import beamforming, run
 from nullsteer.sim.row_flags import RowFlags
-from nullsteer.spec import Constraint, InputError, Precision, Spec
+from nullsteer.spec import Constraint, InputError, NullsteerError, Precision, Spec
 from support import jammed, lapack_outputs, lapack_weights, line_spec, rms
 
 SPEC = line_spec()
@@ -57,6 +57,29 @@ def test_saturation_is_flagged_and_warned_of():
     first = found.saturated.argmax()
     assert found.saturated[first:].all()
     assert any(f"saturated at row {first}," in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("engine", ["golden", "amaranth"])
+def test_an_unreliable_frozen_output_is_flagged_alone_and_warned_of(engine):
+    spec = line_spec(3, input_bits=8)
+    codes = np.vstack([np.tile([90, -70j, 30], (30, 1)), jammed(spec, 8, level=0.3)])
+    found = run(spec, codes, engine, freeze=[(30, 34)])
+    assert np.flatnonzero(found.saturated).tolist() == [30, 31, 32, 33]
+    (warning,) = found.warnings
+    assert "4 of the frozen outputs" in warning and "row 30" in warning
+
+
+def test_asking_for_weights_changes_no_output_and_warns_if_they_are_open():
+    codes = jammed(SPEC, 300)
+    found = run(SPEC, codes, weights=True)
+    assert np.array_equal(found.outputs, run(SPEC, codes).outputs) and not found.warnings
+    assert "do not fix all 3" in run(SPEC, codes[:2], weights=True).warnings[0]
+
+
+def test_weights_are_refused_if_the_hardware_differs_from_their_model(monkeypatch):
+    monkeypatch.setattr(beamforming, "Model", lambda spec: Model(spec.replace(forgetting=0.99)))
+    with pytest.raises(NullsteerError, match="the hardware differs from the golden model"):
+        run(line_spec(2), jammed(line_spec(2), 30), "amaranth", weights=True)
 
 
 def test_passing_max_snapshots_is_warned_of():

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from hardware_checks import assert_equals_golden, random_constraints, random_spec
+from nullsteer.golden import Exact, Model
+from nullsteer.sim.comparison import first_difference
 from nullsteer.sim.engines import simulate
 from nullsteer.spec import Precision, Spec
-from support import line_spec, need
+from support import jammed, line_spec, need, rms
 
 CORDIC = {"cells": "cordic", "input_bits": 8}
 NARROW = Precision(headroom_bits=0, fraction_bits=2)
@@ -56,6 +58,25 @@ def test_options(name, engine):
 def test_random_sizes_widths_and_forgetting(seed):
     with simulate(random_spec(seed, options=False), "amaranth") as core:
         assert assert_equals_golden(core, seed=seed).words.any()
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"forgetting": 0.75, "error_bar": True},
+        {"forgetting": 0.75, "cells": "cordic", "channels": 2, "control": "axi4-lite"},
+    ],
+    ids=str,
+)
+def test_freezing_after_a_silence(fields):
+    spec = line_spec(2, input_bits=8, freeze=True, **fields)
+    frame = np.arange(86 * spec.channels) // spec.channels
+    codes = jammed(spec, len(frame)) * ((frame < 6) | (frame >= 80))[:, None]
+    frozen = np.isin(frame, [80, 81, 84])
+    with simulate(spec, "amaranth") as core:
+        results = core.process(codes, None, frozen)
+    assert first_difference(results, Model(spec).process(codes, None, frozen)) is None
+    assert rms(results.values - Exact(spec).process(codes, None, frozen)) < 0.1
 
 
 def test_a_stream_longer_than_the_memory():

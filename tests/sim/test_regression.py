@@ -1,20 +1,23 @@
 """The regression's cases, its judgement of accuracy, and that a fault makes it fail."""
 
+import dataclasses
 import re
 
 import numpy as np
 import pytest
 
 from nullsteer.golden import Model
-from nullsteer.hdl import schedule
+from nullsteer.hdl import schedule, verilog
 from nullsteer.hdl.cells import final
 from nullsteer.sim import regression, verify
 from nullsteer.sim.accuracy import measure
 from nullsteer.sim.cases import built_in_cases, case_of, hardware_cases
 from nullsteer.sim.comparison import compare
 from nullsteer.sim.engines import simulate
-from nullsteer.spec import Precision
-from support import jammed, line_spec
+from nullsteer.sim.regression import Verification
+from nullsteer.spec import NullsteerError, Precision
+from nullsteer.spec.formats import narrowed_widths
+from support import jammed, line_spec, rms
 
 SMALL = line_spec(2, input_bits=8, forgetting=0.9)
 
@@ -25,7 +28,7 @@ def _cases(spec, frames=600):
 
 def _accuracy(spec, data=None, strict=False):
     own = [] if data is None else [case_of(spec, "data", data)]
-    lenient = regression._narrowed(spec) and not strict
+    lenient = bool(narrowed_widths(spec, 0)) and not strict
     return {each.case: each for each in regression._check_accuracy(spec, own, 0, 1, lenient, False)}
 
 
@@ -73,6 +76,14 @@ def test_cases_are_what_their_names_say():
     assert (codes["the most negative code"][:400] == -2048 - 2048j).all()
     assert codes["a dead sensor"].any(axis=0).sum() == 3
     assert np.array_equal(*codes["two identical sensors"].T[[0, -1]])
+    for name in ("a loud tone", "a loud tone with no noise"):
+        assert 1750 < np.abs(codes[name]).min() < np.abs(codes[name]).max() < 1900
+    after_silence, new_jammer = (
+        cases["freeze after a long silence"],
+        codes["freeze, then a new jammer"],
+    )
+    assert not after_silence.source[200 : after_silence.frozen[0]].any()
+    assert rms(new_jammer[after_silence.frozen]) > 7 * rms(new_jammer[:500])
     assert 1 in np.diff(cases["restarts"].restarts) and len(cases["freeze"].frozen) > 50
     assert cases["gaps and stalls"].traffic.stalls and cases["a reset in mid-stream"].interrupted
 
@@ -91,6 +102,9 @@ def test_the_shortest_cases_still_show_every_channels_state(channels):
     "fields",
     [
         {"sensors": 2},
+        {"sensors": 2, "look": 0, "input_bits": 16, "forgetting": 0.999},
+        {"look": 0, "nulls": [40], "cells": "cordic", "freeze": True, "forgetting": 0.98},
+        {"nulls": [22]},
         {"cells": "cordic", "forgetting": 0.95},
         {"loading": 30, "channels": 3, "freeze": True, "forgetting": 0.95},
         {"forgetting": 1, "max_snapshots": 48, "freeze": True, "nulls": [-30]},
@@ -103,11 +117,48 @@ def test_derived_widths_pass_and_are_judged(fields):
     assert "SINR" in checks["jamming"].detail and "leaving" not in checks["jamming"].detail
 
 
-def test_what_has_no_steady_answer_is_not_judged():
-    broadside, close = line_spec(look=0), line_spec(nulls=[22])
-    identical = measure(broadside, _cases(broadside)["two identical sensors"])
-    assert identical.error is None and identical.ill_posed == 1
-    assert measure(close, _cases(close)["jamming"]).large_weights > 0.9
+def test_large_weights_are_held_to_the_scaled_rule():
+    close = line_spec(nulls=[20.5])
+    case = _cases(close)["jamming"]
+    found = measure(close, case)
+    assert found.judged == 1 and found.scaled_error < 1 < found.error
+    coarse = _accuracy(close.replace(precision=Precision(operand_fraction_bits=-5)), strict=True)
+    assert coarse["jamming"].verdict == "fail" and coarse["jamming"].scaled_error > 1
+
+
+def test_a_constant_gets_no_more_tolerance_than_noise():
+    spec = line_spec(2, precision=Precision(coefficient_bits=13))
+    check = _accuracy(spec, np.tile([2047 - 1311j, -1777 + 1500j], (1500, 1)))["data"]
+    assert check.verdict == "fail" and 1 < check.error < 11
+
+
+def test_frozen_outputs_are_judged_apart_from_the_rest():
+    spec = line_spec(input_bits=14, freeze=True, precision=Precision(guard_bits=0))
+    codes = jammed(spec, 2000, level=0)
+    codes[-20:] = jammed(spec, 20, level=0.01)
+    case = dataclasses.replace(case_of(spec, "data", codes), frozen=np.arange(1980, 2000))
+    assert measure(spec, case).error > 2 * measure(spec, case_of(spec, "data", codes)).error
+
+
+def test_data_that_cannot_be_judged_is_inconclusive():
+    spec = line_spec(look=0, forgetting=0.95)
+    # Only rounding tells these two apart, and the array takes that rounding for one more sensor.
+    twins = jammed(spec, 300, noise=200)[:, [0, 1, 1, 3]]
+    for data, reason in ((twins, "ill-posed"), (0 * twins, "all zeros")):
+        found = Verification((), tuple(_accuracy(spec, data).values()))
+        assert found.verdict == "inconclusive" and not found.passed and not found.failures
+        (unjudged,) = found.unjudged
+        assert unjudged.case == "data" and reason in unjudged.detail
+
+
+@pytest.mark.parametrize("engine", ["amaranth", "icarus"])
+def test_a_core_that_does_not_export_fails(engine, monkeypatch):
+    def refused(spec):
+        raise NullsteerError("Yosys failed")
+
+    monkeypatch.setattr(verilog, "emit", refused)
+    (failure,) = verify(SMALL, engine=engine, snapshots=1).failures
+    assert (failure.case, failure.detail) == ("export to Verilog", "Yosys failed")
 
 
 def test_a_narrowed_core_is_held_to_the_users_data_alone():
@@ -117,7 +168,7 @@ def test_a_narrowed_core_is_held_to_the_users_data_alone():
     assert quiet["the most negative code"].verdict == "narrowed"
     loud = _accuracy(spec, jammed(spec, 500, level=0.5), strict=True)
     assert loud["data"].verdict == loud["the most negative code"].verdict == "fail"
-    assert not regression._narrowed(line_spec(precision=Precision(fraction_bits=6)))
+    assert not narrowed_widths(line_spec(precision=Precision(fraction_bits=6)), 0)
 
 
 def test_coarse_words_fail_on_error_and_sinr_without_saturating():

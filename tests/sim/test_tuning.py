@@ -108,8 +108,19 @@ def test_short_data_bring_a_warning():
 
 
 def test_a_goal_that_no_width_reaches_fails():
-    with pytest.raises(NullsteerError, match=r"no widths reach .* Loading"):
-        tune(SPEC.replace(loading=200), jammed(SPEC, 100), rms_error=0.05)
+    with pytest.raises(NullsteerError, match="no widths reach"):
+        tune(SPEC, jammed(SPEC, 100), rms_error=1e-12)
+
+
+def test_the_ripple_of_loading_is_not_counted_as_error():
+    spec, codes = SPEC.replace(loading=600), jammed(SPEC, 400)
+    tuning = tune(spec, codes)
+    assert rms(Model(tuning.spec).process(codes).values - Exact(spec).process(codes)) > 2
+    assert tuning.check.rms_error < 1 and tuning.cost.total < tuning.cost_before.total
+
+
+def test_it_warns_that_frozen_outputs_lose_their_guard_bits():
+    assert "guard bits" in tune(SPEC.replace(freeze=True), jammed(SPEC, 100)).warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ def test_the_table_gives_weights_that_meet_the_constraints(input_bits):
     assert [address for address, _ in table] == [TABLE.address] * table_words(spec)
 
     words = np.array([word for _, word in table], "<u4").view("<i4" if input_bits == 12 else "<i8")
-    step = 2.0 ** -formats_of(spec).constraint_fraction_bits
+    step = 2.0 ** -formats_of(spec).register_fraction_bits
     coefficients = (words * step).view(complex).reshape(2, 3)
     free = np.array([0.3, -0.2j])
     weights = np.empty(4, complex)

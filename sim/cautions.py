@@ -1,0 +1,67 @@
+"""The reasons to distrust a pass over a recording, as warnings for the user."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.golden import Model
+from nullsteer.spec import Spec
+
+from .row_flags import restart_interval
+
+
+class RaisedFlags:
+    """Follows a core's flag through a stream. On a frozen row it need not mean saturation."""
+
+    def __init__(self) -> None:
+        self.first_saturated: int | None = None
+        self._first_frozen: int | None = None
+        self._frozen = self._rows = 0
+
+    def add(self, raised: NDArray[np.bool_], frozen: NDArray[np.bool_] | None = None) -> None:
+        frozen = np.zeros_like(raised) if frozen is None else frozen
+        if self.first_saturated is None and (raised & ~frozen).any():
+            self.first_saturated = self._rows + int((raised & ~frozen).argmax())
+        if self._first_frozen is None and (raised & frozen).any():
+            self._first_frozen = self._rows + int((raised & frozen).argmax())
+        self._frozen += int((raised & frozen).sum())
+        self._rows += len(raised)
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.first_saturated is not None:
+            found.append(
+                f"a word saturated at row {self.first_saturated}, so outputs and weights from "
+                "there on may be wrong. Raise headroom_bits in [precision], or lower the level "
+                "with --full-scale."
+            )
+        if self._frozen:
+            found.append(
+                f"the saturation flag marks {self._frozen:,} of the frozen outputs as unreliable, "
+                f"the first at row {self._first_frozen}. They overflow, or their input is far "
+                "louder than the data that the array has learned from. Adapt on more data before "
+                "freezing, set loading in [adapt], or raise guard_bits in [precision]."
+            )
+        return found
+
+
+def run_length_warnings(spec: Spec, snapshots: int) -> list[str]:
+    """`snapshots` is the most that a channel adapts to between restarts."""
+    sized_for = restart_interval(spec)
+    if not sized_for or snapshots <= sized_for:
+        return []
+    return [
+        f"{snapshots:,} snapshots pass with no restart, but the words are sized for "
+        f"max_snapshots = {sized_for}. Raise it, or restart more often."
+    ]
+
+
+def weight_warnings(model: Model) -> list[str]:
+    spec, channels = model.spec, np.flatnonzero(model.undetermined())
+    if not len(channels):
+        return []
+    place = f" in {len(channels)} of {spec.channels} channels" * (spec.channels > 1)
+    return [
+        f"the data do not fix all {spec.adaptive_rows} free weights{place}, so the weights and the "
+        "beam pattern may mean little. Give more snapshots, check for dead or identical sensors, "
+        "or set loading in [adapt]."
+    ]
