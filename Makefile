@@ -4,13 +4,17 @@ BIN := $(VENV)/bin
 MINIMUMS ?= build/minimums
 PACKAGES := spec golden hdl sim synth cli
 
-.PHONY: demo test test-minimums lint bench soak links
+.PHONY: demo test test-minimums properties lint bench soak links
 
 demo: $(VENV)/.installed
 	$(BIN)/nullsteer demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
+
+# Forty times as many drawn designs and streams as `make test` tries.
+properties: $(VENV)/.installed-dev
+	PROPERTY_SCALE=40 $(BIN)/pytest -n auto tests/properties
 
 # The tests, or only those in TESTS, with every runtime dependency at its declared minimum.
 test-minimums:

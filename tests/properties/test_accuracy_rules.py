@@ -1,0 +1,138 @@
+"""The accuracy rules, on drawn designs and streams. `make properties` draws many more."""
+
+import os
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, Phase, given, reject, seed, settings
+from properties.drawing import UNSEEN, Signal, one_of, signals, specs
+from properties.lapack_stream import weights_along
+
+from nullsteer.golden import Exact, Model
+from nullsteer.hdl import verilog
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.spec import InputError, Precision
+from nullsteer.spec.formats import formats_of
+from support import line_spec, rms
+
+SCALE = int(os.environ.get("PROPERTY_SCALE", 1))
+CHECKED_ROWS = 1000
+
+
+def drawn(examples):
+    options = settings(
+        max_examples=examples * SCALE,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],  # the choices are already few, and each example is slow
+        suppress_health_check=list(HealthCheck),
+    )
+    return lambda test: seed(SCALE)(options(test))
+
+
+def training_length(spec):
+    settled = 6 * formats_of(spec).memory if Model(spec).compiled else 0
+    return int(min(spec.max_snapshots or np.inf, max(300, settled)))
+
+
+def play(model, frames, frozen=False):
+    """Return the outputs, error bars and flags of the last channel."""
+    channels, codes = frames.shape[1], frames.reshape(-1, frames.shape[2])
+    results = model.process(codes, freeze=np.full(len(codes), frozen))
+    last = slice(channels - 1, None, channels)
+    return results.values[last], results.error_bars[last], results.saturated[last]
+
+
+def assert_within_the_rule(errors, norms, bars):
+    assert max(map(rms, (errors / np.maximum(1, norms / 2)).T)) <= 1
+    assert np.sum(errors > 3 * bars) <= np.ceil(errors.size / 1000)
+
+
+def check_outputs(spec, signal, steered_to=None):
+    model = Model(spec.replace(error_bar=True))
+    if steered_to and spec.steerable and spec.forgetting > steered_to:
+        spec = spec.replace(forgetting=steered_to, max_snapshots=None)
+        model.steer(forgetting=steered_to)
+    frames = signal.frames(spec, training_length(spec))
+    values, bars, flags = play(model, frames)
+    assert not flags.any()
+    rng = np.random.default_rng(signal.seed)
+    rows = np.sort(rng.permutation(len(frames))[:CHECKED_ROWS])
+    weights = np.array([w for w, _ in weights_along(spec, -1, frames[:, -1], rows)])
+    errors = np.abs(values[rows] - np.einsum("ns,nsb->nb", frames[rows, -1], weights))
+    assert_within_the_rule(errors, np.linalg.norm(weights, axis=1), bars[rows])
+
+
+def check_frozen_outputs(spec, training, memories_of_silence, later):
+    model, frames = (
+        Model(spec.replace(error_bar=True)),
+        training.frames(spec, training_length(spec)),
+    )
+    silence = round(memories_of_silence * formats_of(spec).memory) * (spec.forgetting < 1)
+    frames = np.pad(frames, [(0, silence if model.compiled else 0), (0, 0), (0, 0)])
+    play(model, frames)
+    frozen = later.frames(spec, 300)
+    values, bars, flags = play(model, frozen, frozen=True)
+    ((weights, unique),) = weights_along(spec, -1, frames[:, -1], [len(frames) - 1])
+    if not unique:  # LAPACK would choose the least, and the manual says which the array does
+        exact = Exact(spec)
+        exact.process(frames.reshape(-1, spec.sensors))
+        weights = exact.weights()[-1].T
+    norms = np.linalg.norm(weights, axis=0)
+    if not flags.all():
+        errors = np.abs(values - frozen[:, -1] @ weights)
+        assert_within_the_rule(errors[~flags], norms, bars[~flags])
+    noise = spec.loading if spec.loading and silence else training.noise  # what R is left with
+    ordinary = noise >= 8 and spec.input_bits <= 16 and spec.forgetting >= 0.98
+    assert not (ordinary and norms.max() <= 2 and flags.any())
+
+
+def check_weights(spec, signal):
+    count, model = training_length(spec), Model(spec)
+    frames = signal.frames(spec, count + UNSEEN)
+    play(model, frames[:count])
+    ((weights, _),) = weights_along(spec, -1, frames[:count, -1], [count - 1])
+    unseen = frames[count:, -1]
+    for ours, lapacks in zip(model.weights()[-1], weights.T, strict=True):
+        assert 20 * np.log10(rms(unseen @ ours) / rms(unseen @ lapacks)) <= 0.3
+
+
+@drawn(80)
+@given(specs(), signals, one_of(None, 0.9, 0.99))
+def test_outputs_and_error_bars(spec, signal, steered_to):
+    check_outputs(spec, signal, steered_to)
+
+
+@drawn(80)
+@given(specs(), signals, one_of(0, 1, 20), signals)
+def test_frozen_outputs_are_right_or_flagged(spec, training, memories_of_silence, later):
+    check_frozen_outputs(spec.replace(freeze=True), training, memories_of_silence, later)
+
+
+@drawn(80)
+@given(specs(), signals.filter(lambda signal: signal.noise >= 2))
+def test_weights_keep_their_nulls_on_unseen_data(spec, signal):
+    check_weights(spec, signal)
+
+
+@drawn(8)
+@given(specs(sensors=(2, 3), bits=(8, 12)), one_of(None, 2, 5, 30, 2000), one_of(False, True))
+def test_the_core_exports(spec, budget, error_bar):
+    spec = spec.replace(cycles_per_snapshot=budget, error_bar=error_bar)
+    try:
+        core_timing(spec)
+    except InputError:
+        reject()
+    assert f"module {spec.name}(" in verilog.emit(spec)
+
+
+def test_each_check_fails_on_words_that_are_too_narrow():
+    coarse, tone = line_spec(precision=Precision(coefficient_bits=9)), Signal("tone", 0.9, 2, 0)
+    unguarded = line_spec(input_bits=16, freeze=True, precision=Precision(guard_bits=0))
+    for check, *arguments in (
+        (check_outputs, coarse, tone),
+        (check_weights, coarse.replace(precision=Precision(operand_fraction_bits=-6)), tone),
+        (check_frozen_outputs, unguarded, Signal("noise", 0.1, 8, 0), 0, tone),
+    ):
+        with pytest.raises(AssertionError):
+            check(*arguments)
