@@ -14,8 +14,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from nullsteer.golden import Exact, Model, perturbation_bounds
+from nullsteer.golden import perturbation_bounds
 from nullsteer.sim import Emitter, Scene
+from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import open_recording
 from nullsteer.spec import Constraint, Precision, Spec, load
 from nullsteer.spec.design import CELL_KINDS
@@ -87,10 +88,9 @@ def main_lobe(offset: float) -> Scene:
 def play(spec: Spec, codes: Codes) -> Run:
     """A core that can freeze is frozen for the last 400 of each 1,000 snapshots."""
     frozen = (np.arange(len(codes)) % 1000 >= 600) & spec.freeze
-    results = Model(spec).process(codes, freeze=frozen)
-    errors = np.abs(results.values - Exact(spec).process(codes, freeze=frozen))
+    seen = ModelAndReference(spec).process(codes, freeze=frozen)
     counted = frozen if spec.freeze else slice(None)
-    return Run(errors[counted, 0], results.error_bars[counted, 0])
+    return Run(seen.errors[counted, 0], seen.results.error_bars[counted, 0])
 
 
 def seeded(spec: Spec, scene: Scene) -> Run:
@@ -117,6 +117,16 @@ def cases(cells: str, data: Path) -> Iterator[tuple[str, list[Run]]]:
         ("A jammer 0.5° off the beam", main_lobe(0.5)),
     ):
         yield name, [seeded(spec, scene) for spec in sizes]
+    wide = [line(sensors, cells, input_bits=16) for sensors in (2, 4, 8)]
+    for name, noise, frequency in (
+        ("A full-scale tone, 1 LSB of noise", 1, 0.05),
+        ("A full-scale tone, no noise", 0.01, 0.05),
+        ("A full-scale constant", 0.01, 0),
+    ):
+        power = 89 - 20 * np.log10(noise)
+        tone = Emitter(angle=-35, power_db=power, waveform="tone", frequency=frequency)
+        scene = Scene(snapshots=SNAPSHOTS, noise_lsb=noise, jammers=(tone,))
+        yield name, [seeded(spec, scene) for spec in wide]
     narrowed = [line(8, cells, precision=precision) for precision in NARROWED[cells]]
     yield "Narrowed words", [seeded(s, scene) for s in narrowed for scene in (STEADY, SWITCHING)]
     memories = [line(8, cells, forgetting=forgetting) for forgetting in (0.9, 1 - 2**-11)]
