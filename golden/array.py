@@ -53,7 +53,7 @@ class State(NamedTuple):
 
     cells: Words  # channels x p x (p + beams) x a cell's words
     held: Words  # the same as they were before a silence, for each channel that is in one
-    silent: NDArray[np.bool_]
+    silence: NDArray[np.int64]  # how many all-zero snapshots each channel has just adapted to
     saturated: NDArray[np.bool_]
     next_loaded: NDArray[np.int64]  # the column that each channel loads next
     peaks: Words
@@ -120,22 +120,21 @@ def final_cell(f: Frame, u: int, minus_gamma: int, frozen: bool, peaks: Words) -
 
 
 @register_jitable(forceinline=True)
-def _hold(state: State, channel: int, samples: Words, restart: bool, frozen: bool) -> None:
+def _follow_silence(state: State, channel: int, samples: Words, restart: bool) -> None:
     """Keep a copy of the cells as a silence begins, for frozen snapshots to meet.
 
     Silence scales R down without changing the weights, until rounding is all that is left of it.
     """
     cells, held = state.cells[channel], state.held[channel]
-    if restart or not frozen:
-        silent = not restart
-        for sensor in range(len(samples)):
-            silent &= samples[sensor, 0] == 0 and samples[sensor, 1] == 0
-        if silent and not state.silent[channel]:
-            for index in np.ndindex(cells.shape):
-                held[index] = cells[index]
-            for beam in range(state.residuals.shape[1]):
-                state.held_residuals[channel, beam] = state.residuals[channel, beam]
-        state.silent[channel] = silent
+    silent = not restart
+    for sensor in range(len(samples)):
+        silent &= samples[sensor, 0] == 0 and samples[sensor, 1] == 0
+    if silent and not state.silence[channel]:
+        for index in np.ndindex(cells.shape):
+            held[index] = cells[index]
+        for beam in range(state.residuals.shape[1]):
+            state.held_residuals[channel, beam] = state.residuals[channel, beam]
+    state.silence[channel] = state.silence[channel] + 1 if silent else 0
 
 
 def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
@@ -149,10 +148,10 @@ def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
             if restart:
                 state.saturated[channel], state.next_loaded[channel] = False, 0
                 state.residuals[channel] = 0
-            if not f.loading:
-                _hold(state, channel, chunk.samples[n], restart, frozen)
+            if restart or not frozen:
+                _follow_silence(state, channel, chunk.samples[n], restart)
             cells, residuals = state.cells[channel], state.residuals[channel]
-            if frozen and state.silent[channel]:
+            if frozen and state.silence[channel] and not f.loading:
                 cells, residuals = state.held[channel], state.held_residuals[channel]
             peaks[:] = 0
             for step in range(0 if f.loading else 1, 2):

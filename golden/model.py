@@ -54,7 +54,7 @@ class Model:
         self._state = State(
             cells=self._words(cells),
             held=self._words(cells),
-            silent=np.zeros(spec.channels, bool),
+            silence=np.zeros(spec.channels, np.int64),
             saturated=np.zeros(spec.channels, bool),
             next_loaded=np.zeros(spec.channels, np.int64),
             peaks=self._words([0] * len(WORD_KINDS)),
@@ -104,6 +104,7 @@ class Model:
         self._pending = Settings(
             (old if constraints is None else new).coefficients,
             (old if forgetting is None else new).forgetting,
+            (old if forgetting is None else new).forgetting_factor,
         )
 
     def weights(self) -> NDArray[np.complex128]:
@@ -123,6 +124,15 @@ class Model:
         diagonals = np.diagonal(self._triangles(), axis1=1, axis2=2)
         return np.asarray(np.abs(diagonals).min(axis=1) < 2.0**self._formats.fraction_bits)
 
+    def faded(self) -> NDArray[np.bool_]:
+        """Return, for each channel, whether a silence has cost its weights their accuracy.
+
+        Loading goes on changing the weights in a silence, so no copy of R is held. R shrinks while
+        its rounding errors do not, and only guard bits make up for that.
+        """
+        lost_bits = -self._state.silence * np.log2(self._settings.forgetting_factor) / 2
+        return np.asarray((lost_bits > self._formats.guard_bits + 0.5) & (self.spec.loading > 0))
+
     def word_usage(self) -> dict[str, tuple[int, int]]:
         """Return, for each kind of word, the most bits that it has needed and the bits it has."""
         sizes = zip(self._state.peaks, self._omitted_bits, self._word_bits, strict=True)
@@ -134,7 +144,8 @@ class Model:
 
     def _triangles(self) -> Complex:
         state = self._state
-        cells = np.where(state.silent[:, None, None, None], state.held, state.cells)
+        holding = (state.silence > 0) & (not self.spec.loading)
+        cells = np.where(holding[:, None, None, None], state.held, state.cells)
         triangles: Complex = self._cells.triangles(self._constants, cells)
         triangles[self._since_restart :] = 0  # channels that a restart has yet to reach
         return triangles

@@ -56,12 +56,20 @@ def run_length_warnings(spec: Spec, snapshots: int) -> list[str]:
 
 
 def weight_warnings(model: Model) -> list[str]:
-    spec, channels = model.spec, np.flatnonzero(model.undetermined())
-    if not len(channels):
-        return []
-    place = f" in {len(channels)} of {spec.channels} channels" * (spec.channels > 1)
-    return [
-        f"the data do not fix all {spec.adaptive_rows} free weights{place}, so the weights and the "
-        "beam pattern may mean little. Give more snapshots, check for dead or identical sensors, "
-        "or set loading in [adapt]."
-    ]
+    spec, found = model.spec, []
+
+    def place(channels: NDArray[np.bool_]) -> str:
+        return f" in {channels.sum()} of {spec.channels} channels" * (spec.channels > 1)
+
+    if (undetermined := model.undetermined()).any():
+        found.append(
+            f"the data do not fix all {spec.adaptive_rows} free weights{place(undetermined)}, so "
+            "the weights and the beam pattern may mean little. Give more snapshots, check for dead "
+            "or identical sensors, or set loading in [adapt]."
+        )
+    if (faded := model.faded()).any():
+        found.append(
+            f"the data end in a run of zero input{place(faded)}, in which loading makes the "
+            "weights lose their nulls. Remove the zeros from the end of the data, or freeze them."
+        )
+    return found

@@ -12,6 +12,7 @@ from .errors import InputError
 DSP_BITS = 18  # bits up to a DSP block's width are free, so narrower words are widened to it
 MAX_WORD_BITS = 62
 _MOST_GUARD_BITS = 18
+_MOST_GAIN_BITS = 4  # at a lower gain, the noise is lost in the output's own rounding
 _MARGIN = 1.05  # rounding makes a rotation not quite orthogonal; this keeps the norm bound true
 
 
@@ -196,7 +197,10 @@ def _wanted_guard_bits(spec: Spec) -> int:
     short = _bits(2 * math.sqrt(rows * leak) * 2**fading)
     # A frozen snapshot may be at full scale in a direction where R holds only 4 LSB of noise.
     frozen = spec.input_bits - 3 + _bits(math.sqrt(rows))
-    return min(short + frozen * spec.freeze, _MOST_GUARD_BITS)
+    # A beam with a low gain has less output noise to hide the same rounding errors in.
+    gains = np.abs(spec.matrices()[1][0]).max(axis=0)
+    faint = min(max(0, round(-math.log2(gains[gains > 0].min()))), _MOST_GAIN_BITS)
+    return min(short + faint + frozen * spec.freeze, _MOST_GUARD_BITS)
 
 
 def _has_room(spec: Spec, guard_bits: int) -> bool:

@@ -20,6 +20,7 @@ class Settings:
 
     coefficients: NDArray[np.int64]  # channels x k x (p + beams) x (re, im)
     forgetting: dict[str, int]  # the words that `forgetting_bits` names
+    forgetting_factor: float  # what those words stand for
 
 
 def forgetting_bits(spec: Spec) -> dict[str, int]:
@@ -73,7 +74,8 @@ def settings_of(
     drop = 0 if constraints is None else formats.register_drop
     parts = np.stack([exact.real, exact.imag], axis=-1)
     words = np.floor(parts * 2.0 ** (formats.constraint_fraction_bits - drop) + 0.5)
-    return Settings(words.astype(np.int64) << drop, _forgetting_words(spec, formats, forgetting))
+    coefficients = words.astype(np.int64) << drop
+    return Settings(coefficients, _forgetting_words(spec, formats, forgetting), forgetting)
 
 
 def _steered(

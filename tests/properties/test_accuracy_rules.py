@@ -11,7 +11,8 @@ from properties.lapack_stream import weights_along
 from nullsteer.golden import Exact, Model
 from nullsteer.hdl import verilog
 from nullsteer.hdl.beamformer import core_timing
-from nullsteer.spec import InputError, Precision
+from nullsteer.sim import run
+from nullsteer.spec import Constraint, InputError, Precision, Spec
 from nullsteer.spec.formats import formats_of
 from support import line_spec, rms
 
@@ -92,9 +93,10 @@ def check_weights(spec, signal):
     frames = signal.frames(spec, count + UNSEEN)
     play(model, frames[:count])
     ((weights, _),) = weights_along(spec, -1, frames[:count, -1], [count - 1])
-    unseen = frames[count:, -1]
+    unseen, flagged = frames[count:, -1], model.faded()[-1]
+    assert not flagged or (spec.loading and not frames[count - 1].any())
     for ours, lapacks in zip(model.weights()[-1], weights.T, strict=True):
-        assert 20 * np.log10(rms(unseen @ ours) / rms(unseen @ lapacks)) <= 0.3
+        assert flagged or 20 * np.log10(rms(unseen @ ours) / rms(unseen @ lapacks)) <= 0.3
 
 
 @drawn(80)
@@ -113,6 +115,20 @@ def test_frozen_outputs_are_right_or_flagged(spec, training, memories_of_silence
 @given(specs(), signals.filter(lambda signal: signal.noise >= 2))
 def test_weights_keep_their_nulls_on_unseen_data(spec, signal):
     check_weights(spec, signal)
+
+
+@pytest.mark.parametrize("gain", [0.5j, 0.1])
+def test_a_beam_with_a_low_gain_keeps_its_nulls(gain):
+    beams = [Constraint(angle=5, gain=(1, gain))]
+    spec = Spec(sensors=8, constraints=beams, forgetting=1, max_snapshots=300, input_bits=14)
+    check_weights(spec, Signal("tone", 0.6, 2, 38663))
+
+
+def test_weights_that_a_silence_has_spoiled_are_flagged():
+    spec = line_spec(sensors=2, forgetting=1 - 2**-6, input_bits=24, cells="cordic", loading=2)
+    codes = Signal("bursts", 0.98, 2, 448).frames(spec, 764)[:, 0] / 2**23
+    assert not run(spec, codes[:410], weights=True).warnings
+    assert "run of zero input" in run(spec, codes, weights=True).warnings[-1]
 
 
 @drawn(8)
