@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 MINIMUMS ?= build/minimums
-PACKAGES := spec golden hdl sim synth cli
+PACKAGES := common spec golden hdl sim synth cli
 
 .PHONY: demo test test-minimums properties lint bench soak links
 

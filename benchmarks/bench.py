@@ -12,7 +12,7 @@ from fnmatch import fnmatch
 
 from measure import FOLDER, measurements
 
-from nullsteer.spec.files import write_text
+from nullsteer.common.files import write_text
 
 RESULTS = FOLDER.parent / "build" / "bench"
 

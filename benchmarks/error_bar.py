@@ -1,4 +1,4 @@
-"""Measures the figures of docs/errors.md, and draws its plot.
+"""Measures the figures of docs/explanation/error-analysis.md, and draws its plot.
 
     python benchmarks/error_bar.py [--data ../shared/data] [--plot docs/images/errors.png]
 
@@ -19,8 +19,8 @@ from nullsteer.sim import Emitter, Scene
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import open_recording
 from nullsteer.spec import Constraint, Precision, Spec, load
+from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.design import CELL_KINDS
-from nullsteer.spec.formats import formats_of
 
 SEEDS = (101, 102, 103)
 SNAPSHOTS = 8000

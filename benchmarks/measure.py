@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from nullsteer.golden import Exact, Model
-from nullsteer.hdl import verilog
 from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.export import verilog
 from nullsteer.sim import Emitter, Scene
 from nullsteer.sim.sinr import output_sinr
 from nullsteer.spec import Spec, load

@@ -1,4 +1,4 @@
-"""Lays the measurements out as the tables of docs/benchmarks.md and the plot of choosing.md."""
+"""Writes the measurements into the tables and the plot of the manual."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from measure import Figures
 
-from nullsteer.spec.files import write_text
+from nullsteer.common.files import write_text
 
 Row = Sequence[object]
 _COUNTS = ("LUT", "FF", "DSP", "Block RAM")
@@ -125,7 +125,7 @@ def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
         for run in growth
     ]
     _fill(
-        docs / "benchmarks.md",
+        docs / "reference" / "benchmarks.md",
         {
             "designs": _designs(all_),
             "targets": verdicts,
@@ -138,7 +138,10 @@ def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
         for label, runs in curves.items()
         for run in runs
     ]
-    _fill(docs / "choosing.md", {"folds": _table(["Cells", "Clocks a snapshot", *_COUNTS], folded)})
+    _fill(
+        docs / "how-to" / "choose-a-design.md",
+        {"folds": _table(["Cells", "Clocks a snapshot", *_COUNTS], folded)},
+    )
     _plot(curves, docs / "images" / "area_rate.png")
     print(verdicts)
     return all(met for _, _, met in targets)

@@ -1,4 +1,4 @@
-"""Measures the table of docs/ports.md: what each way of reading the weights loses on new data."""
+"""Measures what each way of reading the weights loses on new data: see docs/reference/ports.md."""
 
 import numpy as np
 

@@ -79,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: list[str]) -> int:
     if argv and argv[0] in COMMANDS:
-        from nullsteer.spec.caches import cache_variables
+        from nullsteer.common.caches import cache_variables
 
         os.environ.update(cache_variables())  # before Matplotlib is imported, as it reads them then
 

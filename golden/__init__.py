@@ -1,7 +1,7 @@
 """The bit-exact model, the double-precision algorithm, and the analysis of their errors."""
 
-from .bounds import perturbation_bounds
-from .estimator import Estimator
+from .error_analysis.bounds import perturbation_bounds
+from .error_analysis.estimator import Estimator
 from .exact import Exact
 from .model import Model
 from .results import Results

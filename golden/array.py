@@ -11,22 +11,22 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from nullsteer.spec.error_bar import UNTRUSTWORTHY
+from nullsteer.spec.arithmetic.error_bar import UNTRUSTWORTHY
 
-from .compiling import compiled
-from .double_word import widened
-from .error_bar import Levels, Shadow, shadow_step
-from .fixed import OUTPUT, WORD, Words, rounded, saturated
+from .arithmetic.compiling import compiled
+from .arithmetic.double_word import widened
+from .arithmetic.fixed import OUTPUT, WORD, Words, rounded, saturated
+from .cells.error_bar import Levels, Shadow, shadow_step
 
 _COMPILED = (
     "golden.array",
-    "golden.cordic",
-    "golden.double_word",
-    "golden.error_bar",
-    "golden.fixed",
-    "golden.multiplier",
-    "spec.error_bar",
-    "spec.tables",
+    "golden.arithmetic.double_word",
+    "golden.arithmetic.fixed",
+    "golden.cells.cordic",
+    "golden.cells.error_bar",
+    "golden.cells.multiplier",
+    "spec.arithmetic.error_bar",
+    "spec.arithmetic.tables",
 )
 
 

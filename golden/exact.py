@@ -9,11 +9,11 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
-from nullsteer.spec.constraints import Reduced, reduce_constraints
+from nullsteer.common.errors import InputError
 from nullsteer.spec.design import Constraint, Spec
-from nullsteer.spec.errors import InputError
+from nullsteer.spec.reduction import Reduced, reduce_constraints
 
-from .compiling import compiled
+from .arithmetic.compiling import compiled
 from .unconstrained import Complex, back_substitute, impulse_rows, sensor_weights, triangle_of
 
 Reals = NDArray[np.float64]

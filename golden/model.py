@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.spec import Constraint, InputError, Spec
-from nullsteer.spec.constraints import Reduced
-from nullsteer.spec.formats import formats_of
-from nullsteer.spec.ports import Ports
-from nullsteer.spec.settings import Settings, beam_scale, settings_of
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.arithmetic.settings import Settings, beam_scale, settings_of
+from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.reduction import Reduced
 
-from . import cordic, double_word, multiplier
+from .arithmetic import double_word
+from .arithmetic.fixed import ENERGY, WORD_KINDS, Words, words
 from .array import Chunk, Frame, State, streamer
-from .error_bar import shadow_of
-from .fixed import ENERGY, WORD_KINDS, Words, words
+from .cells import cordic, multiplier
+from .cells.error_bar import shadow_of
 from .results import Results
 from .unconstrained import Complex, back_substitute, sensor_weights
 

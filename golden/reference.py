@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullsteer.spec.settings import settings_of
+from nullsteer.spec.arithmetic.settings import settings_of
 
 from .exact import Exact, Loading, Reals
 from .unconstrained import Complex, impulse_rows

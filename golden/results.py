@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.spec.ports import Ports, bar_deviation
+from nullsteer.spec.interfaces.ports import Ports, bar_deviation
 
 
 @dataclass(frozen=True, eq=False)

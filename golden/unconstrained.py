@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.spec.constraints import Reduced
+from nullsteer.spec.reduction import Reduced
 
 Complex = NDArray[np.complex128]
 

@@ -5,13 +5,13 @@ from amaranth.lib import stream, wiring
 
 from nullsteer.spec import Spec
 
-from .array import SystolicArray
-from .axi_lite import AXI_LITE
-from .layouts import result_layout, snapshot_layout
-from .registers import Registers
-from .schedule import schedule_of
-from .sequencer import Sequencer
-from .shell import StreamShell, shell_latency
+from .array.schedule import schedule_of
+from .array.systolic import SystolicArray
+from .bus.axi_lite import AXI_LITE
+from .bus.layouts import result_layout, snapshot_layout
+from .bus.registers import Registers
+from .bus.shell import StreamShell, shell_latency
+from .inline.sequencer import Sequencer
 
 
 def core_timing(spec: Spec) -> tuple[int, int]:

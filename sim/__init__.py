@@ -1,11 +1,11 @@
 """Running a core: simulators, recordings, scenes and the regression."""
 
 from . import sinr
-from .analysis import analyze
-from .beamforming import run
-from .emitters import Emitter
-from .regression import verify
-from .scenes import Scene, load_scene
-from .tuning import tune
+from .analysis.error_budget import analyze
+from .scenes.emitters import Emitter
+from .scenes.scene import Scene, load_scene
+from .streaming.beamforming import run
+from .tuning.tuner import tune
+from .verification.regression import verify
 
 __all__ = ["Emitter", "Scene", "analyze", "load_scene", "run", "sinr", "tune", "verify"]

@@ -7,10 +7,10 @@ import numpy as np
 from nullsteer.golden import Model
 from nullsteer.spec import Constraint, NullsteerError, Spec
 
-from .beamforming import run
-from .patterns import Complex
-from .scenes import TWO_JAMMERS, Scene
-from .sinr_history import SinrHistory, sinr_history
+from .analysis.beam_patterns import Complex
+from .scenes.scene import TWO_JAMMERS, Scene
+from .scenes.sinr_history import SinrHistory, sinr_history
+from .streaming.beamforming import run
 
 SPEC = Spec(name="demo_beamformer", sensors=4, constraints=(Constraint(angle=20),))
 

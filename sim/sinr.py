@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nullsteer.common import values
+from nullsteer.common.errors import InputError
 from nullsteer.golden.unconstrained import Complex, impulse_rows, sensor_weights, triangle_of
-from nullsteer.spec import values
 from nullsteer.spec.design import Spec
-from nullsteer.spec.errors import InputError
 
-from .scenes import Scene
+from .scenes.scene import Scene
 
 Reals = NDArray[np.float64]
 

@@ -1,8 +1,9 @@
 """The description of a beamformer, from which the model and the hardware are both made."""
 
+from nullsteer.common.errors import InputError, NullsteerError
+
 from .design import Constraint, Precision, Spec
-from .errors import InputError, NullsteerError
-from .registers import register_writes
+from .interfaces.registers import register_writes
 from .spec_file import dumps, load, loads
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""The frozen description of one beamformer. docs/spec.md explains every field."""
+"""The frozen description of one beamformer. docs/reference/spec.md explains every field."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import values
-from .constraints import Reduced, reduce_constraints
-from .errors import InputError
+from nullsteer.common import values
+from nullsteer.common.errors import InputError
+
 from .geometry import plane_wave
 from .names import module_name
+from .reduction import Reduced, reduce_constraints
 
 MAX_SENSORS = 64
 MAX_CHANNELS = 4096

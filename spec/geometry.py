@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InputError
+from nullsteer.common.errors import InputError
 
 _FARTHEST = 1e12  # wavelengths, at which double precision still holds a phase to 0.1 degree
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from .errors import InputError
+from nullsteer.common.errors import InputError
 
 # SystemVerilog's words are included, since most tools read .v files with them reserved.
 _RESERVED_WORDS = """

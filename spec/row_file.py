@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .column_names import iq_pairs, is_counter, numbered_order, part_and_sensor
-from .errors import InputError
-from .files import PathLike, new_file, write_text
-from .text_table import find_table, read_lines
+from nullsteer.common.errors import InputError
+from nullsteer.common.files import PathLike, new_file, write_text
+from nullsteer.common.text.column_names import iq_pairs, is_counter, numbered_order, part_and_sensor
+from nullsteer.common.text.table import find_table, read_lines
 
 _SUFFIXES = (".npy", ".csv", ".txt")
 _LARGEST_MIB = 16  # 4,096 channels of 64 sensors, with every digit, take 14 MB

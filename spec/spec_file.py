@@ -7,11 +7,12 @@ from typing import Any
 
 import tomli_w
 
-from . import values
+from nullsteer.common import values
+from nullsteer.common.errors import InputError
+from nullsteer.common.files import PathLike, read_text
+
+from .arithmetic.formats import formats_of
 from .design import MAX_CHANNELS, Constraint, Precision, Spec
-from .errors import InputError
-from .files import PathLike, read_text
-from .formats import formats_of
 from .row_file import read_rows
 
 FORMAT = 1

@@ -2,7 +2,7 @@
 
 from .boards.building import Build, build
 from .package.writer import generate
-from .sweeps import Sweep, SweepPoint, sweep
+from .sweeps.grid import Sweep, SweepPoint, sweep
 from .synthesis import Synthesis, synthesize
 
 __all__ = ["Build", "Sweep", "SweepPoint", "Synthesis", "build", "generate", "sweep", "synthesize"]

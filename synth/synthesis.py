@@ -6,21 +6,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from nullsteer.common.files import PathLike, new_files
+from nullsteer.common.progress import Watcher, watcher
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import NullsteerError, Spec
-from nullsteer.spec.files import PathLike, new_files
 
-from .cache import Cache
-from .job import Flow, Job, Measurement
-from .nextpnr import CriticalPath
-from .progress import Watcher, watcher
+from .flow.cache import Cache
+from .flow.job import Flow, Job, Measurement
+from .flow.nextpnr import CriticalPath
+from .flow.yosys import WHOLE
 from .targets import Shortage
-from .yosys import WHOLE
 
 
 @dataclass(frozen=True, kw_only=True)
 class Synthesis:
-    """What one core takes of one part. docs/synthesis.md defines each field."""
+    """What one core takes of one part. docs/how-to/synthesize.md defines each field."""
 
     target: str
     part: str

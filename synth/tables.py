@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from .sweeps import Sweep, SweepPoint
+from .sweeps.grid import Sweep, SweepPoint
 from .synthesis import Synthesis
 from .targets import LABELS, RESOURCES, TARGETS
 

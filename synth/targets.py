@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from nullsteer.spec import InputError, NullsteerError, values
+from nullsteer.common import values
+from nullsteer.spec import InputError, NullsteerError
 
-from .tools import NEXTPNR_ECP5, NEXTPNR_ICE40, Tool
+from .flow.tools import NEXTPNR_ECP5, NEXTPNR_ICE40, Tool
 
 RESOURCES = ("lut", "ff", "dsp", "bram")
 LABELS = {"lut": "LUT", "ff": "FF", "dsp": "DSP", "bram": "block RAM", "logic_cells": "logic cells"}

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import serial
 
+from nullsteer.common.processes import run_tool, running
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.board.top import BoardTop
-from nullsteer.hdl.netlist import to_rtlil
-from nullsteer.hdl.rtlil_export import to_verilog
-from nullsteer.spec.processes import run_tool, running
+from nullsteer.hdl.export.conversion import to_verilog
+from nullsteer.hdl.export.netlist import to_rtlil
 from nullsteer.synth.boards.vectors import rom_of
 from support import need
 

@@ -9,10 +9,14 @@ import pytest
 from mutation import mutated
 from nullsteer.golden import Model
 from nullsteer.golden import array as golden_array
-from nullsteer.hdl import array, cell, pipeline, routing, schedule, sequencer, shell
-from nullsteer.hdl.cells import constraint, cordic, final, multiplier
+from nullsteer.hdl.array import routing, schedule
+from nullsteer.hdl.array import systolic as array
+from nullsteer.hdl.bus import shell
+from nullsteer.hdl.cells import cell, constraint, cordic, final, multiplier
+from nullsteer.hdl.inline import sequencer
+from nullsteer.hdl.pipeline import timed as pipeline
 from nullsteer.sim.engines import ProtocolError
-from nullsteer.spec import settings
+from nullsteer.spec.arithmetic import settings
 from support import ROOT
 
 
@@ -22,15 +26,15 @@ def _tests_in(path):
 
 
 def bit_exact(design):
-    _tests_in("sim/test_bit_exact.py")["test_options"](design, "amaranth")
+    _tests_in("hdl/test_bit_exact.py")["test_options"](design, "amaranth")
 
 
 def long_stream():
-    _tests_in("sim/test_bit_exact.py")["test_a_stream_longer_than_the_memory"]()
+    _tests_in("hdl/test_bit_exact.py")["test_a_stream_longer_than_the_memory"]()
 
 
 def after_a_silence():
-    _tests_in("sim/test_bit_exact.py")["test_freezing_after_a_silence"]({"forgetting": 0.75})
+    _tests_in("hdl/test_bit_exact.py")["test_freezing_after_a_silence"]({"forgetting": 0.75})
 
 
 def against_lapack():

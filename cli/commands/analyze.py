@@ -6,9 +6,9 @@ import math
 import textwrap
 from collections import Counter
 
-from nullsteer.cli.data_options import add_data_arguments, open_data
-from nullsteer.golden.problem import PRECISIONS
-from nullsteer.sim.analysis import Analysis, BeamAnalysis, analyze
+from nullsteer.cli.options.data import add_data_arguments, open_data
+from nullsteer.golden.error_analysis.problem import PRECISIONS
+from nullsteer.sim.analysis.error_budget import Analysis, BeamAnalysis, analyze
 from nullsteer.spec import load
 
 

@@ -6,12 +6,12 @@ import json
 import shlex
 from pathlib import Path
 
+from nullsteer.common.outputs import check_outputs
+from nullsteer.common.progress import say
 from nullsteer.spec import load
-from nullsteer.spec.outputs import check_outputs
-from nullsteer.spec.serial_link import DEFAULT_BAUD
+from nullsteer.spec.interfaces.serial_link import DEFAULT_BAUD
 from nullsteer.synth.boards.building import Build, build, build_files
 from nullsteer.synth.boards.table import BOARDS, Board, board_named
-from nullsteer.synth.progress import say
 from nullsteer.synth.targets import LABELS
 
 

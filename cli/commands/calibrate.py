@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nullsteer.cli.data_options import add_data_arguments, open_data
-from nullsteer.sim.calibration import Calibration, calibrate
+from nullsteer.cli.options.data import add_data_arguments, open_data
+from nullsteer.sim.analysis.calibration import Calibration, calibrate
 from nullsteer.spec import load
 from nullsteer.spec.row_file import check_row_path, write_rows
 

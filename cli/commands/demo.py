@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from nullsteer.cli.report.picture import save_picture
+from nullsteer.common.outputs import check_outputs
 from nullsteer.sim.demo import SPEC, demonstrate
-from nullsteer.sim.scenes import TWO_JAMMERS
-from nullsteer.spec.outputs import check_outputs
+from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.synth import generate, synthesize
 from nullsteer.synth.tables import synthesis_table
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from nullsteer.common.outputs import check_outputs
 from nullsteer.spec import load
-from nullsteer.spec.outputs import check_outputs
 from nullsteer.synth.package.writer import DEFAULT_CLOCK_MHZ, generate, package_files
 
 

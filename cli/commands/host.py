@@ -2,17 +2,17 @@
 
 import argparse
 
-from nullsteer.cli.data_options import add_data_arguments, open_data
-from nullsteer.cli.stream_options import (
+from nullsteer.cli.options.data import add_data_arguments, open_data
+from nullsteer.cli.options.stream import (
     add_stream_arguments,
     save_stream,
     stream_choices,
     stream_files,
 )
-from nullsteer.sim.board_link import DEFAULT_TIMEOUT
-from nullsteer.sim.host import BoardBeamforming
+from nullsteer.sim.engines.board import DEFAULT_TIMEOUT
+from nullsteer.sim.streaming.host import BoardBeamforming
 from nullsteer.spec import load
-from nullsteer.spec.serial_link import DEFAULT_BAUD
+from nullsteer.spec.interfaces.serial_link import DEFAULT_BAUD
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

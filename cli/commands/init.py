@@ -4,9 +4,9 @@ import argparse
 from importlib.resources import files
 from pathlib import Path
 
-from nullsteer.spec.files import write_text
+from nullsteer.common.files import write_text
+from nullsteer.common.outputs import check_outputs
 from nullsteer.spec.names import nearest_module_name
-from nullsteer.spec.outputs import check_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,17 +4,18 @@ import argparse
 import sys
 from pathlib import Path
 
-from nullsteer.cli.data_options import add_data_arguments, open_data
+from nullsteer.cli.options.data import add_data_arguments, open_data
 from nullsteer.cli.report.page import BEAMS_SHOWN, render
+from nullsteer.common import values
+from nullsteer.common.files import new_file
+from nullsteer.common.progress import Progress
 from nullsteer.hdl.beamformer import core_timing
+from nullsteer.sim.analysis.performance import survey
 from nullsteer.sim.recordings import ReadOptions, open_recording
-from nullsteer.sim.suited_scene import suited_scene
-from nullsteer.sim.survey import survey
-from nullsteer.spec import InputError, load, values
-from nullsteer.spec.files import new_file
-from nullsteer.synth.cache import Cache
-from nullsteer.synth.job import Flow
-from nullsteer.synth.progress import Progress
+from nullsteer.sim.scenes.default_scene import suited_scene
+from nullsteer.spec import InputError, load
+from nullsteer.synth.flow.cache import Cache
+from nullsteer.synth.flow.job import Flow
 from nullsteer.synth.synthesis import measure
 from nullsteer.synth.tables import overflow_message
 from nullsteer.synth.targets import TARGETS

@@ -2,14 +2,14 @@
 
 import argparse
 
-from nullsteer.cli.data_options import add_data_arguments, open_data
-from nullsteer.cli.stream_options import (
+from nullsteer.cli.options.data import add_data_arguments, open_data
+from nullsteer.cli.options.stream import (
     add_stream_arguments,
     save_stream,
     stream_choices,
     stream_files,
 )
-from nullsteer.sim.beamforming import ENGINES, Beamforming
+from nullsteer.sim.streaming.beamforming import ENGINES, Beamforming
 from nullsteer.spec import load
 
 

@@ -3,12 +3,11 @@
 import argparse
 import re
 
+from nullsteer.cli.options.synthesis import add_synth_options, check_synth_outputs, put_out
+from nullsteer.common.progress import say
 from nullsteer.spec import load
 from nullsteer.synth import sweep, tables
-from nullsteer.synth.progress import say
-from nullsteer.synth.sweep_files import save_sweep, sweep_files
-
-from ..synth_options import add_synth_options, check_synth_outputs, put_out
+from nullsteer.synth.sweeps.files import save_sweep, sweep_files
 
 
 def _words(text: str) -> list[str]:

@@ -2,15 +2,14 @@
 
 import argparse
 
+from nullsteer.cli.options.synthesis import add_synth_options, check_synth_outputs, put_out
+from nullsteer.common.progress import Progress, say
 from nullsteer.spec import load
 from nullsteer.synth import tables
-from nullsteer.synth.advice import NOTHING_FITS, advise
-from nullsteer.synth.cache import Cache
-from nullsteer.synth.job import Flow, kept_files
-from nullsteer.synth.progress import Progress, say
+from nullsteer.synth.fit_search import NOTHING_FITS, advise
+from nullsteer.synth.flow.cache import Cache
+from nullsteer.synth.flow.job import Flow, kept_files
 from nullsteer.synth.synthesis import measure
-
-from ..synth_options import add_synth_options, check_synth_outputs, put_out
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

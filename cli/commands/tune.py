@@ -4,12 +4,12 @@ import argparse
 import json
 import sys
 
-from nullsteer.cli.data_options import add_data_arguments, open_data
-from nullsteer.sim.cost import FAMILIES
-from nullsteer.sim.trials import Measurement
-from nullsteer.sim.tuning import Tuning, tune
+from nullsteer.cli.options.data import add_data_arguments, open_data
+from nullsteer.common.files import write_text
+from nullsteer.sim.tuning.candidates import Measurement
+from nullsteer.sim.tuning.cost import FAMILIES
+from nullsteer.sim.tuning.tuner import Tuning, tune
 from nullsteer.spec import dumps, load
-from nullsteer.spec.files import write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,9 +5,9 @@ import dataclasses
 import json
 from pathlib import Path
 
-from nullsteer.cli.data_options import add_data_arguments, open_data
+from nullsteer.cli.options.data import add_data_arguments, open_data
 from nullsteer.sim.engines import HARDWARE_ENGINES
-from nullsteer.sim.regression import Check, Verification, verify
+from nullsteer.sim.verification.regression import Check, Verification, verify
 from nullsteer.spec import load
 
 

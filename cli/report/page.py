@@ -7,12 +7,12 @@ from pathlib import Path
 import jinja2
 from matplotlib.axes import Axes
 
+from nullsteer.common.version import VERSION
+from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.hdl.beamformer import core_timing
-from nullsteer.hdl.schedule import schedule_of
-from nullsteer.sim.patterns import FLOOR_DB, is_line, marks
-from nullsteer.sim.survey import BARS, Survey
+from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, is_line, marks
+from nullsteer.sim.analysis.performance import BARS, Survey
 from nullsteer.spec import dumps
-from nullsteer.spec.version import VERSION
 from nullsteer.synth import Synthesis
 from nullsteer.synth.targets import LABELS, TARGETS
 

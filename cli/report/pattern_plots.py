@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from nullsteer.sim.patterns import (
+from nullsteer.sim.analysis.beam_patterns import (
     Complex,
     Mark,
     Reals,

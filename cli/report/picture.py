@@ -1,8 +1,8 @@
 """The demo's picture: the beam pattern beside the convergence."""
 
+from nullsteer.common.files import PathLike, new_file
+from nullsteer.sim.analysis.beam_patterns import marks
 from nullsteer.sim.demo import Demonstration
-from nullsteer.sim.patterns import marks
-from nullsteer.spec.files import PathLike, new_file
 
 from .pattern_plots import Pattern, draw_cut
 from .style import add_legend, panels, styled

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from nullsteer.sim.patterns import FLOOR_DB, Reals
+from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, Reals
+from nullsteer.sim.analysis.performance import Powers, Survey
 from nullsteer.sim.recordings import Recording
-from nullsteer.sim.sinr_history import SinrHistory
-from nullsteer.sim.survey import Powers, Survey
+from nullsteer.sim.scenes.sinr_history import SinrHistory
 from nullsteer.spec import Spec
 
 from .style import BEFORE, EXACT, HARDWARE, OPTIMUM, ORANGE

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from nullsteer.spec.serial_link import CRC, SEPTET, SNAPSHOT, frame_bytes
+from nullsteer.spec.interfaces.serial_link import CRC, SEPTET, SNAPSHOT, frame_bytes
 
 
 class SnapshotDecoder(wiring.Component):

@@ -8,7 +8,7 @@ from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from nullsteer.spec.serial_link import Verdict
+from nullsteer.spec.interfaces.serial_link import Verdict
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+from nullsteer.hdl.beamformer import Beamformer, core_timing
 from nullsteer.spec import Spec
-from nullsteer.spec import serial_link as link
-from nullsteer.spec.serial_link import Fault, Frames, Verdict
+from nullsteer.spec.interfaces import serial_link as link
+from nullsteer.spec.interfaces.serial_link import Fault, Frames, Verdict
 
-from ..beamformer import Beamformer, core_timing
 from .framing import Encoder, SnapshotDecoder
 from .self_test import Rom, SelfTest
 from .uart import Receiver, Transmitter

@@ -3,14 +3,14 @@
 from amaranth import Module, Mux, Value, signed
 from amaranth.lib import wiring
 
+from nullsteer.hdl.pipeline import memories
+from nullsteer.hdl.pipeline.products import add_or_subtract, product
+from nullsteer.hdl.pipeline.timed import Timed
 from nullsteer.spec import Spec
-from nullsteer.spec.formats import formats_of
+from nullsteer.spec.arithmetic.formats import formats_of
 
-from .. import memories
-from ..cell import CellPipeline, Context
-from ..graph import Graph, Operand, Pair
-from ..pipeline import Timed
-from ..products import add_or_subtract, product
+from .cell import CellPipeline, Context
+from .graph import Graph, Operand, Pair
 
 # The built-in coefficients, which a reset returns to, and two that writes alternate between.
 BANKS = 3

@@ -10,14 +10,14 @@ as u and a last turn can undo them.
 
 from amaranth import Cat, Const, Mux, Value, signed
 
-from nullsteer.spec.formats import CordicFormats, formats_of
-from nullsteer.spec.settings import cordic_constants
-from nullsteer.spec.tables import null_turn
+from nullsteer.hdl.pipeline.products import add_or_subtract, product
+from nullsteer.hdl.pipeline.timed import Timed
+from nullsteer.spec.arithmetic.formats import CordicFormats, formats_of
+from nullsteer.spec.arithmetic.settings import cordic_constants
+from nullsteer.spec.arithmetic.tables import null_turn
 
-from ..cell import CellPipeline, Context, State
-from ..graph import Adapted, Graph, Pair, Result, Row
-from ..pipeline import Timed
-from ..products import add_or_subtract, product
+from .cell import CellPipeline, Context, State
+from .graph import Adapted, Graph, Pair, Result, Row
 from .sizes import size_of
 
 

@@ -1,15 +1,17 @@
 """The error bar: a shadow of the array that carries variances as few-bit logarithms.
 
 It only adds and compares, and serves both kinds of cell. `spec.error_bar` defines levels and
-sizes, and docs/errors.md explains the recurrences.
+sizes, and docs/explanation/error-analysis.md explains the recurrences.
 """
 
 from functools import partial
 
 from amaranth import Const, Mux, Shape, Value, signed, unsigned
 
+from nullsteer.hdl.array.routing import pick
+from nullsteer.hdl.pipeline.timed import Timed, fits
 from nullsteer.spec import Spec
-from nullsteer.spec.error_bar import (
+from nullsteer.spec.arithmetic.error_bar import (
     FROZEN_MARGIN,
     STEP_BITS,
     SUM_TABLE,
@@ -20,12 +22,10 @@ from nullsteer.spec.error_bar import (
     memories,
     row_levels,
 )
-from nullsteer.spec.ports import BAR_BITS
+from nullsteer.spec.interfaces.ports import BAR_BITS
 
-from ..cell import CellPipeline, State
-from ..graph import Adapted, Graph, Operand
-from ..pipeline import Timed, fits
-from ..routing import pick
+from .cell import CellPipeline, State
+from .graph import Adapted, Graph, Operand
 from .sizes import size_of
 
 # What passes from one boundary cell to the next.

@@ -2,10 +2,11 @@
 
 from amaranth import Cat, Mux, Value, signed, unsigned
 
-from ..cell import CellPipeline, State
-from ..graph import Graph, Operand
-from ..pipeline import Timed
-from ..products import product
+from nullsteer.hdl.pipeline.products import product
+from nullsteer.hdl.pipeline.timed import Timed
+
+from .cell import CellPipeline, State
+from .graph import Graph, Operand
 
 _FLAGS_AT_ONCE = 4
 

@@ -8,12 +8,12 @@ cell. Cosines and gamma are held negated, because -1 fits a signed fraction and 
 
 from amaranth import Cat, Const, signed, unsigned
 
-from nullsteer.spec.formats import MultiplierFormats, formats_of
+from nullsteer.hdl.pipeline.products import product
+from nullsteer.hdl.pipeline.timed import Timed, clamped, fits
+from nullsteer.spec.arithmetic.formats import MultiplierFormats, formats_of
 
-from ..cell import CellPipeline, Context, State
-from ..graph import Adapted, Graph, Operand, Pair, Row
-from ..pipeline import Timed, clamped, fits
-from ..products import product
+from .cell import CellPipeline, Context, State
+from .graph import Adapted, Graph, Operand, Pair, Row
 from .roots import mantissa, normalise, reciprocal_root
 from .sizes import size_of, size_of_energy
 

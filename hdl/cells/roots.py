@@ -2,13 +2,13 @@
 
 from amaranth import Cat, Module, Shape, signed, unsigned
 
-from nullsteer.spec.formats import MultiplierFormats
-from nullsteer.spec.tables import INDEX_BITS, root_table
+from nullsteer.hdl.pipeline import memories
+from nullsteer.hdl.pipeline.products import product
+from nullsteer.hdl.pipeline.timed import Timed, clamped
+from nullsteer.spec.arithmetic.formats import MultiplierFormats
+from nullsteer.spec.arithmetic.tables import INDEX_BITS, root_table
 
-from .. import memories
-from ..cell import CellPipeline
-from ..pipeline import Timed, clamped
-from ..products import product
+from .cell import CellPipeline
 
 
 def normalise(energy: Timed, z: list[Timed]) -> tuple[Timed, Timed, list[Timed]]:

@@ -5,7 +5,7 @@ from functools import reduce
 
 from amaranth import Cat, Const, Mux, Value
 
-from ..pipeline import Timed
+from nullsteer.hdl.pipeline.timed import Timed
 
 
 def size_of(*words: Timed) -> Timed:

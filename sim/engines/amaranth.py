@@ -7,7 +7,7 @@ import numpy as np
 from amaranth import Cat, Module, Signal
 from amaranth.sim import Simulator, SimulatorContext
 
-from nullsteer.hdl.axi_core import AxiCore
+from nullsteer.hdl.export.axi_core import AxiCore
 from nullsteer.spec import Spec
 
 from .script import (

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nullsteer.common import values
 from nullsteer.golden.results import Results
-from nullsteer.spec import InputError, Spec, values
-from nullsteer.spec.ports import Ports
+from nullsteer.spec import InputError, Spec
+from nullsteer.spec.interfaces.ports import Ports
 
 from . import protocol
 from .script import Driver, Layout, Script, Traffic, Waveform, pauses, with_garbage

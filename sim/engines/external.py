@@ -11,9 +11,9 @@ from pathlib import Path
 
 import jinja2
 
-from nullsteer.hdl import verilog
+from nullsteer.common.processes import running
+from nullsteer.hdl.export import verilog
 from nullsteer.spec import InputError, NullsteerError, Spec
-from nullsteer.spec.processes import running
 
 from .script import Driver, Layout, Records, Script, Waveform
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from nullsteer.common.processes import run_tool
 from nullsteer.spec import Spec
-from nullsteer.spec.processes import run_tool
 
 from .external import find_tool, sources, started
 from .protocol import ProtocolError

@@ -17,7 +17,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.spec.ports import Ports
+from nullsteer.spec.interfaces.ports import Ports
 
 RUNNING, OFFERING, TAKING = 1, 2, 4  # the first byte of `pins`
 ACCEPTED, TAKEN = 1, 2  # the first byte of `seen`

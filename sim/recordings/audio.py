@@ -4,10 +4,10 @@ import math
 
 from nullsteer.spec import InputError, Spec
 
-from ..stft import Stft, stft_rate
 from .options import ReadOptions
+from .readers.stored import Stored
 from .samples import Samples
-from .stored import Stored
+from .stft import Stft, stft_rate
 
 
 def audio_stft(

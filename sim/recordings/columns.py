@@ -4,8 +4,8 @@ import fnmatch
 import re
 from collections.abc import Sequence
 
+from nullsteer.common.text.column_names import numbered_order
 from nullsteer.spec import InputError
-from nullsteer.spec.column_names import numbered_order
 
 
 def chosen_columns(

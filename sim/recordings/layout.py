@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.text.column_names import iq_pairs, numbered_order, part_and_sensor
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.column_names import iq_pairs, numbered_order, part_and_sensor
 
-from ..stft import stft_rate
 from .columns import chosen_columns
 from .options import ReadOptions
+from .readers.stored import Stored, holds_numbers, reading
 from .samples import Samples
-from .stored import Stored, holds_numbers, reading
+from .stft import stft_rate
 
 Reader = Callable[[int, int], NDArray[Any]]
 _ALL = slice(None)

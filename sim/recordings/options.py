@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nullsteer.spec import values
+from nullsteer.common import values
 
 # Each name that SDR programs use, and the type of its I and of its Q.
 RAW_TYPES = {
@@ -24,7 +24,7 @@ CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field is the command-line option of the same name; docs/recordings.md explains them."""
+    """Each field is the command-line option of the same name."""
 
     full_scale: float | None = None
     raw_type: str | None = None

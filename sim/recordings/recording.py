@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.files import PathLike
+from nullsteer.sim.scenes.scene import Scene, load_scene
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.files import PathLike
 
-from ..scenes import Scene, load_scene
-from ..stft import Stft
 from .audio import audio_stft
 from .levels import Levels
 from .options import ReadOptions
 from .progress import progress_bar
+from .readers.stored import Stored, in_memory
+from .readers.words import to_signed
 from .samples import Samples
 from .scaling import choose_scale, describe_scale, to_codes
 from .sources import join, read_files
-from .stored import Stored, in_memory
-from .words import to_signed
+from .stft import Stft
 
 Source = PathLike | Sequence[PathLike] | NDArray[Any] | Scene
 _CHUNK = 65536

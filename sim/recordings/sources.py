@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.text.column_names import numbered_order
+from nullsteer.common.text.table import decode
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.column_names import numbered_order
-from nullsteer.spec.text_table import decode
 
-from . import sigmf_files
 from .layout import arrange
-from .matlab_files import read_mat
-from .numpy_files import read_npy, read_npz
 from .options import ReadOptions
-from .raw_files import read_raw, type_in_name
+from .readers import sigmf_files
+from .readers.matlab_files import read_mat
+from .readers.numpy_files import read_npy, read_npz
+from .readers.raw_files import read_raw, type_in_name
+from .readers.stored import Stored, reading
+from .readers.text_files import read_text
+from .readers.variables import choose_variable
+from .readers.wav_files import read_wav
 from .samples import Samples
-from .stored import Stored, reading
-from .text_files import read_text
-from .variables import choose_variable
-from .wav_files import read_wav
 
 _SIGNATURES = {
     "npy": rb"\x93NUMPY",

@@ -8,15 +8,14 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from nullsteer.common.progress import Watcher
 from nullsteer.spec import NullsteerError
-
-from ..cache import cache_folder
-from ..floorplan import place_dsps
-from ..nextpnr import critical_path, utilisation
-from ..progress import Watcher
-from ..targets import Part, Shortage, Target
-from ..tools import YOSYS, Tool
-from ..yosys import mapping
+from nullsteer.synth.flow.cache import cache_folder
+from nullsteer.synth.flow.floorplan import place_dsps
+from nullsteer.synth.flow.nextpnr import critical_path, utilisation
+from nullsteer.synth.flow.tools import YOSYS, Tool
+from nullsteer.synth.flow.yosys import mapping
+from nullsteer.synth.targets import Part, Shortage, Target
 
 ROUTER_LOG, TIMING_REPORT = "nextpnr.log", "timing.json"
 

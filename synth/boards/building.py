@@ -9,22 +9,23 @@ from pathlib import Path
 
 from amaranth.back.verilog import YosysError
 
+from nullsteer.common import values
+from nullsteer.common.files import PathLike, new_files
+from nullsteer.common.outputs import check_outputs, check_unedited, manifest_text, modified_later
+from nullsteer.common.processes import tool_failure
+from nullsteer.common.progress import watcher
+from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.hdl.board.top import BoardTop
-from nullsteer.hdl.schedule import schedule_of
-from nullsteer.spec import InputError, NullsteerError, Spec, values
-from nullsteer.spec.files import PathLike, new_files
-from nullsteer.spec.outputs import check_outputs, check_unedited, manifest_text, modified_later
-from nullsteer.spec.processes import tool_failure
-from nullsteer.spec.serial_link import BAUD_RANGE, DEFAULT_BAUD, Frames
+from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.spec.interfaces.serial_link import BAUD_RANGE, DEFAULT_BAUD, Frames
+from nullsteer.synth.flow.cache import Cache
+from nullsteer.synth.targets import target_named
 
-from ..cache import Cache
-from ..progress import watcher
-from ..targets import target_named
 from .bitstream import ROUTER_LOG, TIMING_REPORT, DoesNotFit, plan_options, run_plan
+from .capacity import doubts, what_would_fit
 from .pins import Pins
-from .room import doubts, what_would_fit
 from .table import Board, board_named
 
 # What is kept of a build, the chief product first. Names that start with a dot follow the top's.

@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from nullsteer.spec import InputError, values
+from nullsteer.common import values
+from nullsteer.spec import InputError
 
 
 @dataclass(frozen=True)

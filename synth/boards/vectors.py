@@ -8,9 +8,8 @@ import numpy as np
 
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.spec import Spec
-from nullsteer.spec.serial_link import Frames
-
-from ..package.vectors import model_for, stimulus_codes
+from nullsteer.spec.interfaces.serial_link import Frames
+from nullsteer.synth.package.vectors import model_for, stimulus_codes
 
 _SHORTEST_LOOP = 11
 _FROZEN = (4, 7)  # places in the loop, if the core can freeze

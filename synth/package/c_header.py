@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullsteer.spec import Spec
-from nullsteer.spec.formats import CordicFormats, cordic_gain, formats_of
-from nullsteer.spec.settings import beam_scale
+from nullsteer.spec.arithmetic.formats import CordicFormats, cordic_gain, formats_of
+from nullsteer.spec.arithmetic.settings import beam_scale
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Spec, dumps
-from nullsteer.spec.ports import Ports
-from nullsteer.spec.registers import register_map
-from nullsteer.spec.version import VERSION
+from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.interfaces.registers import register_map
 
 
 def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:

@@ -7,12 +7,13 @@ import jinja2
 from amaranth import Shape
 from amaranth.lib import wiring
 
-from nullsteer.hdl.axi_core import port_signature
+from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import core_timing
-from nullsteer.spec import Spec, dumps, registers
-from nullsteer.spec.formats import formats_of
-from nullsteer.spec.ports import BAR_CODE_OF_ONE_LSB, BAR_STEPS_PER_OCTAVE, Ports
-from nullsteer.spec.version import VERSION
+from nullsteer.hdl.export.axi_core import port_signature
+from nullsteer.spec import Spec, dumps
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.interfaces import registers
+from nullsteer.spec.interfaces.ports import BAR_CODE_OF_ONE_LSB, BAR_STEPS_PER_OCTAVE, Ports
 
 from .c_header import steering_of
 

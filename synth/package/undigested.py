@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nullsteer.spec.outputs import DIGESTS, modified_later, read_manifest
+from nullsteer.common.outputs import DIGESTS, modified_later, read_manifest
 
 
 def looks_unedited(file: Path, name: str, package: list[Path]) -> bool:

@@ -9,8 +9,8 @@ from nullsteer.golden import Model
 from nullsteer.golden.results import Results
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Constraint, Spec, register_writes
-from nullsteer.spec.ports import Ports
-from nullsteer.spec.registers import table_words
+from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.interfaces.registers import table_words
 
 # Limits that keep the vectors quick to make and to simulate. Work is counted in cell updates.
 _MOST_CLOCKS = 2**21

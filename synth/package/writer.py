@@ -3,9 +3,10 @@
 from functools import partial
 from pathlib import Path
 
-from nullsteer.spec import InputError, Spec, values
-from nullsteer.spec.files import PathLike, new_files
-from nullsteer.spec.outputs import check_outputs, check_unedited, manifest_text
+from nullsteer.common import values
+from nullsteer.common.files import PathLike, new_files
+from nullsteer.common.outputs import check_outputs, check_unedited, manifest_text
+from nullsteer.spec import InputError, Spec
 
 from .undigested import looks_unedited
 
@@ -63,7 +64,7 @@ def package_files(spec: Spec, folder: PathLike) -> list[Path]:
 
 def _texts(spec: Spec, clock_mhz: float) -> dict[str, str]:
     # These are slow to import, and whoever only counts resources needs none of them.
-    from nullsteer.hdl.verilog import emit
+    from nullsteer.hdl.export.verilog import emit
 
     from .rendering import render
     from .vectors import vectors_of

@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 from nullsteer.cli.main import COMMANDS, main
+from nullsteer.common.processes import running
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import dumps
-from nullsteer.spec.processes import running
 from support import line_spec, need
 
 SPEC = line_spec(2, input_bits=8)

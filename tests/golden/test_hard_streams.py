@@ -5,7 +5,7 @@ import pytest
 
 from nullsteer.golden import Exact, Model
 from nullsteer.spec import Constraint, InputError, Precision
-from nullsteer.spec.formats import formats_of
+from nullsteer.spec.arithmetic.formats import formats_of
 from support import gaussian, jammed, lapack_outputs, lapack_weights, line_spec, rms, to_codes
 
 pytestmark = pytest.mark.parametrize("cells", ["multiplier", "cordic"])

@@ -7,7 +7,7 @@ import pytest
 
 from nullsteer.golden import Exact, Model
 from nullsteer.spec import Precision
-from nullsteer.spec.formats import formats_of
+from nullsteer.spec.arithmetic.formats import formats_of
 from support import jammed, line_spec, rms
 
 both_cells = pytest.mark.parametrize("cells", ["multiplier", "cordic"])

@@ -7,7 +7,7 @@ from hypothesis import reject
 from hypothesis import strategies as st
 
 from nullsteer.spec import Constraint, InputError, Spec
-from nullsteer.spec.formats import formats_of
+from nullsteer.spec.arithmetic.formats import formats_of
 from support import gaussian, to_codes
 
 SIGNALS = ("noise", "tone", "periodic tones", "constant", "bursts", "wanted tone")

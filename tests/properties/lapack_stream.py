@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import null_space
 
-from nullsteer.spec.settings import settings_of
+from nullsteer.spec.arithmetic.settings import settings_of
 
 
 def weights_along(spec, channel, snapshots, rows):

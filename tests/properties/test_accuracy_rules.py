@@ -9,11 +9,11 @@ from properties.drawing import UNSEEN, Signal, one_of, signals, specs
 from properties.lapack_stream import weights_along
 
 from nullsteer.golden import Exact, Model
-from nullsteer.hdl import verilog
 from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.export import verilog
 from nullsteer.sim import run
 from nullsteer.spec import Constraint, InputError, Precision, Spec
-from nullsteer.spec.formats import formats_of
+from nullsteer.spec.arithmetic.formats import formats_of
 from support import line_spec, rms
 
 SCALE = int(os.environ.get("PROPERTY_SCALE", 1))

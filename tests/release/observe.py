@@ -21,14 +21,15 @@ from unittest import mock
 
 from nullsteer import sim, synth
 from nullsteer.cli.main import COMMANDS, main
-from nullsteer.hdl import Beamformer, verilog
+from nullsteer.hdl import Beamformer
 from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.export import verilog
 from nullsteer.spec import Constraint, Precision, Spec, dumps, load, register_writes
-from nullsteer.spec.ports import Ports
-from nullsteer.spec.registers import register_map
+from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.interfaces.registers import register_map
 from nullsteer.synth.boards import bitstream, building
-from nullsteer.synth.job import Job, Measurement
-from nullsteer.synth.nextpnr import CriticalPath
+from nullsteer.synth.flow.job import Job, Measurement
+from nullsteer.synth.flow.nextpnr import CriticalPath
 
 HERE = Path(__file__).parent
 PACKAGES = ("spec", "golden", "hdl", "sim", "sim.recordings", "synth")

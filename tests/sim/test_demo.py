@@ -3,7 +3,7 @@
 import pytest
 
 from nullsteer.sim import demo, run
-from nullsteer.sim.scenes import TWO_JAMMERS
+from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.spec import NullsteerError
 
 

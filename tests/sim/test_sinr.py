@@ -3,7 +3,7 @@ import pytest
 
 from nullsteer.golden import Exact
 from nullsteer.sim import Emitter, Scene, sinr
-from nullsteer.sim.scenes import TWO_JAMMERS
+from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.spec import Constraint, InputError, Spec
 from support import line_spec
 

@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 from nullsteer.cli.main import main
-from nullsteer.hdl import verilog
+from nullsteer.hdl.export import verilog
 from nullsteer.spec import InputError, dumps
 from nullsteer.synth import build, generate
 from nullsteer.synth.boards import building

@@ -12,12 +12,13 @@ from amaranth import ClockDomain, Module, Signal
 from amaranth.back.verilog import convert
 
 from nullsteer.cli.main import main
-from nullsteer.hdl import verilog
-from nullsteer.hdl.axi_core import AxiCore
+from nullsteer.hdl.export import verilog
+from nullsteer.hdl.export.axi_core import AxiCore
 from nullsteer.spec import InputError, NullsteerError, dumps
-from nullsteer.synth import nextpnr, synthesize, tools
-from nullsteer.synth.cache import Cache
-from nullsteer.synth.job import Flow, Job, kept_files
+from nullsteer.synth import synthesize
+from nullsteer.synth.flow import nextpnr, tools
+from nullsteer.synth.flow.cache import Cache
+from nullsteer.synth.flow.job import Flow, Job, kept_files
 from nullsteer.synth.synthesis import measure
 from support import line_spec
 

@@ -1,7 +1,7 @@
 import pytest
 
 from nullsteer.spec import InputError, NullsteerError
-from nullsteer.synth.job import Flow
+from nullsteer.synth.flow.job import Flow
 from nullsteer.synth.targets import TARGETS
 
 

@@ -1,0 +1,1 @@
+"""Fixed-point primitives, and their compilation with Numba."""

@@ -1,0 +1,1 @@
+"""The bit-exact arithmetic of each cell. These modules mirror `hdl.cells`."""

@@ -1,0 +1,1 @@
+"""Luk and Qiao's perturbation bounds and running error estimate."""

@@ -1,0 +1,1 @@
+"""Folds a graph of operations onto physical cells, and wires them together."""

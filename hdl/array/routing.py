@@ -1,0 +1,170 @@
+"""Carries values between physical cells, for a schedule that repeats every N ticks.
+
+Each cell input is a register fed by a multiplexer. A value that must wait does so in a line: a
+shift register that advances only in the slots that have something for it, so it is no longer than
+the number of values in flight. A long line is a ring in RAM.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
+
+from nullsteer.hdl.pipeline import memories
+from nullsteer.hdl.pipeline.timed import load
+
+
+class Slots:
+    """The tick and slot counters, and values that depend on the slot alone."""
+
+    def __init__(self, m: Module, ticks: int, clocks_per_tick: int) -> None:
+        self._m, self.ticks = m, ticks
+        self._tables: dict[tuple[int, ...], Value] = {}
+        self.clock_in_tick = Signal(range(clocks_per_tick), name="clock_in_tick")
+        self.tick: Value = Const(1)
+        if clocks_per_tick > 1:
+            self.tick = Signal(name="tick")
+            m.d.sync += self.tick.eq(self.clock_in_tick == clocks_per_tick - 2)
+            m.d.sync += self.clock_in_tick.eq(Mux(self.tick, 0, self.clock_in_tick + 1))
+        self._slot = Signal(range(ticks), name="slot")
+        if ticks > 1:
+            load(m, self._slot, Mux(self._slot == ticks - 1, 0, self._slot + 1), self.tick)
+
+    def table(self, entries: Mapping[int, int]) -> Value:
+        """A register that holds `entries[t]` in each tick t, and anything in the other slots."""
+        known = {time % self.ticks: entry for time, entry in entries.items()}
+        if len(set(known.values())) == 1:
+            return Const(next(iter(known.values())))
+        words = [known[max(known)]]
+        for slot in range(self.ticks):
+            words.append(known.get(slot, words[-1]))
+        key = tuple(words[1:])
+        if key not in self._tables:
+            shape = Shape.cast(range(min(key), max(key) + 1))
+            register = Signal(shape, name=f"by_slot_{len(self._tables)}", init=key[0])
+            following = memories.read_only(self._m, shape, (*key[1:], key[0]), self._slot)
+            load(self._m, register, following, self.tick)
+            self._tables[key] = register
+        return self._tables[key]
+
+    def only_in(self, slots: frozenset[int]) -> Value:
+        """High in the last clock of the given slots."""
+        if len(slots) == self.ticks:
+            return self.tick
+        return self.table({slot: int(slot in slots) for slot in range(self.ticks)}) & self.tick
+
+
+class Transfer(NamedTuple):
+    """A value stands on `output` in tick `offered`, and a multiplexer needs it in tick `taken`."""
+
+    output: Hashable
+    offered: int
+    taken: int
+
+
+@dataclass(eq=False)
+class _Line:
+    value: Value
+    slots: frozenset[int]
+    readers: list[tuple["_Input", list[Transfer]]] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class _Input:
+    register: Signal
+    # The candidates for the register, each with the ticks in which it is chosen.
+    choices: list[tuple[Value, list[int]]] = field(default_factory=list)
+
+
+class Router:
+    """Collects what each input needs, then builds the lines and the multiplexers."""
+
+    def __init__(self, m: Module, slots: Slots, outputs: Mapping[Hashable, Value]) -> None:
+        self._m, self._slots, self._outputs = m, slots, outputs
+        self._inputs: list[_Input] = []
+        self._lines: dict[tuple[Hashable, frozenset[int]], _Line] = {}
+        self._count = 0
+
+    def feed(
+        self, name: str, shape: Shape, transfers: list[Transfer], constants: Mapping[int, int]
+    ) -> Value:
+        """Return an input's value. `constants` are keyed by the tick before they are needed."""
+        if not transfers:
+            return self._slots.table({t + 1: value for t, value in constants.items()} or {0: 0})
+        port = _Input(Signal(shape, name=name, reset_less=True))
+        self._inputs.append(port)
+        if constants:
+            port.choices.append((self._slots.table(constants), list(constants)))
+        by_output = defaultdict(list)
+        for transfer in transfers:
+            by_output[transfer.output].append(transfer)
+        for output, group in by_output.items():
+            if direct := [each.taken for each in group if each.taken <= each.offered]:
+                port.choices.append((self._outputs[output], direct))
+            if waiting := [each for each in group if each.taken > each.offered]:
+                line = self._line(output, waiting)
+                line.readers.append((port, waiting))
+        return port.register
+
+    def build(self) -> None:
+        for line in self._lines.values():
+            self._build_line(line)
+        for port in self._inputs:
+            chosen = {time: n for n, (_, times) in enumerate(port.choices) for time in times}
+            values = [value for value, _ in port.choices]
+            load(self._m, port.register, pick(values, self._slots.table(chosen)), self._slots.tick)
+
+    def _line(self, output: Hashable, transfers: list[Transfer]) -> _Line:
+        slots = frozenset(each.offered % self._slots.ticks for each in transfers)
+        return self._lines.setdefault((output, slots), _Line(self._outputs[output], slots))
+
+    def _written_since(self, line: _Line, offered: int, tick: int) -> int:
+        """How many values entered a line after the one offered, and before `tick`."""
+        rounds, rest = divmod(tick - offered - 1, self._slots.ticks)
+        later = sum((slot - offered - 1) % self._slots.ticks < rest for slot in line.slots)
+        return rounds * len(line.slots) + later
+
+    def _signal(self, shape: Shape, name: str) -> Signal:
+        self._count += 1
+        return Signal(shape, name=f"{name}_{self._count}", reset_less=True)
+
+    def _build_line(self, line: _Line) -> None:
+        m, shape = self._m, line.value.shape()
+        advance = self._slots.only_in(line.slots)
+        depth = 1 + max(
+            self._written_since(line, each.offered, each.taken)
+            for _, transfers in line.readers
+            for each in transfers
+        )
+        in_ram = memories.worth_a_ring(depth // len(line.readers), shape.width)
+        if in_ram:
+            head = self._signal(Shape(depth.bit_length()), "head")
+            load(m, head, head + 1, advance)
+            ring = memories.read_write(m, shape, 1 << len(head), head, line.value, advance)
+        taps = [line.value]
+        for port, transfers in line.readers:
+            by_tap, from_ram = defaultdict(list), {}
+            for _, offered, taken in transfers:
+                if in_ram and taken - offered > 1:  # the read takes a tick
+                    from_ram[taken - 1] = 1 + self._written_since(line, offered, taken - 1)
+                else:
+                    by_tap[1 + self._written_since(line, offered, taken)].append(taken)
+            while len(taps) <= max(by_tap, default=0):
+                taps.append(self._signal(shape, "line"))
+                load(m, taps[-1], taps[-2], advance)
+            port.choices += [(taps[tap], times) for tap, times in by_tap.items()]
+            if from_ram:
+                word = self._signal(shape, "ring")
+                address = (head - self._slots.table(from_ram))[: len(head)]
+                load(m, word, memories.read(m, ring, address), self._slots.tick)
+                port.choices.append((word, [time + 1 for time in from_ram]))
+
+
+def pick(values: list[Value], index: Value) -> Value:
+    """`values[index]`, as a tree of two-way multiplexers."""
+    for bit in Cat(index)[: (len(values) - 1).bit_length()]:
+        pairs = [Mux(bit, b, a) for a, b in zip(values[::2], values[1::2], strict=False)]
+        values = pairs + values[2 * len(pairs) :]
+    return values[0]

@@ -1,0 +1,190 @@
+"""Folds the array's graph onto physical cells, on a static schedule that repeats every snapshot.
+
+Every kind of cell takes one operation a tick, so with N ticks to a step, N operations of a kind
+share one physical cell. All recursions lie inside cells, so the graph has no cycle, and any
+operation can simply wait for its cell's next free slot.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from nullsteer.hdl.cells.cell import CellDesign, CellKind, CellPipeline, Context
+from nullsteer.hdl.cells.error_bar import SHADOW_CELLS
+from nullsteer.hdl.cells.graph import Graph, Operand, Operation, Result
+from nullsteer.hdl.inline.network import USES_DSP, array_graph
+from nullsteer.hdl.pipeline.timed import Timing
+from nullsteer.spec import InputError, Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.arithmetic.settings import settings_of
+
+# Export spells out every bit's initial value, so its time and memory grow with this.
+MAX_STORED_BITS = 36 * 2**20
+_FREEZE_ALLOWANCE = 4  # a core that can freeze holds two copies of wider words
+
+
+@dataclass(eq=False)
+class Unit:
+    """One physical cell, and the operation that starts in each of its slots."""
+
+    kind: CellKind
+    name: str
+    slots: dict[int, Operation] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Where and when each operation runs. Times are ticks since the step entered the array."""
+
+    context: Context
+    graph: Graph
+    ticks: int  # to a step
+    pipelines: dict[CellKind, CellPipeline]  # one of each kind, to tell its ports' stages
+    units: list[Unit]
+    unit_of: dict[Operation, Unit]
+    start: dict[Operation, int]
+
+    @property
+    def clocks_per_step(self) -> int:
+        return self.ticks * self.context.timing.clocks_per_tick
+
+    @property
+    def cycles_per_snapshot(self) -> int:
+        return formats_of(self.context.spec).steps_per_snapshot * self.clocks_per_step
+
+    @property
+    def latency(self) -> int:
+        """Clocks from a snapshot's first step entering to its result standing at the output."""
+        earlier_steps = self.cycles_per_snapshot - self.clocks_per_step
+        return earlier_steps + self.start[self.graph.sink] * self.context.timing.clocks_per_tick
+
+    @property
+    def stored_bits(self) -> int:
+        """The state and coefficients of all the channels."""
+        holding = (op.kind for op in self.graph.operations if op.kind and op.word is not None)
+        each_channel = sum(self.pipelines[kind].stored_bits for kind in holding)
+        return each_channel * self.context.spec.channels
+
+    def produced(self, result: Result) -> int:
+        """The first tick in which a result can be read."""
+        kind = result.operation.kind
+        if kind is None:
+            return 0
+        return self.start[result.operation] + self.pipelines[kind].outputs[result.port].stage
+
+    def operands(self, operation: Operation) -> list[tuple[str, Operand, int]]:
+        """List each input that an operation uses: its port, what feeds it, and its stage."""
+        if operation.kind is None:
+            return [(port, operand, 0) for port, operand in operation.operands.items()]
+        ports = self.pipelines[operation.kind].inputs
+        from_snapshot = {port: self.graph.source[port] for port in self.graph.snapshot_ports}
+        given = from_snapshot | operation.operands
+        return [(name, given[name], port.stage) for name, port in ports.items() if name in given]
+
+    def cell_counts(self) -> dict[str, tuple[int, int]]:
+        """Return, for each kind of cell, its operations a step and its physical cells."""
+        operations = Counter(operation.kind for operation in self.graph.operations)
+        units = Counter(unit.kind for unit in self.units)
+        return {kind.__name__: (operations[kind], count) for kind, count in units.items()}
+
+
+def _pipelines(graph: Graph, context: Context) -> dict[CellKind, CellPipeline]:
+    kinds = dict.fromkeys(operation.kind for operation in graph.operations)
+    return {kind: CellDesign(kind, context, (0,)).describe() for kind in kinds if kind}
+
+
+def _ceil(amount: int, share: int) -> int:
+    return -(-amount // share)
+
+
+def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Timing]:
+    """Return the ticks to a step, and the timing, that need the least hardware within budget."""
+    steps = formats_of(spec).steps_per_snapshot
+    # A loading row comes right before its own channel's snapshot, so channels cannot fill the loop.
+    interleaved = spec.channels if steps == 1 else 1
+    # The error bar's cells take whatever rate the others choose.
+    counts = Counter(op.kind for op in graph.operations if op.kind not in SHADOW_CELLS).values()
+    use_dsp = fastest.timing.use_dsp
+
+    def loop_ticks(pipelines: dict[CellKind, CellPipeline]) -> int:
+        return _ceil(max(p.longest_loop for p in pipelines.values()), interleaved)
+
+    pipelines = _pipelines(graph, fastest)
+    least = loop_ticks(pipelines)
+    if spec.cycles_per_snapshot is None:
+        return least, Timing(least * interleaved, 1, use_dsp, tight=True)
+    budget = spec.cycles_per_snapshot // steps
+    if budget < least:
+        cures = [f"Set cycles_per_snapshot = {least * steps} or more"]
+        if least > 1 and steps == 1:
+            enough = _ceil(max(p.longest_loop for p in pipelines.values()), budget)
+            cures += [f"interleave at least {enough} channels", 'use cells = "multiplier"']
+        raise InputError(
+            f"cycles_per_snapshot = {spec.cycles_per_snapshot} cannot be met: the smallest for "
+            f"{spec.cells} cells{' with loading' * (steps > 1)} is {least * steps}. "
+            f"{', or '.join(cures)}."
+        )
+    if not use_dsp:
+        # Past one cell of each kind, the next saving is to iterate inside them.
+        clocks = max(p.longest_iteration for p in pipelines.values()) + 1
+        serial = Context(spec, fastest.settings, Timing(1, clocks, use_dsp))
+        ticks = max(*counts, loop_ticks(_pipelines(graph, serial)))
+        if ticks * clocks <= budget:
+            return ticks, Timing(ticks * interleaved, clocks, use_dsp)
+    relaxed = loop_ticks(_pipelines(graph, Context(spec, fastest.settings, Timing(1, 1, use_dsp))))
+    tight = budget < relaxed
+    # Beat the budget where that takes no more cells.
+    ticks = max(least if tight else relaxed, *(_ceil(n, _ceil(n, budget)) for n in counts))
+    return ticks, Timing(ticks * interleaved, 1, use_dsp, tight)
+
+
+@lru_cache(maxsize=8)
+def schedule_of(spec: Spec) -> Schedule:
+    """Schedule a design. Raises `InputError` if it is too large, or cannot meet its budget."""
+    fastest = Context(spec, settings_of(spec), Timing(1, 1, USES_DSP[spec.cells], tight=True))
+    graph = array_graph(fastest)
+    ticks, timing = _choose_timing(spec, graph, fastest)
+    context = Context(spec, fastest.settings, timing)
+    schedule = Schedule(context, graph, ticks, _pipelines(graph, context), [], {}, {})
+    _refuse_too_much_state(spec, schedule.stored_bits)
+
+    # Neighbours in the graph share a cell, so that most values stay near where they were made.
+    filling: dict[CellKind, Unit] = {}
+    built: Counter[str] = Counter()
+    for operation in graph.operations:
+        assert operation.kind is not None
+        unit = filling.get(operation.kind)
+        if unit is None or len(unit.slots) == ticks:
+            kind = operation.kind.__name__
+            unit = filling[operation.kind] = Unit(operation.kind, f"{kind}_{built[kind]}")
+            built[kind] += 1
+            schedule.units.append(unit)
+        start = _earliest(schedule, operation)
+        while start % ticks in unit.slots:
+            start += 1
+        unit.slots[start % ticks] = operation
+        schedule.unit_of[operation], schedule.start[operation] = unit, start
+    schedule.start[graph.sink] = _earliest(schedule, graph.sink)
+    return schedule
+
+
+def _refuse_too_much_state(spec: Spec, bits: int) -> None:
+    most = MAX_STORED_BITS * (_FREEZE_ALLOWANCE if spec.freeze else 1)
+    if bits > most:
+        raise InputError(
+            f"sensors = {spec.sensors} with channels = {spec.channels} needs {bits / 1e6:.1f} Mbit "
+            f"of state and coefficients, and one core can hold {most / 1e6:.1f}. Use fewer "
+            f"sensors, or several cores of at most {most * spec.channels // bits} channels."
+        )
+
+
+def _earliest(schedule: Schedule, operation: Operation) -> int:
+    """The first start at which every operand has had a tick to reach its port's register."""
+    return max(
+        (
+            schedule.produced(operand) + 1 - stage
+            for _, operand, stage in schedule.operands(operation)
+            if isinstance(operand, Result)
+        ),
+        default=0,
+    )

@@ -1,0 +1,1 @@
+"""The AXI4-Stream handshakes and the AXI4-Lite registers."""

@@ -1,0 +1,64 @@
+"""Loads a table of coefficients into the bank that is not in use."""
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import wiring
+
+from nullsteer.hdl.array.schedule import Schedule
+from nullsteer.hdl.cells.constraint import coefficient_cell, write_bus
+from nullsteer.hdl.pipeline.timed import load
+from nullsteer.spec.interfaces.registers import WORD_BITS, words_per_coefficient
+
+
+def drain_clocks(schedule: Schedule) -> int:
+    """For how long after a switch the snapshots before it may still look up coefficients."""
+    lookups = [each for each in schedule.graph.operations if each.kind is coefficient_cell]
+    ticks = max(schedule.produced(each["coefficient"]) for each in lookups)
+    return ticks * schedule.context.timing.clocks_per_tick
+
+
+class TableLoader(wiring.Component):
+    """`push` stores `word`, and must stay low while `full` or `draining`.
+
+    `switch` makes the loaded bank the live one. It and `rewind` go back to the table's first word.
+    """
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._spec, self._drain_clocks = schedule.context.spec, drain_clocks(schedule)
+        super().__init__(
+            {name: wiring.In(1) for name in ("rewind", "push", "switch")}
+            | {
+                "word": wiring.In(WORD_BITS),
+                "full": wiring.Out(1),
+                "draining": wiring.Out(1),
+                "bank": wiring.Out(2),
+                "write": wiring.Out(write_bus(self._spec)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, spec, write = Module(), self._spec, self.write
+        rewinds = self.rewind | self.switch
+        # An odometer: the part of a coefficient, the coefficient, then the channel.
+        counts = words_per_coefficient(spec), 2 * spec.reduced.coefficients[0].size, spec.channels
+        digits, carries = [], [self.push]
+        for name, count in zip(("part", "index", "channel"), counts, strict=True):
+            digit = Signal(range(count), name=name)
+            last = digit == count - 1
+            load(m, digit, Mux(rewinds | last, 0, digit + 1), rewinds | carries[-1])
+            digits.append(digit)
+            carries.append(carries[-1] & last)
+        m.d.sync += self.full.eq(~rewinds & (self.full | carries[-1]))
+
+        lower = Signal(WORD_BITS * (counts[0] - 1), reset_less=True)
+        load(m, lower, self.word, self.push)
+        m.d.sync += write.enable.eq(carries[1])
+        load(m, write.data, Cat(lower, self.word), self.push)
+        load(m, write.index, digits[1], self.push)
+        load(m, write.channel, digits[2], self.push)
+
+        m.d.comb += write.bank.eq(Mux(self.bank[0], 2, 1))
+        load(m, self.bank, write.bank, self.switch)
+        left = Signal(range(self._drain_clocks + 1))
+        load(m, left, Mux(self.switch, self._drain_clocks, left - 1), self.switch | self.draining)
+        m.d.sync += self.draining.eq(self.switch | (left > 1))
+        return m

@@ -1,0 +1,1 @@
+"""Conversion of a core to portable Verilog."""

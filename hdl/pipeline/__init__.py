@@ -1,0 +1,1 @@
+"""A small language for pipelined datapaths whose delays are computed."""

@@ -1,0 +1,110 @@
+"""Multiplication: in a DSP block, as a tree of shifts and adds, or bit by bit in a slow core."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from amaranth import Cat, Const, Mux, Value, signed
+
+from .timed import Operand, Timed, resized
+
+
+class _Term(NamedTuple):
+    value: Operand
+    shift: int
+    negative: bool
+
+
+def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64) -> Timed:
+    """Return a * b, rounded to nearest after dropping `drop` bits, within at most `ticks`."""
+    p = a.pipeline
+    if p.timing.use_dsp and isinstance(b, Timed):
+        whole = p.apply(lambda left, right: left * right, a, b)
+        whole = p.reg(whole, "product") if ticks else whole
+        return p.reg(whole.rounded(drop)) if drop else whole
+    if isinstance(b, int):
+        terms = [_Term(a, shift, negative) for shift, negative in _signed_digits(b)]
+        bits = len(a) + b.bit_length() + 1
+    else:
+        bits = len(a) + len(b) + (not (a.value.shape().signed and b.value.shape().signed))
+    if not p.timing.use_dsp and (isinstance(b, Timed) or b):
+        steps = len(b) if isinstance(b, Timed) else b.bit_length()
+        p.longest_iteration = max(p.longest_iteration, steps)
+        if p.timing.serial:
+            return p.reg(_serial(a, b, steps).rounded(drop).fit(signed(bits - drop)))
+    if isinstance(b, Timed):
+        top = len(b) - 1 if b.value.shape().signed else None
+        stage = max(a.stage, b.stage)
+        a, b = a.at(stage), b.at(stage)
+        terms = [_Term(p.select(b[bit], a, 0), bit, bit == top) for bit in range(len(b))]
+    if not terms:
+        return a.map(lambda _: Const(0, signed(1)))
+    if drop:
+        terms.append(_Term(1, drop - 1, False))
+    total = _sum(sorted(terms, key=lambda term: term.shift), ticks)
+    return total.fit(signed(bits)) >> drop
+
+
+def _signed_digits(constant: int) -> list[tuple[int, bool]]:
+    """The fewest powers of two, each added or subtracted, that make up a constant."""
+    digits, shift = [], 0
+    while constant:
+        if constant & 1:
+            digit = 2 - (constant & 3)
+            digits.append((shift, digit < 0))
+            constant -= digit
+        constant >>= 1
+        shift += 1
+    return digits
+
+
+def _sum(terms: Sequence[_Term], ticks: int) -> Timed:
+    while len(terms) > 1:
+        pairs = [_add(*pair, ticks > 0) for pair in zip(terms[::2], terms[1::2], strict=False)]
+        terms, ticks = pairs + list(terms[2 * len(pairs) :]), ticks - 1
+    value, shift, negative = terms[0]
+    assert isinstance(value, Timed)
+    return (-value if negative else value) << shift
+
+
+def _add(low: _Term, high: _Term, registered: bool) -> _Term:
+    p = next(term.value.pipeline for term in (low, high) if isinstance(term.value, Timed))
+    gap = high.shift - low.shift
+
+    def combine(below: Value | int, above: Value | int) -> Value:
+        below, above = Value.cast(below), Value.cast(above)
+        if low.negative and not high.negative:
+            return above.shift_left(gap) - below
+        # The bits below the higher term pass straight through, and need no adder.
+        passed = resized(below, signed(max(gap + 1, len(below) + 1)))[:gap]
+        upper = below.shift_right(gap)
+        upper = upper + above if low.negative == high.negative else upper - above
+        return Cat(passed, upper).as_signed() if upper.shape().signed else Cat(passed, upper)
+
+    total = p.apply(combine, low.value, high.value)
+    negative = low.negative and high.negative
+    return _Term(p.reg(total, "sum") if registered else total, low.shift, negative)
+
+
+def _serial(a: Timed, b: Operand, steps: int) -> Timed:
+    """Shift and add, one bit of b a clock. The product's low bits take b's place."""
+    p = a.pipeline
+    last_subtracts = isinstance(b, Timed) and b.value.shape().signed
+    factor = b if isinstance(b, Timed) else a.map(lambda _: Const(b, steps))
+
+    def step(index: Value, held: Value, high: Value, low: Value) -> list[Value]:
+        addend = Mux(low[0], held, 0)
+        subtract = (index == steps - 1) if last_subtracts else Const(0)
+        total = add_or_subtract(high, addend, subtract)
+        return [held, total.shift_right(1), Cat(low[1:], total[0])]
+
+    zero = a.map(lambda _: Const(0, signed(len(a) + 1)))
+    _, high, low = p.iterate(steps, step, a, zero, factor)
+    return p.apply(lambda upper, lower: Cat(lower, upper).as_signed(), high, low)
+
+
+def add_or_subtract(a: Value, b: Value, subtract: Value, half: Value | None = None) -> Value:
+    """Return a + b + half or a - b - half, where `half` is one bit, on a single carry chain."""
+    width = max(len(a), len(b)) + 1
+    flipped = resized(b, signed(width)) ^ subtract.replicate(width)
+    carry = subtract if half is None else half ^ subtract
+    return (Cat(1, resized(a, signed(width))) + Cat(carry, flipped))[1 : width + 1].as_signed()

@@ -1,0 +1,1 @@
+"""Measurements on a recording: errors, performance, beam patterns and calibration."""

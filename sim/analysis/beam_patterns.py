@@ -1,0 +1,101 @@
+"""Beam patterns: the gain of some weights towards each direction, and the directions to mark."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nullsteer.sim.scenes.scene import Scene
+from nullsteer.spec import Spec
+
+Reals = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+FLOOR_DB = -200.0
+# A row stands for a direction if that plane wave explains this share of its power.
+_LIKENESS = 0.8
+
+
+def decibels(power: ArrayLike) -> Reals:
+    return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
+
+
+def is_line(spec: Spec) -> bool:
+    """Whether the sensors lie along x, so that one angle from -90 to 90 says everything."""
+    return spec.positions is None or len({place[1:] for place in spec.positions}) == 1
+
+
+def angle_grid(spec: Spec, count: int = 721) -> Reals:
+    reach = 90 if is_line(spec) else 180
+    return np.linspace(-reach, reach, count)
+
+
+def elevation_grid(spec: Spec) -> Reals:
+    """A flat array cannot tell up from down, and a line cannot tell elevation from angle."""
+    if spec.positions is None or is_line(spec):
+        return np.zeros(1)
+    flat = len({place[2:] for place in spec.positions}) == 1
+    return np.arange(0.0 if flat else -90.0, 91.0, 2.0)
+
+
+def gain_db(
+    spec: Spec, weights: Complex, angle: ArrayLike, elevation: ArrayLike = 0.0, channel: int = 0
+) -> Reals:
+    """Return one channel's gain towards these directions, given channels x q weights."""
+    return decibels(np.abs(spec.steering(angle, elevation, channel) @ weights[channel]) ** 2)
+
+
+def quiescent_weights(spec: Spec) -> Complex:
+    """Return the weights for white noise alone, channels x beams x q: the least that meet S."""
+    rows, gains = spec.matrices()
+    return (np.linalg.pinv(rows) @ gains).transpose(0, 2, 1)
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A direction of interest. On a line, `angle` is measured from broadside in any plane."""
+
+    kind: str  # "constraint", "source" or "jammer"
+    number: int  # from 1, among its kind
+    angle: float
+    elevation: float
+    active: bool = True  # false for an emitter that is off at the last snapshot
+
+
+def constraint_direction(spec: Spec, index: int, channel: int) -> tuple[float, float] | None:
+    """Return a constraint's angle and elevation: for a row, of the plane wave most like it."""
+    constraint = spec.constraints[index]
+    if constraint.angle is not None:
+        return constraint.angle, constraint.elevation
+    row = np.array(constraint.rows[channel] if constraint.rows else constraint.row)
+    angles, elevations = np.meshgrid(angle_grid(spec, 361), elevation_grid(spec))
+    overlap = np.abs(spec.steering(angles, elevations, channel) @ row.conj()) ** 2
+    if overlap.max() < _LIKENESS * spec.sensors * np.linalg.norm(row) ** 2:
+        return None
+    return float(angles.flat[overlap.argmax()]), float(elevations.flat[overlap.argmax()])
+
+
+def marks(spec: Spec, scene: Scene | None, channel: int = 0) -> list[Mark]:
+    """List the constraints that have a direction, and the emitters as they are at the end."""
+    found = [
+        Mark("constraint", index + 1, *_as_seen(spec, *direction))
+        for index in range(len(spec.constraints))
+        if (direction := constraint_direction(spec, index, channel))
+    ]
+    if scene:
+        last = scene.snapshots - 1
+        for kind, emitters in (("source", scene.sources), ("jammer", scene.jammers)):
+            for number, each in enumerate(emitters, 1):
+                seen = _as_seen(spec, *map(float, each.direction(last, scene.snapshots)))
+                found.append(Mark(kind, number, *seen, active=bool(each.is_on(last))))
+    return found
+
+
+def _as_seen(spec: Spec, angle: float, elevation: float) -> tuple[float, float]:
+    """Return the direction within the grids that the array cannot tell from this one."""
+    turn, tilt = np.radians([angle, elevation])
+    x, y, z = np.sin(turn) * np.cos(tilt), np.cos(turn) * np.cos(tilt), np.sin(tilt)
+    if is_line(spec):
+        return float(np.degrees(np.arcsin(x))), 0.0
+    z = abs(z) if elevation_grid(spec)[0] == 0 else z
+    return float(np.degrees(np.arctan2(x, y))), float(np.degrees(np.arcsin(z)))

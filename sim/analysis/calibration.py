@@ -1,0 +1,72 @@
+"""Estimates an array's response to one source, for use as a constraint row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.sim.recordings import Recording
+from nullsteer.spec import InputError, Spec
+
+DOMINANT_DB = 10.0
+_CEILING_DB = 150.0  # an eigenvalue further down is rounding error
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Each array has an entry for each channel."""
+
+    rows: NDArray[np.complex128]  # of rms 1, with no phase at sensor 0, as a plane wave has
+    dominance_db: NDArray[np.float64]  # the source over the strongest thing from elsewhere
+    share: NDArray[np.float64]  # of the power, along the row
+    snapshots: int  # in each channel
+    warnings: list[str]
+
+
+def calibrate(recording: Recording, spec: Spec, progress: bool = False) -> Calibration:
+    """Return the principal eigenvector of each channel's covariance."""
+    channels, sensors = spec.channels, spec.sensors
+    snapshots = len(recording) // channels
+    if snapshots < 2 * sensors:
+        raise InputError(
+            f"the capture has {snapshots} snapshots in each channel, too few to tell a source "
+            f"from noise. Give at least {2 * sensors}."
+        )
+    covariance = np.zeros((channels, sensors, sensors), complex)
+    total = np.zeros((channels, sensors), complex)
+    for chunk in recording.chunks(channels * max(1, 2**16 // channels), progress):
+        whole = chunk[: len(chunk) - len(chunk) % channels]
+        frames = whole.reshape(-1, channels, sensors).transpose(1, 2, 0)
+        covariance += frames @ frames.conj().transpose(0, 2, 1)
+        total += frames.sum(axis=2)
+    if not covariance.any():
+        raise InputError("the capture is all zeros. Record one source, well above the noise.")
+
+    powers, vectors = np.linalg.eigh(covariance)
+    silent = powers[:, -1] <= 0
+    powers[silent], vectors[silent] = 1, sensors**-0.5
+    rows = vectors[:, :, -1] * sensors**0.5
+    rows *= np.exp(-1j * np.angle(rows[:, :1]))
+    rows[:, 0] = rows[:, 0].real
+    second = np.maximum(powers[:, -2], powers[:, -1] * 10 ** (-_CEILING_DB / 10))
+    dominance = 10 * np.log10(powers[:, -1] / second)
+    steady = (np.abs(total) ** 2).sum() / snapshots / powers[~silent].sum()
+    share = np.minimum(1, powers[:, -1] / powers.sum(axis=1))
+    return Calibration(rows, dominance, share, snapshots, _warnings(dominance, steady))
+
+
+def _warnings(dominance: NDArray[np.float64], steady: float) -> list[str]:
+    warnings = []
+    if weak := np.flatnonzero(dominance < DOMINANT_DB).tolist():
+        listed = ", ".join(map(str, weak[:8])) + ", ..." * (len(weak) > 8)
+        where = f" in {len(weak)} channel(s) ({listed})" if len(dominance) > 1 else ""
+        warnings.append(
+            f"no source is {DOMINANT_DB:g} dB above the rest{where}, so the row may be a blend. "
+            "Record one source alone, louder or with fewer echoes."
+        )
+    if steady > 0.5:
+        warnings.append(
+            "most of the power is at 0 Hz, so the row may be the receivers' DC offset. "
+            "Tune the source off the centre frequency, or subtract the mean."
+        )
+    return warnings

@@ -1,0 +1,186 @@
+"""The paper's bounds and estimate at the end of a recording, and what limits a core on it."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.golden.error_analysis.bounds import reduced_bounds
+from nullsteer.golden.error_analysis.estimator import Estimator
+from nullsteer.golden.error_analysis.history import History
+from nullsteer.golden.error_analysis.problem import unit_roundoff
+from nullsteer.golden.exact import Exact
+from nullsteer.sim.deviation import ModelAndReference
+from nullsteer.sim.recordings import Recording, open_recording
+from nullsteer.sim.recordings.recording import Source
+from nullsteer.spec import InputError, Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+
+from .limiting_factor import Evidence, constraint_sizes, judge
+
+_CHUNK_SAMPLES = 2**18
+
+
+@dataclass(frozen=True)
+class BeamAnalysis:
+    """One beam of one channel at its last snapshot. Absolute values are in the recording's units.
+
+    The bounds and the condition are infinite where the data leave the weights open.
+    """
+
+    channel: int
+    beam: int
+    snapshots: int
+    pivots: tuple[int, ...]  # the sensors of the paper's S1
+    residual: complex
+    condition: float  # of C
+    condition_constraints: float  # of S~
+    condition_bordered: float  # of C~
+    bound_weights: float  # (3.6), relative to |w|
+    bound_residual_vector: float  # (3.7), relative to |v|
+    bound_residual: float  # (3.8), absolute
+    estimate: float  # section 4, absolute, for the last update alone
+    weight_norm: float
+    output_rms: float
+    input_error: float  # rms: the rounding to ADC codes, through the last weights
+    core_error: float  # rms over the recording: the golden model against double precision
+    saturated: bool
+    limit: str  # "constraints", "data" or "word length"
+    explanation: str
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Every beam of every channel that has data."""
+
+    precision: str  # the floating-point arithmetic that the bounds and the estimate are for
+    epsilon: float
+    scale: float  # one input LSB, in the recording's units
+    word_bits: int
+    last: BeamAnalysis  # beam 0 of the last snapshot's channel
+    worst: BeamAnalysis  # the one with the gravest finding
+    beams: tuple[BeamAnalysis, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what `nullsteer analyze --json` prints, with `None` for what is unbounded."""
+        head = {key: getattr(self, key) for key in ("precision", "epsilon", "scale", "word_bits")}
+        more = {"worst": _plain(self.worst), "beams": [_plain(each) for each in self.beams]}
+        return {"format": 1} | _plain(self.last) | head | more
+
+
+def analyze(
+    spec: Spec, data: Source | Recording, *, precision: str = "double", progress: bool = False
+) -> Analysis:
+    """Analyse a recording, or anything that `open_recording` takes, in flat memory.
+
+    `precision`, "double" or "single", sets the epsilon of the bounds and the estimate.
+    """
+    epsilon = unit_roundoff(precision)
+    recording = data if isinstance(data, Recording) else open_recording(data, spec)
+    history, sums = History(spec, recording.scale), _Sums(spec)
+    for codes in recording.chunks(_CHUNK_SAMPLES // spec.sensors, progress=progress):
+        history.add(codes)
+        sums.add(codes)
+    if not sums.rows:
+        raise InputError("the data has no snapshots. Give at least one.")
+    findings = list(_findings(spec, history, sums, recording.scale, precision))
+    beams = tuple(analysis for analysis, _ in findings)
+    return Analysis(
+        precision=precision,
+        epsilon=epsilon,
+        scale=recording.scale,
+        word_bits=formats_of(spec).word_bits,
+        last=beams[(sums.rows - 1) % spec.channels * spec.beams],
+        worst=max(findings, key=lambda each: (each[1], each[0].core_error))[0],
+        beams=beams,
+    )
+
+
+class _Sums:
+    """The outputs and the core's errors, as channels x beams, in LSBs."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._both = ModelAndReference(spec)
+        # The paper's figures are for the problem as stated, whose loading has no ripple.
+        self.exact = Exact(spec) if spec.loading else self._both.reference
+        self.rows = 0
+        self.latest = np.zeros((spec.channels, spec.beams), complex)
+        self.output_energy = np.zeros((spec.channels, spec.beams))
+        self.error_energy = np.zeros((spec.channels, spec.beams))
+        self.saturated = np.zeros(spec.channels, bool)
+
+    def add(self, codes: NDArray[np.complex128]) -> None:
+        seen = self._both.process(codes)
+        outputs = self.exact.process(codes) if self.exact.spec.loading else seen.exact
+        results = seen.results
+        channels = len(self.latest)
+        self.rows += len(codes)
+        self.latest[results.channel[-channels:]] = outputs[-channels:]
+        np.add.at(self.output_energy, results.channel, np.abs(outputs) ** 2)
+        np.add.at(self.error_energy, results.channel, seen.errors**2)
+        self.saturated[results.channel[results.saturated]] = True
+
+
+def _findings(
+    spec: Spec, history: History, sums: _Sums, scale: float, precision: str
+) -> Iterator[tuple[BeamAnalysis, int]]:
+    """Yield each beam's analysis, with the gravity of its finding."""
+    p, epsilon = spec.adaptive_rows, unit_roundoff(precision)
+    weight_norms = np.linalg.norm(sums.exact.weights(), axis=2)
+    least_norms, amplifications = constraint_sizes(spec)
+    for channel in range(min(spec.channels, sums.rows)):
+        step = history.last_step(channel)
+        for beam in range(spec.beams):
+            at = channel, beam
+            rows, gains = step.rows, step.gains[:, beam]
+            triangle, side = step.triangle[:, :p], step.triangle[:, p + beam]
+            stacked = np.vstack([step.triangle, step.reduced])[:, [*range(p), p + beam]]
+            bounds = reduced_bounds(rows, gains, stacked, step.equations, epsilon)
+            estimator = Estimator(rows, gains, triangle[:p], side[:p], precision=precision)
+            evidence = Evidence(
+                snapshots=step.snapshots,
+                condition=bounds.condition,
+                weight_norm=float(weight_norms[at]),
+                least_weight_norm=float(least_norms[at]),
+                amplification=float(amplifications[at]),
+                output_rms=math.sqrt(sums.output_energy[at] / step.snapshots),
+                core_error=math.sqrt(sums.error_energy[at] / step.snapshots),
+                saturated=bool(sums.saturated[channel]),
+                rescaled=scale != 1,
+            )
+            verdict = judge(spec, evidence)
+            analysis = BeamAnalysis(
+                channel=channel,
+                beam=beam,
+                snapshots=step.snapshots,
+                pivots=step.pivots,
+                residual=complex(sums.latest[at] * scale),
+                condition=bounds.condition,
+                condition_constraints=bounds.condition_constraints,
+                condition_bordered=bounds.condition_bordered,
+                bound_weights=bounds.weights,
+                bound_residual_vector=bounds.residual_vector,
+                bound_residual=bounds.residual,
+                estimate=estimator.update(step.snapshot).error,
+                weight_norm=evidence.weight_norm,
+                output_rms=evidence.output_rms * scale,
+                input_error=evidence.input_error * scale,
+                core_error=evidence.core_error * scale,
+                saturated=evidence.saturated,
+                limit=verdict.limit,
+                explanation=verdict.explanation,
+            )
+            yield analysis, verdict.gravity
+
+
+def _plain(analysis: BeamAnalysis) -> dict[str, Any]:
+    fields = {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in dataclasses.asdict(analysis).items()
+    }
+    residual = [analysis.residual.real, analysis.residual.imag]
+    return fields | {"residual": residual, "pivots": list(analysis.pivots)}

@@ -1,0 +1,163 @@
+"""SigMF recordings, archives and collections.
+
+The sigmf package describes the types. Its sample reader is not used, as it rounds to single
+precision, unpacks compressed archives into memory and sees one recording in each archive.
+"""
+
+import hashlib
+import json
+import posixpath
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from nullsteer.common import values
+from nullsteer.common.text.column_names import numbered_order
+from nullsteer.common.text.table import decode
+from nullsteer.sim.recordings.progress import progress_bar
+from nullsteer.spec import InputError
+
+from .raw_files import interleaved
+from .stored import Span, Stored, reading, unpacked, whole_file
+
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_HASH_BLOCK = 1 << 22
+
+Finder = Callable[[str], Span | None]
+
+
+def read_sigmf(path: Path, progress: bool) -> list[Stored]:
+    """Return each recording that the path stands for, in sensor order."""
+    with reading(path, "SigMF"):
+        if path.name.lower().endswith(ARCHIVES):
+            return _archive(path, progress)
+        opened = []
+
+        def find(name: str) -> Span | None:
+            opened.append(Path(name))
+            return whole_file(Path(name)) if Path(name).is_file() else None
+
+        if path.suffix.lower() == COLLECTION:
+            metas = _streams(path.as_posix(), find)
+        else:
+            metas = [(path.with_suffix(META) if path.suffix == DATA else path).as_posix()]
+        recordings = [_recording(meta, meta, find, progress) for meta in metas]
+        recordings[0].paths = opened
+        return recordings
+
+
+def _archive(path: Path, progress: bool) -> list[Stored]:
+    members = {posixpath.normpath(name): span for name, span in _members(path).items()}
+    visible = [name for name in members if not posixpath.basename(name).startswith("._")]
+    collections = [name for name in visible if name.endswith(COLLECTION)]
+    if collections:
+        metas = _streams(collections[0], members.get)
+        # An archive may keep each recording in a folder of its own.
+        by_name = {posixpath.basename(name): name for name in visible}
+        metas = [m if m in members else by_name.get(posixpath.basename(m), m) for m in metas]
+    else:
+        metas = [name for name in visible if name.endswith(META)]
+        metas = [metas[index] for index in numbered_order(metas)]
+    if not metas:
+        raise ValueError(f"it holds no {META} file")
+    recordings = [_recording(f"{path} ({meta})", meta, members.get, progress) for meta in metas]
+    if len(metas) > 1 and not collections:
+        recordings[0].warnings.append(
+            f"{path} has no collection to order its recordings. They are taken as "
+            f"{', '.join(metas)}; for another order, unpack it and list them."
+        )
+    return recordings
+
+
+def _members(path: Path) -> dict[str, Span]:
+    if path.suffix.lower() == ".zip":
+        with zipfile.ZipFile(path) as zipped:
+            return {name: unpacked(zipped.open(name)) for name in zipped.namelist()}
+    with path.open("rb") as head:
+        compressed = head.read(6).startswith((b"\x1f\x8b", b"\xfd7zXZ"))
+    with tarfile.open(path, "r:*" if compressed else "r:") as archive:
+        return {
+            member.name: unpacked(file)
+            if compressed or member.issparse()
+            else whole_file(path).part(member.offset_data, member.size)
+            for member in archive
+            if member.isfile() and (file := archive.extractfile(member))
+        }
+
+
+def _document(name: str, find: Finder) -> Any:
+    if (span := find(name)) is None:
+        raise InputError(f"{name} is missing. Put it beside the rest of the SigMF recording.")
+    return json.loads((decode(span.read()) or "").removeprefix("\N{BYTE ORDER MARK}"))
+
+
+def _beside(name: str, other: str) -> str:
+    return posixpath.normpath(posixpath.join(posixpath.dirname(name), other))
+
+
+def _streams(collection: str, find: Finder) -> list[str]:
+    streams = _document(collection, find)["collection"].get("core:streams")
+    if not streams:
+        raise InputError(f"{collection} lists no recordings. Name them in core:streams.")
+    names = [each["name"] if isinstance(each, dict) else each[0] for each in streams]
+    return [_beside(collection, name.removesuffix(META) + META) for name in names]
+
+
+def _recording(name: str, meta: str, find: Finder, progress: bool) -> Stored:
+    from sigmf.sigmffile import dtype_info
+
+    document = _document(meta, find)
+    facts, captures = document["global"], document.get("captures") or [{}]
+    datatype = facts.get("core:datatype")
+    if not re.fullmatch(r"[cr]((f32|f64|[iu]16|[iu]32)_[lb]e|[iu]8(_[lb]e)?)", str(datatype)):
+        raise InputError(
+            f"{name}: core:datatype is {datatype!r}. Give a SigMF type, such as cf32_le or ci16_le."
+        )
+    dataset = facts.get("core:dataset")
+    data_name = _beside(meta, dataset) if dataset else meta[: -len(META)] + DATA
+    if (span := find(data_name)) is None:
+        raise InputError(f"{name}: its samples are missing. Put {data_name} beside it.")
+    if any(capture.get("core:header_bytes") for capture in captures[1:]):
+        raise InputError(f"{name} has headers between its captures. Save it without them.")
+
+    def whole(table: dict[str, Any], key: str, least: int = 0) -> int:
+        return values.whole(f"{name}: {key}", table.get(key, least), least, 2**63)
+
+    header, trailer = whole(captures[0], "core:header_bytes"), whole(facts, "core:trailing_bytes")
+    samples = span.part(header, max(0, span.size - header - trailer))
+    kind = dtype_info(datatype)
+    sensors = whole(facts, "core:num_channels", 1)
+    stored = interleaved(name, samples, kind["component_dtype"], kind["is_complex"], sensors)
+    stored.sensors_stated = True
+    if (rate := facts.get("core:sample_rate")) is not None:
+        stored.sample_rate = values.positive(f"{name}: core:sample_rate", rate)
+    described = max(
+        whole(each, "core:sample_start") + whole(each, "core:sample_count")
+        for each in captures + (document.get("annotations") or [])
+    )
+    if described - whole(facts, "core:offset") > stored.shape[0]:
+        raise InputError(
+            f"{name} is truncated: its metadata describes {described:,} samples, and it has "
+            f"{stored.shape[0]:,}. Copy it again."
+        )
+    if "core:sha512" in facts and _sha512(span, progress) != facts["core:sha512"].lower():
+        raise InputError(
+            f"{name} is truncated or damaged: its samples do not match core:sha512. Copy it "
+            "again, or remove that key if you changed them."
+        )
+    if len({capture.get("core:frequency") for capture in captures} - {None}) > 1:
+        stored.warnings.append(f"{name} was retuned between captures, which are read end to end.")
+    return stored
+
+
+def _sha512(span: Span, progress: bool) -> str:
+    digest = hashlib.sha512()
+    with progress_bar("checksum", span.size, "B", progress) as bar:
+        for start in range(0, span.size, _HASH_BLOCK):
+            digest.update(block := span.read(start, _HASH_BLOCK))
+            bar.update(len(block))
+    return digest.hexdigest()

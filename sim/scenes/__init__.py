@@ -1,0 +1,1 @@
+"""Synthetic recordings with known sources, jammers and noise."""

@@ -1,0 +1,1 @@
+"""Beamforming a recording on any engine, and saving the results."""

@@ -1,0 +1,202 @@
+"""Beamforming a recording on any engine: what `nullsteer run` does."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.common import values
+from nullsteer.golden import Exact, Model, Results
+from nullsteer.sim.engines import HARDWARE_ENGINES, simulate
+from nullsteer.sim.recordings import Recording, open_recording
+from nullsteer.sim.recordings.recording import Source
+from nullsteer.sim.verification.comparison import first_difference
+from nullsteer.spec import InputError, NullsteerError, Spec
+
+from .cautions import RaisedFlags, run_length_warnings, weight_warnings
+from .row_flags import RowFlags, Span
+
+ENGINES = ("golden", "exact", *HARDWARE_ENGINES)
+_VALUES_A_CHUNK = 2**18
+
+
+class Core(Protocol):
+    """The model, a simulator or a board."""
+
+    def process(
+        self,
+        codes: NDArray[np.complex128],
+        restart: NDArray[np.bool_],
+        freeze: NDArray[np.bool_],
+        /,
+    ) -> Results: ...
+
+
+class CheckedCore:
+    """Hardware with the golden model beside it. The first result that differs ends the pass."""
+
+    def __init__(self, core: Core, model: Model, name: str, cure: str) -> None:
+        self._core, self.model, self._name, self._cure = core, model, name, cure
+        self._checked = 0
+
+    def process(
+        self, codes: NDArray[np.complex128], restart: NDArray[np.bool_], freeze: NDArray[np.bool_]
+    ) -> Results:
+        results = self._core.process(codes, restart, freeze)
+        if difference := first_difference(results, self.model.process(codes, restart, freeze)):
+            row, text = difference
+            raise NullsteerError(
+                f"{self._name} differs from the golden model: at snapshot {self._checked + row}, "
+                f"{text}. {self._cure}"
+            )
+        self._checked += len(results)
+        return results
+
+
+@dataclass(frozen=True, eq=False)
+class Beamformed:
+    """What `run` returns. Axes for channels and beams are there only if there are several."""
+
+    outputs: NDArray[np.complex128]  # n x beams, in the input's units
+    saturated: NDArray[
+        np.bool_
+    ]  # n: the core's flag, for saturation or an unreliable frozen output
+    error_bars: NDArray[np.float64] | None = None  # as `outputs`
+    weights: NDArray[np.complex128] | None = None  # channels x beams x q, after the last snapshot
+    warnings: tuple[str, ...] = ()
+
+
+class Beamforming:
+    """One pass over a recording. `weights` and the remarks are complete once `chunks` has ended."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        recording: Recording,
+        engine: str = "golden",
+        *,
+        weights: bool = False,
+        error_bars: bool = False,
+        restart: Sequence[int] = (),
+        freeze: Sequence[Span] = (),
+    ) -> None:
+        self.recording, self._engine = recording, values.choice("the engine", engine, ENGINES)
+        if error_bars and engine == "exact":
+            raise InputError(
+                "the exact engine has no error bars, which estimate fixed-point rounding. "
+                "Use the golden engine, or `nullsteer analyze` for floating point."
+            )
+        self._flags = RowFlags(len(recording), spec.channels, restart, freeze)
+        self._wants_weights, self._wants_bars = weights, error_bars
+        self.spec = spec.replace(
+            freeze=spec.freeze or bool(freeze), error_bar=spec.error_bar or error_bars
+        )
+        if engine in HARDWARE_ENGINES:
+            self.spec = _within_budget(spec, self.spec)
+        beams, channels = ((size,) * (size > 1) for size in (spec.beams, spec.channels))
+        self.shape = (len(recording), *beams)
+        self.weights_shape = (*channels, *beams, spec.sensors)
+        self.weights: NDArray[np.complex128] | None = None
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+
+    def chunks(self, progress: bool = False) -> Iterator[Beamformed]:
+        scale = self.recording.scale
+        with self._core() as (core, rows):
+            start, raised = 0, RaisedFlags()
+            for codes in self.recording.chunks(rows, progress):
+                restart, frozen = self._flags.between(start, start + len(codes))
+                results = core.process(codes, restart, frozen)
+                shape = (len(codes), *self.shape[1:])
+                if isinstance(results, np.ndarray):
+                    yield Beamformed(results.reshape(shape) * scale, np.zeros(len(codes), bool))
+                else:
+                    bars = results.error_bars.reshape(shape) * scale if self._wants_bars else None
+                    yield Beamformed(results.values.reshape(shape) * scale, results.saturated, bars)
+                    raised.add(results.saturated, frozen)
+                start += len(codes)
+            if self._engine != "exact":
+                self.warnings += run_length_warnings(self.spec, self._flags.longest_run())
+            self.warnings += raised.warnings()
+            if self._wants_weights:
+                self.weights = self._read_weights(core).reshape(self.weights_shape)
+
+    @contextmanager
+    def _core(self) -> Iterator[tuple[Exact | Core, int]]:
+        """Yield what does the beamforming, and the rows that it should take at once."""
+        spec = self.spec
+        rows = _VALUES_A_CHUNK // max(spec.sensors, spec.beams)
+        if self._engine in HARDWARE_ENGINES:
+            with simulate(spec, self._engine, snapshots=self.shape[0]) as simulated:
+                core: Core = simulated
+                if self._wants_weights:
+                    cure = "Run `nullsteer verify` for a waveform."
+                    core = CheckedCore(core, Model(spec), "the hardware", cure)
+                yield core, min(rows, simulated.chunk_rows)
+        else:
+            yield Exact(spec) if self._engine == "exact" else Model(spec), rows
+
+    def _read_weights(self, core: Exact | Core) -> NDArray[np.complex128]:
+        if isinstance(core, CheckedCore):
+            core = core.model
+            self.notes.append(
+                "the core has no port for R, so the weights are solved from the golden model's R. "
+                "Every output of the hardware equalled the model's."
+            )
+        if isinstance(core, Model):
+            self.warnings += weight_warnings(core)
+        assert isinstance(core, Exact | Model)
+        return core.weights()
+
+
+def _within_budget(given: Spec, extended: Spec) -> Spec:
+    """Drop the budget of clocks, which changes no output bit, if only the additions break it."""
+    from nullsteer.hdl.beamformer import core_timing
+
+    core_timing(given)
+    try:
+        core_timing(extended)
+    except InputError:
+        return extended.replace(cycles_per_snapshot=None)
+    return extended
+
+
+def run(
+    spec: Spec,
+    data: Source | Recording,
+    engine: str = "golden",
+    *,
+    weights: bool = False,
+    error_bars: bool = False,
+    restart: Sequence[int] = (),
+    freeze: Sequence[Span] = (),
+    progress: bool = False,
+) -> Beamformed:
+    """Beamform an array, a file, one file for each sensor, or a scene.
+
+    `engine` is "golden", "exact", "amaranth", "icarus" or "verilator". `restart` lists the rows
+    that start a new problem, and `freeze` the (start, stop) rows that leave the weights alone; a
+    stop of None is the end. Weights, error bars and freezing work whatever the spec builds.
+    """
+    recording = data if isinstance(data, Recording) else open_recording(data, spec)
+    job = Beamforming(
+        spec,
+        recording,
+        engine,
+        weights=weights,
+        error_bars=error_bars,
+        restart=restart,
+        freeze=freeze,
+    )
+    outputs, saturated = np.empty(job.shape, complex), np.empty(job.shape[0], bool)
+    bars = np.empty(job.shape) if error_bars else None
+    rows = slice(0, 0)
+    for chunk in job.chunks(progress):
+        rows = slice(rows.stop, rows.stop + len(chunk.outputs))
+        outputs[rows], saturated[rows] = chunk.outputs, chunk.saturated
+        if bars is not None:
+            bars[rows] = chunk.error_bars
+    return Beamformed(outputs, saturated, bars, job.weights, (*recording.warnings, *job.warnings))

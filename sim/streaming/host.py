@@ -1,0 +1,56 @@
+"""Beamforming a recording on a board: what `nullsteer host` does."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from nullsteer.golden import Model
+from nullsteer.sim.engines.board import DEFAULT_TIMEOUT, connect
+from nullsteer.sim.recordings import Recording
+from nullsteer.spec import InputError, Spec
+from nullsteer.spec.interfaces.serial_link import DEFAULT_BAUD
+
+from .beamforming import Beamforming, CheckedCore, Core
+from .row_flags import Span
+
+_WINDOWS_A_CHUNK = 32  # the line drains between chunks
+_FEW_CELL_UPDATES = 2**16  # for which the model is quicker interpreted than compiled
+_CURE = "Run `nullsteer verify` on the spec; if that passes, build with another --seed."
+
+
+class BoardBeamforming(Beamforming):
+    """With `check` or `weights`, the golden model runs too, and every result must equal its own."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        recording: Recording,
+        port: str,
+        *,
+        baud: int = DEFAULT_BAUD,
+        timeout: float = DEFAULT_TIMEOUT,
+        check: bool = False,
+        weights: bool = False,
+        error_bars: bool = False,
+        restart: Sequence[int] = (),
+        freeze: Sequence[Span] = (),
+    ) -> None:
+        for wanted, built, what, key in (
+            (freeze, spec.freeze, "freeze", "freeze"),
+            (error_bars, spec.error_bar, "give error bars", "error_bar"),
+        ):
+            if wanted and not built:
+                raise InputError(
+                    f"this core cannot {what}. Set {key} = true in [hardware], and build it again."
+                )
+        super().__init__(
+            spec, recording, weights=weights, error_bars=error_bars, restart=restart, freeze=freeze
+        )
+        self._address = port, baud, timeout
+        work = len(recording) * spec.sensors * (spec.adaptive_rows + spec.beams)
+        self._model = Model(spec, compiled=work > _FEW_CELL_UPDATES) if check or weights else None
+
+    @contextmanager
+    def _core(self) -> Iterator[tuple[Core, int]]:
+        with connect(self.spec, *self._address) as board:
+            core = CheckedCore(board, self._model, "the board", _CURE) if self._model else board
+            yield core, _WINDOWS_A_CHUNK * board.window

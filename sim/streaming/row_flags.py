@@ -1,0 +1,60 @@
+"""Which rows of a recording restart the array, and which are frozen."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.common import values
+from nullsteer.spec import InputError, Spec
+
+Span = tuple[int, int | None]
+
+
+def restart_interval(spec: Spec) -> int | None:
+    """Return `max_snapshots` if it, and not the forgetting, is what keeps the words in range."""
+    longest = spec.max_snapshots
+    return longest if longest and longest * (1 - spec.forgetting) < 1 else None
+
+
+class RowFlags:
+    """Rows count from 0. A span takes in its start but not its stop, and spans may overlap."""
+
+    def __init__(
+        self, rows: int, channels: int, restart: Sequence[int], freeze: Sequence[Span]
+    ) -> None:
+        self._rows, self._channels = rows, channels
+        listed = restart if values.is_list(restart) else [restart]
+        self._restarts = sorted(values.whole("restart", row, 0, rows - 1) for row in listed)
+        for row in self._restarts:
+            if row % channels:
+                raise InputError(
+                    f"a restart makes its row channel 0, but row {row} is channel "
+                    f"{row % channels}. Give a multiple of {channels}."
+                )
+        self._spans: list[tuple[int, int]] = []
+        for start, stop in sorted(map(self._span, freeze)):
+            if self._spans and start <= self._spans[-1][1]:
+                start, earlier_stop = self._spans.pop()
+                stop = max(stop, earlier_stop)
+            self._spans.append((start, stop))
+
+    def between(self, start: int, stop: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Return the restart and freeze flags of these rows."""
+        rows, edges = np.arange(start, stop), np.array(self._spans, int).ravel()
+        return np.isin(rows, self._restarts), np.searchsorted(edges, rows, "right") % 2 == 1
+
+    def longest_run(self) -> int:
+        """The most snapshots that a channel adapts to between restarts."""
+        spans = np.array(self._spans, int).reshape(-1, 2)
+        runs = itertools.pairwise([0, *self._restarts, self._rows])
+        rows = max(stop - start - np.diff(spans.clip(start, stop)).sum() for start, stop in runs)
+        return -(-int(rows) // self._channels)
+
+    def _span(self, span: Span) -> tuple[int, int]:
+        if not values.is_list(span) or len(span) != 2:
+            raise InputError(f"freeze has {span!r}. Give pairs of rows, such as [(1000, 2000)].")
+        start = values.whole("the start of a freeze", span[0], 0, self._rows - 1)
+        stop = self._rows if span[1] is None else span[1]
+        return start, values.whole("the stop of a freeze", stop, start + 1, self._rows)

@@ -1,0 +1,1 @@
+"""Choosing word lengths from data."""

@@ -1,0 +1,1 @@
+"""The regression that `nullsteer verify` runs."""

@@ -1,0 +1,230 @@
+"""What `nullsteer verify` does: hardware against golden, and golden against exact."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from nullsteer.common import values
+from nullsteer.common.files import PathLike
+from nullsteer.golden import Model
+from nullsteer.sim.deviation import RULE_SINR_LOSS
+from nullsteer.sim.engines import HARDWARE_ENGINES, simulate
+from nullsteer.sim.recordings import Recording, open_recording
+from nullsteer.sim.recordings.progress import progress_bar
+from nullsteer.sim.recordings.recording import Source
+from nullsteer.sim.streaming.row_flags import restart_interval
+from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.spec.arithmetic.formats import CordicFormats, formats_of, narrowed_widths
+
+from .accuracy import Accuracy, measure
+from .comparison import Fault, compare, record_fault
+from .stimuli import Case, built_in_cases, case_of, hardware_cases
+
+DATA, EXPORT = "your data", "export to Verilog"
+_ILL_POSED, _FLAGGED = "ill-posed", "flagged by the core"
+_CLOCKS_A_CASE = {"amaranth": 200, "icarus": 400, "verilator": 20_000}
+_MEMORIES_A_CASE = 48  # enough for a silence to empty R
+
+
+@dataclass(frozen=True)
+class Check:
+    """One case on one side. `verdict` is "pass", "fail", "narrowed" or "not judged"."""
+
+    case: str
+    snapshots: int
+    verdict: str
+    detail: str
+    error: float | None = None  # in input LSBs rms, of golden against exact
+    scaled_error: float | None = None  # the same, each over what its weights allow
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `verify` found. `waveform` shows the first fault in the hardware, if there was one."""
+
+    hardware: tuple[Check, ...]
+    accuracy: tuple[Check, ...]
+    notes: tuple[str, ...] = ()
+    waveform: Path | None = None
+
+    @property
+    def failures(self) -> tuple[Check, ...]:
+        return tuple(each for each in self.hardware + self.accuracy if each.verdict == "fail")
+
+    @property
+    def unjudged(self) -> tuple[Check, ...]:
+        return tuple(each for each in self.accuracy if each.verdict == "not judged")
+
+    @property
+    def verdict(self) -> str:
+        """One of "pass", "fail" and "inconclusive"."""
+        return "fail" if self.failures else "inconclusive" if self.unjudged else "pass"
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict == "pass"
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def verify(
+    spec: Spec,
+    data: Source | Recording | None = None,
+    engine: str = "amaranth",
+    *,
+    snapshots: int | None = None,
+    seed: int = 0,
+    tolerance: float = 1.0,
+    strict: bool = False,
+    vcd: PathLike | None = None,
+    progress: bool = False,
+) -> Verification:
+    """Run the built-in cases, and `data` if given, on "amaranth", "icarus" or "verilator".
+
+    `snapshots` sets the length of each built-in case in the hardware. `tolerance` is the error
+    allowed against double precision, in input LSBs rms. Where `[precision]` narrows a word, only
+    `data` is held to it, unless `strict`. A fault is recorded in `vcd`, by default NAME.vcd.
+    """
+    values.choice("the engine", engine, HARDWARE_ENGINES)
+    seed, tolerance = values.whole("seed", seed, 0, 2**32), values.positive("tolerance", tolerance)
+    own, notes = [], []
+    if data is not None:
+        recording = data if isinstance(data, Recording) else open_recording(data, spec)
+        own = [case_of(spec, DATA, recording, recording.scene)]
+        if len(own[0].restarts):
+            notes.append(f"{DATA} is restarted every max_snapshots = {restart_interval(spec)}.")
+
+    cases = _sized_for(spec, engine, snapshots, seed) + own
+    export = _check_export(spec)
+    runnable = export.verdict == "pass" or engine == "amaranth"
+    hardware, faults = _check_hardware(spec, engine, cases, progress) if runnable else ([], [])
+    waveform = None
+    for index, began, fault in faults[:1]:
+        waveform = Path(vcd or f"{spec.name}.vcd")
+        clock = record_fault(spec, engine, cases[: index + 1], began, fault, waveform)
+        notes.append(f"{waveform} shows the fault in '{fault.name}' at {10 * clock + 5} ns.")
+
+    lenient = not strict and bool(narrowed_widths(spec, guard_bits=0))
+    accuracy = _check_accuracy(spec, own, seed, tolerance, lenient, progress)
+    if any(check.verdict == "narrowed" for check in accuracy):
+        notes.append(
+            "[precision] narrows this core, so it cannot be accurate on every input. The built-in "
+            "cases show what it gave up; --strict makes them fail."
+        )
+    if any(check.verdict == "not judged" and _ILL_POSED in check.detail for check in accuracy):
+        notes.append(
+            "an ill-posed answer changes with the slightest rounding, so no word length can be "
+            "held to it. Identical sensors, or a signal with no noise, can cause that. Check the "
+            "sensors, or set loading in [adapt]."
+        )
+    return Verification((*hardware, export), tuple(accuracy), tuple(notes), waveform)
+
+
+def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> list[Case]:
+    from nullsteer.hdl.beamformer import core_timing
+
+    period, latency = core_timing(spec)
+    if snapshots is None:
+        snapshots = max(1, min(_CLOCKS_A_CASE[engine] // period, _affordable_rows(spec)))
+    return hardware_cases(
+        spec, values.whole("snapshots", snapshots, 1, 10**6), latency // period, seed
+    )
+
+
+def _affordable_rows(spec: Spec) -> int:
+    """About as many as the golden model takes in a second."""
+    formats, p = formats_of(spec), spec.adaptive_rows
+    cells = (p * (p + 1) // 2 + spec.sensors * spec.beams) * formats.steps_per_snapshot
+    work = cells * (formats.cells.stages // 2 if isinstance(formats.cells, CordicFormats) else 1)
+    return min((10**7 if Model(spec).compiled else 10**4) // work, 2**19 // spec.sensors)
+
+
+def _check_hardware(
+    spec: Spec, engine: str, cases: list[Case], progress: bool
+) -> tuple[list[Check], list[tuple[int, int, Fault]]]:
+    """Return the checks, and each fault with its case's index and first clock."""
+    checks, faults, rows = [], [], sum(map(len, cases))
+    with (
+        progress_bar(engine, rows, " snapshots", progress) as bar,
+        simulate(spec, engine, snapshots=rows) as core,
+    ):
+        for index, case in enumerate(cases):
+            began = core.clock
+            fault = compare(core, case, bar.update)
+            for channel, name in enumerate(case.names):
+                share = len(range(channel, spec.channels, len(case.names)))
+                if fault is None:
+                    verdict = "pass", "equal"
+                elif name == fault.name:
+                    verdict = "fail", fault.text
+                else:
+                    verdict = "not judged", f"it shared a stream with '{fault.name}'"
+                checks.append(Check(name, len(case) * share // spec.channels, *verdict))
+            if fault:
+                faults.append((index, began, fault))
+    return checks, faults
+
+
+def _check_export(spec: Spec) -> Check:
+    from nullsteer.hdl.export import verilog
+
+    try:
+        text = verilog.emit(spec)
+    except InputError:
+        raise
+    except NullsteerError as error:
+        return Check(EXPORT, 0, "fail", str(error))
+    return Check(EXPORT, 0, "pass", f"{len(text.splitlines()):,} lines")
+
+
+def _check_accuracy(
+    spec: Spec, own: list[Case], seed: int, tolerance: float, lenient: bool, progress: bool
+) -> list[Check]:
+    wanted = max(1024, round(_MEMORIES_A_CASE * formats_of(spec).memory))
+    frames = max(min(wanted, _affordable_rows(spec) // spec.channels), 8 * spec.adaptive_rows + 32)
+    cases = [
+        case
+        for case in built_in_cases(spec, frames, seed)
+        if not (case.traffic or case.interrupted)  # the model knows nothing of clocks
+    ]
+    with progress_bar("exact", sum(map(len, cases + own)), " snapshots", progress) as bar:
+        return [
+            _judge(
+                case,
+                measure(spec, case, tolerance, bar.update),
+                tolerance,
+                lenient and case in cases,
+            )
+            for case in cases + own
+        ]
+
+
+def _judge(case: Case, accuracy: Accuracy, tolerance: float, lenient: bool) -> Check:
+    remarks, missed = [], False
+    if accuracy.error is not None and accuracy.scaled_error is not None:
+        missed = accuracy.scaled_error > tolerance
+        remarks.append(f"{accuracy.error:.3g} LSB rms")
+        if accuracy.error > 1.1 * accuracy.scaled_error:
+            remarks[-1] += f", or {accuracy.scaled_error:.3g} scaled for large weights"
+        remarks[-1] += f", over {tolerance:.3g}" * missed
+    if accuracy.sinr_change is not None:
+        # A looser tolerance lets in more noise, whose power goes by its square.
+        allowed = RULE_SINR_LOSS * max(1.0, tolerance) ** 2
+        over = abs(accuracy.sinr_change) > allowed
+        remarks.append(f"SINR {accuracy.sinr_change:+.3f} dB" + f", over {allowed:g}" * over)
+        missed |= over
+    if accuracy.first_saturated is not None:
+        remarks.append(f"saturated at snapshot {accuracy.first_saturated}")
+        missed = True
+    reasons = {_ILL_POSED: accuracy.ill_posed, _FLAGGED: accuracy.flagged}
+    if left_out := [f"{share:.0%} {why}" for why, share in reasons.items() if share >= 0.005]:
+        remarks.append(f"leaving out {' and '.join(left_out)}")
+    unjudged = accuracy.judged <= 1 / 2
+    if lenient and (missed or unjudged):
+        verdict = "narrowed"
+    else:
+        verdict = "fail" if missed else "not judged" if unjudged else "pass"
+    detail = "; ".join(remarks) or "the input is all zeros"
+    return Check(
+        case.names[0], accuracy.snapshots, verdict, detail, accuracy.error, accuracy.scaled_error
+    )

@@ -1,0 +1,1 @@
+"""The word lengths and constants that the golden model and the hardware share."""

@@ -1,0 +1,1 @@
+"""The layout of the streams, the control registers and the serial link."""

@@ -1,0 +1,207 @@
+"""The smallest change that would make a design fit.
+
+Candidates are tried from the least change up. Each is estimated by scaling the latest synthesis of
+the same kind of cells, and the first that promises to fit is synthesised to make sure.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from math import ceil
+
+from nullsteer.common.progress import Watcher, about
+from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.spec import InputError, Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.design import MAX_CYCLES
+
+from .flow.cache import Cache
+from .flow.job import Flow
+from .synthesis import Synthesis, measure
+from .targets import LABELS, RESOURCES, Target
+
+NOTHING_FITS = (
+    "No fold, kind of cell or number of channels is expected to fit. Use fewer sensors, narrower "
+    "words (see `nullsteer tune`) or a larger family."
+)
+MOST_CHECKS = 4
+CHEAP_LUTS = 40_000  # a larger design takes minutes to synthesise
+# Guesses at how logic scales as cells start or stop iterating in place. Both are hopeful, so that
+# a doubtful design is synthesised and not passed over.
+_ITERATION_SCALE = {(False, True): 1 / 8, (True, False): 2}
+_DEEP_CHANNELS = 32  # from here on block RAM holds mostly state, which folding does not shrink
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Changes to the spec's [hardware], or to the part, and what the design then takes."""
+
+    changes: dict[str, int | str]
+    counts: dict[str, int]
+    checked: bool  # by synthesis; otherwise the counts are estimates
+
+    def __str__(self) -> str:
+        if "part" in self.changes:
+            return f"It fits a larger part as it is: --part {self.changes['part']}."
+        changes = " and ".join(f"{key} = {value!r}" for key, value in self.changes.items())
+        changes = changes.replace("'", '"')
+        counts = ", ".join(f"{count:,} {LABELS[name]}" for name, count in self.counts.items())
+        if self.checked:
+            return f"It fits with {changes} (synthesised, not routed: {counts})."
+        return f"It may fit with {changes} (estimated, not synthesised: {counts})."
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What a design's size goes by: its physical cells of each kind, and its channels."""
+
+    cells: Mapping[str, int]
+    channels: int
+    iterates: bool = False
+
+    @classmethod
+    def of(cls, spec: Spec) -> "_Shape":
+        schedule = schedule_of(spec)
+        cells = {kind: units for kind, (_, units) in schedule.cell_counts().items()}
+        return cls(cells, spec.channels, schedule.context.timing.serial)
+
+
+def _depth(channels: int) -> int:
+    """Round up as a block RAM's depth does. So a smaller design errs towards being checked."""
+    return 1 << (channels - 1).bit_length()
+
+
+def _estimate(shape: _Shape, known: _Shape, result: Synthesis, target: Target) -> dict[str, int]:
+    """Scale each kind's share of a measured design. The wiring is taken to scale with them."""
+    shares = {kind: target.count(result._measurement.cells[kind]) for kind in known.cells}
+
+    def scale(resource: str) -> float:
+        if resource == "bram" and known.channels >= _DEEP_CHANNELS:
+            return _depth(shape.channels) / _depth(known.channels)
+        if resource == "logic_cells":
+            return max(scale("lut"), scale("ff"))
+        before = sum(share[resource] for share in shares.values())
+        after = sum(shares[k][resource] * shape.cells.get(k, 0) / known.cells[k] for k in shares)
+        iteration = _ITERATION_SCALE.get((known.iterates, shape.iterates), 1)
+        if not before:  # flattening left no names to go by
+            before, after = sum(known.cells.values()), sum(shape.cells.values())
+        return iteration * after / before
+
+    counts = result._measurement.counts(target)
+    return {resource: round(count * scale(resource)) for resource, count in counts.items()}
+
+
+def _smallest(spec: Spec) -> Spec:
+    """Return the design that is folded furthest, with the least budget that gives it."""
+    cycles = core_timing(spec.replace(cycles_per_snapshot=MAX_CYCLES))[0]
+    return spec.replace(cycles_per_snapshot=cycles)
+
+
+def _folds(spec: Spec) -> Iterator[tuple[int, _Shape]]:
+    """Yield each budget of clocks, from the spec's own up, that saves hardware."""
+    try:
+        schedule = schedule_of(spec)
+    except InputError:  # these cells, or so few channels, cannot keep up
+        schedule = schedule_of(spec := spec.replace(cycles_per_snapshot=None))
+    yield schedule.cycles_per_snapshot, _Shape.of(spec)
+    if schedule.context.timing.serial:
+        return
+    operations = {kind: count for kind, (count, _) in schedule.cell_counts().items()}
+    steps = {ceil(count / units) for count in operations.values() for units in range(1, count + 1)}
+    for ticks in sorted(each for each in steps if each > schedule.ticks):
+        cells = {kind: ceil(count / ticks) for kind, count in operations.items()}
+        yield ticks * formats_of(spec).steps_per_snapshot, _Shape(cells, spec.channels)
+    if schedule_of(smallest := _smallest(spec)).context.timing.serial:
+        yield core_timing(smallest)[0], _Shape.of(smallest)
+
+
+def _first_channels(spec: Spec, channels: int) -> Spec:
+    return spec.replace(
+        channels=channels,
+        frequencies=spec.frequencies and spec.frequencies[:channels],
+        constraints=tuple(
+            dataclasses.replace(each, rows=each.rows and each.rows[:channels])
+            for each in spec.constraints
+        ),
+    )
+
+
+def _variants(spec: Spec, most_channels: int) -> Iterator[Spec]:
+    """Yield the spec, then with CORDIC cells, then both with ever fewer channels."""
+    # Memories come in powers of two, so nothing between them saves much.
+    fewer = [2**power for power in reversed(range((spec.channels - 1).bit_length()))]
+    for channels in (each for each in (spec.channels, *fewer) if each <= most_channels):
+        for cells in dict.fromkeys((spec.cells, "cordic")):
+            with suppress(InputError):
+                yield _first_channels(spec, channels).replace(cells=cells)
+
+
+def _changes(spec: Spec, changed: Spec) -> dict[str, int | str]:
+    changes: dict[str, int | str] = {
+        key: getattr(changed, key)
+        for key in ("cells", "channels")
+        if getattr(changed, key) != getattr(spec, key)
+    }
+    cycles = core_timing(changed)[0]
+    if cycles > (spec.cycles_per_snapshot or core_timing(spec)[0]):
+        changes["cycles_per_snapshot"] = cycles
+    return changes
+
+
+def _redesign(
+    spec: Spec, result: Synthesis, flow: Flow, check: Callable[[Spec], Synthesis]
+) -> Advice | None:
+    """Search the variants. Where checks run out, a design seen to fit beats an estimate."""
+    known = {spec.cells: (_Shape.of(spec), result)}
+    too_large = [(spec.cells, _Shape.of(spec))]
+    fitting: Advice | None = None
+    checks = 0
+
+    def attempt(candidate: Spec) -> Advice | None:
+        nonlocal checks
+        checks += 1
+        found, shape = check(candidate), _Shape.of(candidate)
+        known[candidate.cells] = shape, found
+        if not found.fits:
+            too_large.append((candidate.cells, shape))
+            return None
+        return Advice(_changes(spec, candidate), found._measurement.counts(flow.target), True)
+
+    most_channels = spec.channels
+    if spec.channels >= _DEEP_CHANNELS and result.bram > flow.part.bram:
+        most_channels = max(_depth(spec.channels) * flow.part.bram // result.bram, 1)
+    for variant in _variants(spec, most_channels):
+        if variant.cells not in known:
+            # Nothing is known of these cells: their smallest design is the cheapest to ask about.
+            fitting = attempt(_smallest(variant))
+        for cycles, shape in _folds(variant):
+            counts = _estimate(shape, *known[variant.cells], flow.target)
+            if flow.part.shortages(counts) or (variant.cells, shape) in too_large:
+                continue
+            candidate = variant.replace(cycles_per_snapshot=cycles)
+            if fitting and fitting.changes == _changes(spec, candidate):
+                return fitting
+            if checks >= MOST_CHECKS or counts["lut"] > CHEAP_LUTS:
+                estimates = {resource: counts[resource] for resource in RESOURCES}
+                return fitting or Advice(_changes(spec, candidate), estimates, False)
+            if advice := attempt(candidate):
+                return advice
+        if fitting:
+            return fitting
+    return None
+
+
+def advise(spec: Spec, result: Synthesis, flow: Flow, cache: Cache, watch: Watcher) -> list[Advice]:
+    """Return the smallest larger part that holds the design, and the least change to the design."""
+    counts = result._measurement.counts(flow.target)
+    advice = [Advice({"part": part}, counts, True) for part in result.parts_that_fit[:1]]
+    unrouted = Flow(flow.target, flow.part)
+
+    def check(candidate: Spec) -> Synthesis:
+        changes = ", ".join(f"{key} = {value}" for key, value in _changes(spec, candidate).items())
+        return measure(candidate, unrouted, cache, about(f"trying {changes}", watch))
+
+    redesign = _redesign(spec, result, unrouted, check)
+    return [*advice, redesign] if redesign else advice

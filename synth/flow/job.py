@@ -1,0 +1,161 @@
+"""One run of the tools on one design. A job is plain data, so it can run on another machine."""
+
+import dataclasses
+import hashlib
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from nullsteer.common import values
+from nullsteer.common.files import PathLike
+from nullsteer.common.progress import Watcher
+from nullsteer.common.version import VERSION
+from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.export import verilog
+from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.synth.targets import TARGETS, Part, Shortage, Target, target_named
+
+from . import nextpnr, yosys
+from .cache import Cache
+from .floorplan import place_dsps
+from .harness import harness_name, harness_rtlil
+from .nextpnr import CriticalPath
+from .tools import YOSYS, Tool
+
+_KEPT = (
+    *("core.v", "yosys.ys", "yosys.log", "netlist.il", "netlist.json", "netlist.v", "pack.log"),
+    *("harness.il", "harness.ys", "harness.log", "harness.json", "nextpnr.log", "timing.json"),
+)
+
+
+def kept_files(spec: Spec, folder: PathLike) -> list[Path]:
+    """Return every file that `Job.run` can leave in `folder`."""
+    statistics = (f"stat_{kind}.json" for kind in (yosys.WHOLE, *schedule_of(spec).cell_counts()))
+    return [Path(folder, name) for name in (*_KEPT, *statistics)]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """What is asked of the tools, whatever the design. Without a `seed`, nothing is routed."""
+
+    target: Target
+    part: Part
+    seed: int | None = None
+    goal_mhz: float | None = None
+
+    @classmethod
+    def of(cls, name: str, pnr: bool, part: str | None, seed: int, freq: float | None) -> "Flow":
+        """Check a user's options."""
+        target = target_named(name)
+        seed = values.whole("seed", seed, 0, 2**31 - 1)
+        goal = target.goal_mhz if freq is None else values.positive("freq", freq)
+        if pnr and not target.nextpnr:
+            routable = " or ".join(each.name for each in TARGETS.values() if each.nextpnr)
+            raise InputError(
+                f"there is no place and route for {name} here. Leave out --pnr, use --target "
+                f"{routable}, or take the Verilog to the vendor's tools."
+            )
+        return cls(target, target.part(part), *((seed, goal) if pnr else ()))
+
+    @property
+    def tools(self) -> list[Tool]:
+        packs = self.seed is not None or self.target.logic_cell
+        return [YOSYS, self.target.nextpnr] if packs and self.target.nextpnr else [YOSYS]
+
+    def versions(self) -> dict[str, str]:
+        return {tool.name: tool.version for tool in self.tools}
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What the tools found. `cells` is as `yosys.map_core` returns it."""
+
+    cells: dict[str, dict[str, int]]
+    logic_cells: int | None = None
+    fmax_mhz: float | None = None
+    critical_path: CriticalPath | None = None
+    packed_shortages: tuple[Shortage, ...] = ()
+
+    def counts(self, target: Target) -> dict[str, int]:
+        packed = {} if self.logic_cells is None else {"logic_cells": self.logic_cells}
+        return target.count(self.cells[yosys.WHOLE]) | packed
+
+
+@dataclass(frozen=True)
+class Job:
+    flow: Flow
+    versions: dict[str, str]
+    top: str
+    kinds: tuple[str, ...]
+    units: tuple[str, ...]  # the physical cells, in the order in which data reaches them
+    verilog: str
+    harness: str | None
+
+    @classmethod
+    def of(cls, spec: Spec, flow: Flow) -> "Job":
+        schedule = schedule_of(spec)
+        kinds, units = tuple(schedule.cell_counts()), tuple(unit.name for unit in schedule.units)
+        harness = None if flow.seed is None else harness_rtlil(spec)
+        return cls(flow, flow.versions(), spec.name, kinds, units, verilog.emit(spec), harness)
+
+    @property
+    def key(self) -> str:
+        """Equal for equal hardware, options and tools, whatever the Verilog's comments say."""
+        bare = dataclasses.replace(self, verilog=re.sub(r"(?m)^//.*\n", "", self.verilog))
+        return hashlib.sha256(repr((VERSION, bare)).encode()).hexdigest()
+
+    def recall(self, cache: Cache) -> Measurement | None:
+        try:
+            stored = cache.get(self.key)
+            path = stored["critical_path"] and CriticalPath(**stored["critical_path"])
+            shortages = tuple(Shortage(**each) for each in stored["packed_shortages"])
+            return Measurement(**stored | {"critical_path": path, "packed_shortages": shortages})
+        except (TypeError, KeyError):  # absent or damaged
+            return None
+
+    def remember(self, cache: Cache, measurement: Measurement) -> None:
+        cache.put(self.key, dataclasses.asdict(measurement))
+
+    def run(self, folder: Path, watch: Watcher, *, keep: bool = False) -> Measurement:
+        """Run the tools in `folder`. A design that cannot fit is not routed."""
+        target, part = self.flow.target, self.flow.part
+        if self.flow.versions() != self.versions:
+            raise NullsteerError(
+                f"this worker has {self.flow.versions()}, but the sweep was started with "
+                f"{self.versions}. Install the same versions on both."
+            )
+        (folder / "core.v").write_text(self.verilog, encoding="utf-8")
+        wanted = {"il": self.harness, "json": target.logic_cell or keep, "v": keep}
+        forms = [form for form in wanted if wanted[form]]
+        command = yosys.mapping(self.top, target, part)
+        kinds = Counter(unit.rpartition("_")[0] for unit in self.units)
+        counts = {kind: kinds[kind] for kind in self.kinds}
+        found = Measurement(yosys.map_core(folder, self.top, command, counts, forms, watch))
+        could_fit = not all(each.shortages(found.counts(target)) for each in target.parts)
+        if target.nextpnr and target.logic_cell and could_fit:
+            packed = nextpnr.count_packed(target.nextpnr, folder, part, target.logic_cell, watch)
+            found = dataclasses.replace(found, logic_cells=packed)
+        if self.harness is None or part.shortages(found.counts(target)):
+            return found
+        return self._route(folder, found, watch)
+
+    def _route(self, folder: Path, found: Measurement, watch: Watcher) -> Measurement:
+        flow, top = self.flow, harness_name(self.top)
+        assert self.harness and flow.target.nextpnr and flow.seed is not None and flow.goal_mhz
+        (folder / "harness.il").write_text(self.harness, encoding="utf-8")
+        yosys.map_harness(folder, self.top, yosys.mapping(top, flow.target, flow.part), watch)
+        if flow.part.dsp_sites:
+            place_dsps(folder / "harness.json", top, flow.target, flow.part, self.units)
+        try:
+            fmax, path = nextpnr.route(
+                flow.target.nextpnr, folder, top, flow.part, flow.seed, flow.goal_mhz, watch
+            )
+        except NullsteerError as error:
+            if shortages := nextpnr.shortages(folder):
+                return dataclasses.replace(found, packed_shortages=shortages)
+            raise NullsteerError(
+                f"{error}\nThe counts are within the {flow.part.name}'s (see them without --pnr). "
+                "Try another --seed, a larger --part, or a larger cycles_per_snapshot."
+            ) from None
+        return dataclasses.replace(found, fmax_mhz=fmax, critical_path=path)

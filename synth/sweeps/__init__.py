@@ -1,0 +1,1 @@
+"""Synthesizing many variants of a design."""
