@@ -20,7 +20,7 @@ from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import open_recording
 from nullsteer.spec import Constraint, Precision, Spec, load
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.design import CELL_KINDS
+from nullsteer.spec.cells import CELL_KINDS
 
 SEEDS = (101, 102, 103)
 SNAPSHOTS = 8000

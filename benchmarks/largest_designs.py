@@ -11,7 +11,7 @@ import numpy as np
 
 from nullsteer.common.processes import running
 from nullsteer.spec import Constraint, Spec, dumps
-from nullsteer.spec.design import MAX_CHANNELS, MAX_SENSORS
+from nullsteer.spec.checks import MAX_CHANNELS, MAX_SENSORS
 
 _COMMAND = "import sys; from nullsteer.cli.main import main; sys.exit(main())"
 # Sensors, channels, and clocks a snapshot.

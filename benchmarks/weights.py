@@ -5,7 +5,7 @@ import numpy as np
 from nullsteer.golden import Exact, Model
 from nullsteer.sim import Emitter, Scene
 from nullsteer.spec import Constraint, Precision, Spec
-from nullsteer.spec.design import CELL_KINDS
+from nullsteer.spec.cells import CELL_KINDS
 
 TRAINING, UNSEEN, SEEDS = 1000, 4000, range(10)
 

@@ -15,6 +15,12 @@ from .errors import InputError
 _LARGEST, _SMALLEST = 1e100, 1e-100
 
 
+def settle(frozen: object, **checked: Any) -> None:
+    """Store the checked, hashable form of fields while a frozen object is being made."""
+    for name, value in checked.items():
+        object.__setattr__(frozen, name, value)
+
+
 def whole(key: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(

@@ -18,16 +18,8 @@ from .arithmetic.double_word import widened
 from .arithmetic.fixed import OUTPUT, WORD, Words, rounded, saturated
 from .cells.error_bar import Levels, Shadow, shadow_step
 
-_COMPILED = (
-    "golden.array",
-    "golden.arithmetic.double_word",
-    "golden.arithmetic.fixed",
-    "golden.cells.cordic",
-    "golden.cells.error_bar",
-    "golden.cells.multiplier",
-    "spec.arithmetic.error_bar",
-    "spec.arithmetic.tables",
-)
+# The packages whose functions and constants are compiled into the loop.
+_COMPILED = ("golden", "golden.arithmetic", "golden.cells", "spec.arithmetic")
 
 
 class Frame(NamedTuple):
@@ -190,7 +182,8 @@ def streamer(adaptive_rows: Callable[..., int], interpreted: bool) -> Callable[.
     """Return the loop over a chunk: compiled, or the same source interpreted."""
     stream = _stream_through(adaptive_rows)
     # Numba names its cache after the function, and would not notice a change in another file.
-    sources = [Path(str(import_module(f"nullsteer.{name}").__file__)) for name in _COMPILED]
+    folders = (Path(import_module(f"nullsteer.{name}").__path__[0]) for name in _COMPILED)
+    sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     digest = zlib.crc32(b"".join(path.read_bytes() for path in sources))
     stream.__qualname__ = f"{adaptive_rows.__module__}_{digest:08x}"
     # Nothing inside allocates, and counting references to views would take most of the time.

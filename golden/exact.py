@@ -10,7 +10,8 @@ from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common.errors import InputError
-from nullsteer.spec.design import Constraint, Spec
+from nullsteer.spec.constraints import Constraint
+from nullsteer.spec.design import Spec
 from nullsteer.spec.reduction import Reduced, reduce_constraints
 
 from .arithmetic.compiling import compiled

@@ -1,26 +1,24 @@
 """The bit-exact model of a core."""
 
 from collections.abc import Sequence
-from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.spec import Constraint, InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.arithmetic.settings import Settings, beam_scale, settings_of
+from nullsteer.spec.arithmetic.settings import Settings, settings_of
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.reduction import Reduced
 
 from .arithmetic import double_word
 from .arithmetic.fixed import ENERGY, WORD_KINDS, Words, words
 from .array import Chunk, Frame, State, streamer
-from .cells import cordic, multiplier
+from .cells import cell_model
 from .cells.error_bar import shadow_of
 from .results import Results
 from .unconstrained import Complex, back_substitute, sensor_weights
 
-_CELLS: dict[str, ModuleType] = {"multiplier": multiplier, "cordic": cordic}
 # Python cannot act on Ctrl-C inside compiled code, so one call is kept to this many cell updates.
 _CELLS_A_CALL = 2**20
 
@@ -34,16 +32,16 @@ class Model:
     def __init__(self, spec: Spec, *, compiled: bool = True) -> None:
         self.spec = spec
         self._formats = formats = formats_of(spec)
-        self._cells = _CELLS[spec.cells]
+        self._cells = cell_model(spec)
         widest_word = max(
             self._cells.widest_word(formats, formats.cells),
             formats.word_bits + 3,
-            formats.gamma_fraction_bits + 5,
+            formats.cells.gamma_fraction_bits + 5,
         )
         widest_product = max(
             self._cells.widest_product(formats, formats.cells),
             formats.input_bits + formats.constraint_bits + 1,
-            formats.word_bits + formats.gamma_fraction_bits + 5,
+            formats.word_bits + formats.cells.gamma_fraction_bits + 5,
         )
         self._double = widest_product > 63 or None
         self._interpreted = not compiled or widest_word > 63 or widest_product >= double_word.BITS
@@ -116,7 +114,7 @@ class Model:
         formats = self._formats
         coefficients = self._settings.coefficients.astype(float).view(complex)[..., 0]
         coefficients *= 2.0**-formats.constraint_fraction_bits
-        coefficients[..., self.spec.adaptive_rows :] /= beam_scale(formats)
+        coefficients[..., self.spec.adaptive_rows :] /= formats.cells.beam_scale
         reduced = Reduced(self.spec.reduced.order, coefficients)
         return sensor_weights(reduced, back_substitute(self._triangles()))
 
@@ -170,7 +168,7 @@ class Model:
             output_drop=formats.output_drop,
             offset=formats.word_offset,
             constraint_drop=formats.constraint_fraction_bits - formats.fraction_bits,
-            gamma_bits=formats.gamma_fraction_bits,
+            gamma_bits=formats.cells.gamma_fraction_bits,
             least_gamma=1 << formats.least_gamma_bit,
             loading=settings.forgetting.get("loading", 0),
             order=self.spec.reduced.order,

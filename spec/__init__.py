@@ -2,8 +2,10 @@
 
 from nullsteer.common.errors import InputError, NullsteerError
 
-from .design import Constraint, Precision, Spec
+from .constraints import Constraint
+from .design import Spec
 from .interfaces.registers import register_writes
+from .precision import Precision
 from .spec_file import dumps, load, loads
 
 __all__ = [

@@ -1,11 +1,40 @@
-"""Steering vectors."""
+"""Sensor positions and steering vectors."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common.errors import InputError
 
+if TYPE_CHECKING:
+    from .design import Spec
+
 _FARTHEST = 1e12  # wavelengths, at which double precision still holds a phase to 0.1 degree
+
+
+class Geometry:
+    """Where a spec's sensors are, and how many wavelengths a unit of length is in each channel."""
+
+    def __init__(self, spec: "Spec") -> None:
+        self.places = np.zeros((spec.sensors, 3))
+        if spec.positions is None:
+            self.places[:, 0] = np.arange(spec.sensors) * (spec.spacing or 0.5)
+        else:
+            self.places[:, : len(spec.positions[0])] = spec.positions
+        self.waves = self.steered_waves = np.ones(spec.channels)
+        if spec.frequencies and spec.wave_speed:
+            self.waves = np.array(spec.frequencies) / spec.wave_speed
+            # Constraints treat the channels below `lowest_frequency` as if they were at it.
+            floor = (spec.lowest_frequency or 0) / spec.wave_speed
+            self.steered_waves = np.copysign(np.maximum(np.abs(self.waves), floor), self.waves)
+
+    def responses(
+        self, waves: NDArray[np.float64], angle: ArrayLike, elevation: ArrayLike
+    ) -> NDArray[np.complex128]:
+        """Return `plane_wave` for each of `waves`, with shape (*angle's shape, channels, q)."""
+        flat = plane_wave((waves[:, None, None] * self.places).reshape(-1, 3), angle, elevation)
+        return flat.reshape(*flat.shape[:-1], len(waves), len(self.places))
 
 
 def plane_wave(

@@ -12,7 +12,10 @@ from nullsteer.common.errors import InputError
 from nullsteer.common.files import PathLike, read_text
 
 from .arithmetic.formats import formats_of
-from .design import MAX_CHANNELS, Constraint, Precision, Spec
+from .checks import MAX_CHANNELS
+from .constraints import Constraint
+from .design import Spec
+from .precision import Precision
 from .row_file import read_rows
 
 FORMAT = 1

@@ -15,7 +15,8 @@ from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.design import MAX_CYCLES
+from nullsteer.spec.cells import CELL_KINDS
+from nullsteer.spec.checks import MAX_CYCLES
 
 from .flow.cache import Cache
 from .flow.job import Flow
@@ -129,11 +130,12 @@ def _first_channels(spec: Spec, channels: int) -> Spec:
 
 
 def _variants(spec: Spec, most_channels: int) -> Iterator[Spec]:
-    """Yield the spec, then with CORDIC cells, then both with ever fewer channels."""
+    """Yield the spec, then with cells that need no DSP, then those with ever fewer channels."""
+    without_dsp = [name for name, kind in CELL_KINDS.items() if not kind.uses_dsp]
     # Memories come in powers of two, so nothing between them saves much.
     fewer = [2**power for power in reversed(range((spec.channels - 1).bit_length()))]
     for channels in (each for each in (spec.channels, *fewer) if each <= most_channels):
-        for cells in dict.fromkeys((spec.cells, "cordic")):
+        for cells in dict.fromkeys((spec.cells, *without_dsp)):
             with suppress(InputError):
                 yield _first_channels(spec, channels).replace(cells=cells)
 

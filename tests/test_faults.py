@@ -95,7 +95,12 @@ FAULTS = {
         "freezes and p.spec.freeze",
         "False",
     ),
-    "a wrong CORDIC gain": (CORDIC, cordic.givens_cell, "cells)[0]", "cells)[0] * 63 // 64"),
+    "a wrong CORDIC gain": (
+        CORDIC,
+        cordic.givens_cell,
+        "cells.output_gain,",
+        "cells.output_gain * 63 // 64,",
+    ),
     "a CORDIC stage that truncates": (CORDIC, cordic._rotate, ", half=dy[0]", ""),
     "a saturation flag that does not stick": (
         CORDIC,
@@ -175,7 +180,7 @@ COMMON_FAULTS = {
         (golden_array.constraint_rows, "re - rounded", "re + rounded"),
     ),
     "forgetting that weights amplitude, not power": (
-        (settings._forgetting_words, "else forgetting", "else forgetting**2"),
+        (settings._step_factor, "else forgetting", "else forgetting**2"),
     ),
 }
 

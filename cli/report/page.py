@@ -13,6 +13,7 @@ from nullsteer.hdl.beamformer import core_timing
 from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, is_line, marks
 from nullsteer.sim.analysis.performance import BARS, Survey
 from nullsteer.spec import dumps
+from nullsteer.spec.cells import CELL_KINDS
 from nullsteer.synth import Synthesis
 from nullsteer.synth.targets import LABELS, TARGETS
 
@@ -122,6 +123,7 @@ def render(
         plots=_plots(found, patterns),
         bars=BARS,
         diagram=diagram_of(spec, channel),
+        cell_title=CELL_KINDS[spec.cells].title,
         cell_counts=schedule_of(spec).cell_counts(),
         cycles=cycles,
         latency=latency,

@@ -1,1 +1,41 @@
 """The bit-exact arithmetic of each cell. These modules mirror `hdl.cells`."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+from nullsteer.golden.arithmetic.fixed import Words
+from nullsteer.golden.unconstrained import Complex
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.formats import Formats
+
+
+class CellModel(Protocol):
+    """What the module of each kind in `CELL_KINDS` defines. `cells` is the kind's formats."""
+
+    CELL_WORDS: int  # the words of state in one cell
+    adaptive_rows: Callable[..., int]  # one step through the triangle; Numba must accept it
+
+    def widest_word(self, formats: Formats, cells: Any) -> int: ...
+
+    def widest_product(self, formats: Formats, cells: Any) -> int: ...
+
+    def state_limits(self, formats: Formats, cells: Any) -> tuple[int, int, int]:
+        """Return the signed widths of R and of r^2, and the low bits that the peak of r^2 omits."""
+
+    def constants(
+        self,
+        formats: Formats,
+        cells: Any,
+        forgetting: dict[str, int],
+        double: bool | None,
+        interpreted: bool,
+    ) -> Any:
+        """Return the named tuple that `adaptive_rows` and `triangles` take first."""
+
+    def triangles(self, constants: Any, cells: Words) -> Complex:
+        """Return [R, rotated v] of each channel, in about the LSBs of a word."""
+
+
+def cell_model(spec: Spec) -> CellModel:
+    return cast(CellModel, import_module(f"{__name__}.{spec.cells}"))

@@ -14,9 +14,8 @@ from numba.extending import register_jitable
 from nullsteer.golden.arithmetic.double_word import widened
 from nullsteer.golden.arithmetic.fixed import STATE, WORD, Words, rounded, saturated
 from nullsteer.golden.unconstrained import Complex
-from nullsteer.spec.arithmetic.formats import CordicFormats, Formats, cordic_gain
-from nullsteer.spec.arithmetic.settings import cordic_constants
-from nullsteer.spec.arithmetic.tables import null_turn
+from nullsteer.spec.arithmetic.formats import Formats
+from nullsteer.spec.cells.cordic import CordicFormats
 
 from .error_bar import LEADING, Levels, size_of
 
@@ -28,6 +27,7 @@ class Constants(NamedTuple):
     word_bits: int
     state_bits: int
     stages: int
+    gain: float
     null_turn: int
     gain_bits: int
     output_gain_bits: int
@@ -56,25 +56,25 @@ def constants(
     double: bool | None,
     interpreted: bool,
 ) -> Constants:
-    output_gain, first_gamma = cordic_constants(formats, cells)
     return Constants(
         double=double,
         word_bits=formats.word_bits,
         state_bits=cells.state_bits,
         stages=cells.stages,
-        null_turn=null_turn(cells.stages),
+        gain=cells.gain,
+        null_turn=cells.null_turn,
         gain_bits=cells.gain_bits,
         output_gain_bits=cells.output_gain_bits,
         state_gain=forgetting["state_gain"],
-        output_gain=output_gain,
-        first_gamma=first_gamma,
+        output_gain=cells.output_gain,
+        first_gamma=cells.first_gamma,
     )
 
 
 def triangles(k: Constants, cells: Words) -> Complex:
     """Return [R, rotated v] of each channel, in LSBs of a word and scaled by K sqrt(lambda)."""
     rows = np.triu(cells.astype(float).view(complex)[..., 0])
-    rows[..., cells.shape[1] :] *= cordic_gain(k.stages)  # undoes `beam_scale`
+    rows[..., cells.shape[1] :] *= k.gain  # undoes `beam_scale`
     return rows
 
 

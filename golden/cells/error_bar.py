@@ -20,10 +20,10 @@ from nullsteer.spec.arithmetic.error_bar import (
     BarConstants,
     Memory,
     bar_constants,
-    leak_word,
     memories,
     row_levels,
 )
+from nullsteer.spec.arithmetic.formats import formats_of
 
 Levels = NDArray[np.int64]
 
@@ -51,7 +51,7 @@ class Chains(NamedTuple):
 
 
 def shadow_of(spec: Spec, forgetting: dict[str, int]) -> Shadow:
-    word = leak_word(spec)
+    word = formats_of(spec).cells.leak_word
     leak_size = size_of(forgetting[word.name] - word.still, 0, 0, 0) if spec.steerable else 0
     columns = spec.adaptive_rows + spec.beams
     return Shadow(

@@ -25,8 +25,9 @@ from nullsteer.golden.arithmetic.fixed import (
     words,
 )
 from nullsteer.golden.unconstrained import Complex
-from nullsteer.spec.arithmetic.formats import Formats, MultiplierFormats
-from nullsteer.spec.arithmetic.tables import INDEX_BITS, root_table
+from nullsteer.spec.arithmetic.formats import Formats
+from nullsteer.spec.arithmetic.root_table import INDEX_BITS, root_table
+from nullsteer.spec.cells.multiplier import MultiplierFormats
 
 from .error_bar import LEADING, Levels, size_of, top_bit
 
@@ -104,7 +105,7 @@ def constants(
     return Constants(
         double=double,
         word_bits=formats.word_bits,
-        carried=formats.carried_bits,
+        carried=formats.cells.carried_bits,
         offset=formats.word_offset,
         state_bits=cells.state_bits,
         state_carried=cells.state_bits - cells.operand_bits,

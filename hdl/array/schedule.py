@@ -12,7 +12,7 @@ from functools import lru_cache
 from nullsteer.hdl.cells.cell import CellDesign, CellKind, CellPipeline, Context
 from nullsteer.hdl.cells.error_bar import SHADOW_CELLS
 from nullsteer.hdl.cells.graph import Graph, Operand, Operation, Result
-from nullsteer.hdl.inline.network import USES_DSP, array_graph
+from nullsteer.hdl.inline.network import array_graph
 from nullsteer.hdl.pipeline.timed import Timing
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
@@ -141,7 +141,9 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
 @lru_cache(maxsize=8)
 def schedule_of(spec: Spec) -> Schedule:
     """Schedule a design. Raises `InputError` if it is too large, or cannot meet its budget."""
-    fastest = Context(spec, settings_of(spec), Timing(1, 1, USES_DSP[spec.cells], tight=True))
+    fastest = Context(
+        spec, settings_of(spec), Timing(1, 1, formats_of(spec).cells.uses_dsp, tight=True)
+    )
     graph = array_graph(fastest)
     ticks, timing = _choose_timing(spec, graph, fastest)
     context = Context(spec, fastest.settings, timing)

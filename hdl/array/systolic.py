@@ -104,7 +104,7 @@ class SystolicArray(wiring.Component):
                 sources[f"sample_{sensor}_{part}"] = code
                 word = code.shift_left(formats.fraction_bits)
                 # Where the offset lies below the sample's LSB, it needs no adder.
-                below = formats.carried_bits <= formats.fraction_bits
+                below = formats.cells.carried_bits <= formats.fraction_bits
                 word = word | formats.word_offset if below else word + formats.word_offset
                 sources[f"word_{sensor - constraints}_{part}"] = word
         return {(None, port): value for port, value in sources.items()}

@@ -1,1 +1,23 @@
-"""The arithmetic of each kind of cell, and how the kinds are wired into rows."""
+"""The arithmetic of each cell, and how cells are wired into rows."""
+
+from importlib import import_module
+from typing import Protocol, cast
+
+from nullsteer.spec import Spec
+
+from .cell import Context
+from .graph import Adapted, Graph, Pair
+
+
+class CellHardware(Protocol):
+    """What the module of each kind in `CELL_KINDS` defines."""
+
+    # The cells with next to no constant inputs, which synthesis can map once without loss.
+    WITHOUT_CONSTANTS: tuple[str, ...]
+
+    def adaptive_rows(self, graph: Graph, context: Context, z: list[Pair]) -> Adapted:
+        """Add the operations that rotate the columns `z` into R."""
+
+
+def cell_hardware(spec: Spec) -> CellHardware:
+    return cast(CellHardware, import_module(f"{__name__}.{spec.cells}"))

@@ -12,13 +12,14 @@ from amaranth import Cat, Const, Mux, Value, signed
 
 from nullsteer.hdl.pipeline.products import add_or_subtract, product
 from nullsteer.hdl.pipeline.timed import Timed
-from nullsteer.spec.arithmetic.formats import CordicFormats, formats_of
-from nullsteer.spec.arithmetic.settings import cordic_constants
-from nullsteer.spec.arithmetic.tables import null_turn
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.cells.cordic import CordicFormats
 
 from .cell import CellPipeline, Context, State
 from .graph import Adapted, Graph, Pair, Result, Row
 from .sizes import size_of
+
+WITHOUT_CONSTANTS = ()
 
 
 def _cells(p: CellPipeline) -> CordicFormats:
@@ -87,14 +88,14 @@ def givens_cell(p: CellPipeline) -> None:
         idle |= state.frozen & state.current.is_zero()
     given = p.input("directions", cells.stages, 1)
     finds, skips = p.reg(vectoring & ~idle), p.reg(vectoring & idle)
-    directions = p.select(skips, Const(null_turn(cells.stages), cells.stages), given)
+    directions = p.select(skips, Const(cells.null_turn, cells.stages), given)
     ticks = cells.fewest_ticks if p.timing.tight else cells.stages
     r, z = _rotate(p, r, z.at(1).fit(shape), finds, directions, ticks)
 
     kept = product(r, p.forgetting("state_gain", r.stage), cells.gain_bits)
     kept = state.limit(kept, cells.state_bits, used=holds)
     state.write(kept, enable=holds)
-    passed = product(z, cordic_constants(p.formats, cells)[0], cells.output_gain_bits)
+    passed = product(z, cells.output_gain, cells.output_gain_bits)
     p.word_output("next_z", passed)
 
 
@@ -111,7 +112,7 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
         ]
         return first["turned_re"], [(cell["turned_re"], cell["turned_im"]) for cell in cells]
 
-    gamma: Pair = (cordic_constants(formats, formats.cells)[1], 0)
+    gamma: Pair = (formats.cells.first_gamma, 0)
     rows = []
     for _ in range(context.spec.adaptive_rows):
         leading, turned = turn(z[0], [*z[1:], gamma])

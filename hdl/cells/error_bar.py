@@ -18,7 +18,6 @@ from nullsteer.spec.arithmetic.error_bar import (
     UNTRUSTWORTHY,
     Memory,
     bar_constants,
-    leak_word,
     memories,
     row_levels,
 )
@@ -71,7 +70,7 @@ def _plus(a: Timed, b: Timed | int) -> Timed:
 
 def shadow_memory(p: CellPipeline) -> None:
     """Looks up the constants that suit a steerable core's present forgetting."""
-    word = leak_word(p.spec)
+    word = p.formats.cells.leak_word
     given = p.forgetting(word.name, 0)
     assert isinstance(given, Timed)
     size = size_of(p.reg(given - word.still))
@@ -129,7 +128,7 @@ def _residual_level(p: CellPipeline, size: Timed) -> Timed:
 
 def shadow_final(p: CellPipeline) -> None:
     """Gathers one beam's variance, scales it as the final cell does u, and gives its code."""
-    k, (u_bits, gamma_bits) = bar_constants(p.spec), p.formats.final_bits
+    k, (u_bits, gamma_bits) = bar_constants(p.spec), p.formats.cells.final_bits
     u = [p.input(name, signed(u_bits)) for name in ("u_re", "u_im")]
     size = size_of(*(p.reg(x - p.formats.word_offset) if p.formats.word_offset else x for x in u))
     residual = _residual_level(p, size)

@@ -14,11 +14,11 @@ _FLAGS_AT_ONCE = 4
 def final_cell(p: CellPipeline) -> None:
     """One real part of -gamma u. A frozen snapshot gets -u / gamma: the present weights' output."""
     formats = p.formats
-    u_bits, gamma_bits = formats.final_bits
+    u_bits, gamma_bits = formats.cells.final_bits
     u, minus_gamma = p.input("u", signed(u_bits)), p.input("minus_gamma", signed(gamma_bits))
     if formats.word_offset:
         u = p.reg((u - formats.word_offset).fit(signed(u_bits + formats.can_saturate)))
-    result = product(u, minus_gamma, formats.gamma_fraction_bits + formats.output_drop)
+    result = product(u, minus_gamma, formats.cells.gamma_fraction_bits + formats.output_drop)
     if not p.spec.freeze:
         p.word_output("result", result, formats.output_bits)
         return
@@ -35,7 +35,7 @@ def final_cell(p: CellPipeline) -> None:
 def _divide(p: CellPipeline, u: Timed, divisor: Timed, negative: Timed) -> tuple[Timed, Timed]:
     """Long division of the sizes, a bit at a time. Return the quotient, and if it saturated."""
     bits = p.formats.output_bits - 1
-    dividend = p.reg(u.map(abs)) << (p.formats.gamma_fraction_bits - p.formats.output_drop)
+    dividend = p.reg(u.map(abs)) << (p.formats.cells.gamma_fraction_bits - p.formats.output_drop)
     dividend = dividend.fit(unsigned(max(len(dividend), bits + 1)))
     too_large = p.reg(~(dividend[bits:] - divisor)[-1])
 

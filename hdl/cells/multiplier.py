@@ -10,13 +10,15 @@ from amaranth import Cat, Const, signed, unsigned
 
 from nullsteer.hdl.pipeline.products import product
 from nullsteer.hdl.pipeline.timed import Timed, clamped, fits
-from nullsteer.spec.arithmetic.formats import MultiplierFormats, formats_of
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.cells.multiplier import MultiplierFormats
 
 from .cell import CellPipeline, Context, State
 from .graph import Adapted, Graph, Operand, Pair, Row
 from .roots import mantissa, normalise, reciprocal_root
 from .sizes import size_of, size_of_energy
 
+WITHOUT_CONSTANTS = ("boundary_cell", "internal_cell")
 _ROTATION = ("minus_c", "minus_keep", "s_re", "s_im")
 
 
@@ -27,7 +29,7 @@ def _cells(p: CellPipeline) -> MultiplierFormats:
 
 def _energy(p: CellPipeline) -> tuple[Timed, list[Timed]]:
     """Return r'^2 = lambda r^2 + |z|^2, and the z that went into it."""
-    cells, word_bits, carried = _cells(p), p.formats.word_bits, p.formats.carried_bits
+    cells, word_bits, carried = _cells(p), p.formats.word_bits, p.formats.cells.carried_bits
     words = [p.word_input("z_re"), p.word_input("z_im")]
     exact = [p.reg(word - p.formats.word_offset) for word in words]
     if p.spec.error_bar:
@@ -154,7 +156,7 @@ def _low(word: Timed, bits: int) -> Timed:
 
 def internal_cell(p: CellPipeline) -> None:
     """r' = c sqrt(lambda) r + conj(s) z and z' = c z - s r, and hands the rotation on."""
-    cells, carried = _cells(p), p.formats.carried_bits
+    cells, carried = _cells(p), p.formats.cells.carried_bits
     unit, state_carried = cells.coefficient_bits - 1, cells.state_bits - cells.operand_bits
     shape = signed(cells.coefficient_bits)
     z = [p.word_input("z_re"), p.word_input("z_im")]
@@ -200,7 +202,7 @@ def internal_cell(p: CellPipeline) -> None:
 
 def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
     """Add the triangle. Each rotation passes from cell to cell, so no register drives a row."""
-    minus_gamma: Operand = -(1 << formats_of(context.spec).gamma_fraction_bits)
+    minus_gamma: Operand = -(1 << formats_of(context.spec).cells.gamma_fraction_bits)
     rows = []
     for _ in range(context.spec.adaptive_rows):
         boundary = graph.add(boundary_cell, z_re=z[0][0], z_im=z[0][1], minus_gamma=minus_gamma)

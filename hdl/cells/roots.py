@@ -5,8 +5,8 @@ from amaranth import Cat, Module, Shape, signed, unsigned
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.products import product
 from nullsteer.hdl.pipeline.timed import Timed, clamped
-from nullsteer.spec.arithmetic.formats import MultiplierFormats
-from nullsteer.spec.arithmetic.tables import INDEX_BITS, root_table
+from nullsteer.spec.arithmetic.root_table import INDEX_BITS, root_table
+from nullsteer.spec.cells.multiplier import MultiplierFormats
 
 from .cell import CellPipeline
 

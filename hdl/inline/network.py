@@ -1,8 +1,8 @@
-"""The whole k + p wide array, as operations: the one place that names the kinds of cell."""
+"""The whole k + p wide array, as operations."""
 
 from functools import cache
 
-from nullsteer.hdl.cells import cordic, multiplier
+from nullsteer.hdl.cells import cell_hardware
 from nullsteer.hdl.cells.cell import CellDesign, CellKind, Context
 from nullsteer.hdl.cells.constraint import constraint_rows
 from nullsteer.hdl.cells.error_bar import error_bars
@@ -10,15 +10,13 @@ from nullsteer.hdl.cells.final import final_cell, saturation_flag
 from nullsteer.hdl.cells.graph import Graph
 from nullsteer.spec.arithmetic.settings import forgetting_bits
 
-_ADAPTIVE_ROWS = {"multiplier": multiplier.adaptive_rows, "cordic": cordic.adaptive_rows}
 _SNAPSHOT_PORTS = ("valid", "restart", "frozen", "silent", "channel", "bank")
-USES_DSP = {"multiplier": True, "cordic": False}
 
 
 def array_graph(context: Context) -> Graph:
     spec = context.spec
     graph = Graph((*_SNAPSHOT_PORTS, *forgetting_bits(spec)))
-    adapted = _ADAPTIVE_ROWS[spec.cells](graph, context, constraint_rows(graph, context))
+    adapted = cell_hardware(spec).adaptive_rows(graph, context, constraint_rows(graph, context))
     for beam, pair in enumerate(adapted.beams):
         for part, u in enumerate(pair):
             final = graph.add(final_cell, u=u, minus_gamma=adapted.minus_gamma)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from nullsteer.common import values
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.spec import Spec
-from nullsteer.spec.arithmetic.formats import CordicFormats, Formats, MultiplierFormats, formats_of
+from nullsteer.spec.arithmetic.formats import Formats, formats_of
+from nullsteer.spec.cells.kind import CellCost
 
 
 class _Family(NamedTuple):
@@ -32,13 +33,6 @@ class Cost:
     dsp: int
     state_bits: int
     total: float  # all three, in LUTs
-
-
-class _Cell(NamedTuple):
-    adder_bits: float
-    products: list[tuple[int, int]]  # of two variables
-    limited_bits: int
-    state_bits: int = 0
 
 
 class CostModel:
@@ -68,8 +62,8 @@ class CostModel:
         if not self._timing.use_dsp:
             return 0
         blocks = 1
-        for bits, room in zip(sorted((a, b), reverse=True), self._family.dsp_bits, strict=True):
-            blocks *= 1 + max(0, -(-(bits - room - _SLIVER_BITS) // (room - 1)))
+        for bits, width in zip(sorted((a, b), reverse=True), self._family.dsp_bits, strict=True):
+            blocks *= 1 + max(0, -(-(bits - width - _SLIVER_BITS) // (width - 1)))
         return blocks
 
     def _product_luts(self, a: int, b: int, blocks: int) -> int:
@@ -78,48 +72,15 @@ class CostModel:
         overhangs = max(a, b) > self._family.dsp_bits[0] or min(a, b) > self._family.dsp_bits[1]
         return (a + b) * max(blocks - 1, 2 * overhangs)
 
-    def _cells(self, spec: Spec, formats: Formats) -> Mapping[str, _Cell]:
+    def _cells(self, spec: Spec, formats: Formats) -> Mapping[str, CellCost]:
         word, cells = formats.word_bits, formats.cells
-        divider = 2 * word * (1 if self._timing.serial else formats.final_bits[1]) * spec.freeze
+        divider = (
+            2 * word * (1 if self._timing.serial else formats.cells.final_bits[1]) * spec.freeze
+        )
         common = {
-            "constraint_cell": _Cell(
+            "constraint_cell": CellCost(
                 2 * word, [(formats.constraint_bits, formats.input_bits)], word
             ),
-            "final_cell": _Cell(2 * word + divider, [formats.final_bits], word),
+            "final_cell": CellCost(2 * word + divider, [formats.cells.final_bits], word),
         }
-        if isinstance(cells, CordicFormats):
-            return common | self._cordic(formats, cells)
-        return common | _multiplier(formats, cells)
-
-    def _cordic(self, formats: Formats, cells: CordicFormats) -> dict[str, _Cell]:
-        # A rotator that iterates has one stage, with a shifter of about three times its size.
-        stages = 4 + cells.stages / 8 if self._timing.serial else cells.stages
-        gains = 4 if self._timing.serial else (cells.gain_bits + cells.output_gain_bits) / 3
-        return {
-            "phase_cell": _Cell(4 * stages * cells.turned_bits, [], 0),
-            "givens_cell": _Cell(
-                (4 * stages + gains) * cells.rotator_bits,
-                [],
-                cells.state_bits + formats.word_bits,
-                cells.state_bits,
-            ),
-        }
-
-
-def _multiplier(formats: Formats, cells: MultiplierFormats) -> dict[str, _Cell]:
-    word, root, coefficient = formats.word_bits, cells.root_bits, cells.coefficient_bits
-    squared = max(cells.near_bits, cells.operand_bits)
-    return {
-        "boundary_cell": _Cell(
-            (12 + 4 * word.bit_length()) * word + 30 * root,
-            2 * [(squared, squared)] + 5 * [(root, root)] + [(root, coefficient)],
-            2 * word,
-            2 * word + root,
-        ),
-        "internal_cell": _Cell(
-            10 * (cells.operand_bits + coefficient) + 6 * cells.state_bits + 2 * word,
-            12 * [(cells.operand_bits, coefficient)],
-            2 * (word + cells.state_bits),
-            2 * cells.state_bits,
-        ),
-    }
+        return common | cells.costs(self._timing.serial)

@@ -13,7 +13,7 @@ from nullsteer.sim.recordings.progress import progress_bar
 from nullsteer.sim.recordings.recording import Source
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import InputError, NullsteerError, Spec
-from nullsteer.spec.arithmetic.formats import CordicFormats, formats_of, narrowed_widths
+from nullsteer.spec.arithmetic.formats import formats_of, narrowed_widths
 
 from .accuracy import Accuracy, measure
 from .comparison import Fault, compare, record_fault
@@ -135,7 +135,7 @@ def _affordable_rows(spec: Spec) -> int:
     """About as many as the golden model takes in a second."""
     formats, p = formats_of(spec), spec.adaptive_rows
     cells = (p * (p + 1) // 2 + spec.sensors * spec.beams) * formats.steps_per_snapshot
-    work = cells * (formats.cells.stages // 2 if isinstance(formats.cells, CordicFormats) else 1)
+    work = cells * formats.cells.model_effort
     return min((10**7 if Model(spec).compiled else 10**4) // work, 2**19 // spec.sensors)
 
 

@@ -13,8 +13,9 @@ import numpy as np
 from nullsteer.spec.design import Spec
 from nullsteer.spec.interfaces.ports import BAR_BITS, BAR_CODE_OF_ONE_LSB
 
-from .formats import Formats, MultiplierFormats, cordic_gain, formats_of
-from .settings import beam_scale, forgetting_bits
+from .bits import ROUNDING_VARIANCE
+from .formats import Formats, formats_of
+from .settings import forgetting_bits
 
 STEP_BITS = 2  # a level has this many fraction bits, and a size has none
 UNTRUSTWORTHY = 2**BAR_BITS - 1  # the code that goes out with the saturation flag
@@ -22,7 +23,6 @@ UNTRUSTWORTHY = 2**BAR_BITS - 1  # the code that goes out with the saturation fl
 FROZEN_MARGIN = 3 << STEP_BITS
 
 _STEPS = 2**STEP_BITS
-_ROUNDING = 1 / 6  # the variance of rounding I and Q to whole numbers
 # Three exact standard deviations only just cover 99.9%, and these are estimates.
 _MARGIN = 1.5
 
@@ -65,69 +65,20 @@ class Memory(NamedTuple):
     fade: int  # what the energy of u loses in a step
 
 
-class _Roundings(NamedTuple):
-    """Variances, and what the sizes that cells report must be multiplied by to be powers."""
-
-    row: float
-    state: float
-    angle: float
-    drift: float
-    gamma: float
-    repeated: float  # what a tone or a constant adds, whose roundings do not average
-    boundary_scale: float
-    internal_scale: float
-
-
-def _roundings(spec: Spec, formats: Formats, memory: float) -> _Roundings:
-    cells, rows = formats.cells, spec.adaptive_rows
-    if isinstance(cells, MultiplierFormats):
-        operand = 4.0**formats.carried_bits
-        angle = 4.0 ** (1 - cells.coefficient_bits) * _ROUNDING
-        return _Roundings(
-            row=_ROUNDING,
-            # Into R and out of it, and as much again for signals too small to round evenly.
-            state=4 * _ROUNDING * operand,
-            angle=angle,
-            drift=angle * memory / 2,
-            gamma=angle * rows,
-            repeated=_ROUNDING * operand / 3,
-            boundary_scale=1,
-            internal_scale=operand,
-        )
-    # Each stage of each rotator rounds.
-    row = _ROUNDING * (1 + 0.6 * cells.stages)
-    angle = 4.0 ** (1 - cells.stages) / 3
-    # With few rows, none cancels an angle's error when a constant makes it repeat.
-    uncancelled = angle / (1.5 if rows <= 2 else 3)
-    # A bias adds up in R over the memory, but only in the few rows whose input repeats.
-    bias = memory / 1.5 / max(3, rows)
-    scale = cordic_gain(cells.stages) ** -2
-    return _Roundings(
-        row=row,
-        state=_ROUNDING * memory * (1 + 0.4 * cells.stages + bias),
-        angle=uncancelled,
-        drift=uncancelled,
-        gamma=angle + row * rows / scale * 4.0**-formats.gamma_fraction_bits,
-        repeated=_ROUNDING * memory * 3 / 4,
-        boundary_scale=scale,
-        internal_scale=scale,
-    )
-
-
 @lru_cache(maxsize=64)
 def row_levels(spec: Spec) -> tuple[int, ...]:
     """Return the level of all the roundings of z, from the constraint rows down to each row."""
-    row = _roundings(spec, formats_of(spec), 1).row
-    first = 2 * len(spec.constraints) * _ROUNDING
+    row = formats_of(spec).cells.roundings(1).row
+    first = 2 * len(spec.constraints) * ROUNDING_VARIANCE
     return tuple(_level(first + (index + 1) * row) for index in range(spec.adaptive_rows))
 
 
 @lru_cache(maxsize=64)
 def bar_constants(spec: Spec) -> BarConstants:
     formats = formats_of(spec)
-    noise = _roundings(spec, formats, formats.memory)
+    noise = formats.cells.roundings(formats.memory)
     # A size is at most two for each bit, and no level is further from 0 than this.
-    extremes = (_roundings(spec, formats, 1).drift, noise.drift, noise.state)
+    extremes = (formats.cells.roundings(1).drift, noise.drift, noise.state)
     reach = _STEPS * (2 * formats.word_bits + 16) + max(abs(_level(each)) for each in extremes)
     level_bits = reach.bit_length() + 1
     coefficients = _coefficient_variance(spec, formats)
@@ -135,34 +86,18 @@ def bar_constants(spec: Spec) -> BarConstants:
         boundary_offset=_POWER_OF_SIZE + _level(noise.boundary_scale),
         internal_offset=_POWER_OF_SIZE + _level(noise.internal_scale),
         output_offset=_POWER_OF_SIZE,
-        gamma_offset=_STEPS // 2 - 2 * _STEPS * formats.gamma_fraction_bits,
-        beam_gain=_level(beam_scale(formats) ** -2),
+        gamma_offset=_STEPS // 2 - 2 * _STEPS * formats.cells.gamma_fraction_bits,
+        beam_gain=_level(formats.cells.beam_scale**-2),
         gamma=_level(noise.gamma),
         constraints=_level(coefficients) if coefficients else -4 * reach,
         cancellation=_level(max(1, spec.adaptive_rows**2 / 4)),
         weights_margin=_level(max(2, 8 / spec.adaptive_rows**1.5)),
-        output=_level(_ROUNDING * 4.0**formats.output_drop + noise.repeated),
+        output=_level(ROUNDING_VARIANCE * 4.0**formats.output_drop + noise.repeated),
         code_offset=2 * BAR_CODE_OF_ONE_LSB + _level(_MARGIN**2 * 4.0**-formats.fraction_bits) + 1,
         nothing=-(1 << (level_bits - 1)),
         level_bits=level_bits,
         energy_fraction_bits=math.ceil(math.log2(formats.memory)) + 3,
     )
-
-
-class LeakWord(NamedTuple):
-    """The word that gives a steerable core's forgetting: `slope` (1 - lambda) from `still`."""
-
-    name: str
-    still: int
-    slope: float
-
-
-def leak_word(spec: Spec) -> LeakWord:
-    cells = formats_of(spec).cells
-    if isinstance(cells, MultiplierFormats):
-        return LeakWord("decay", 0, 2.0**cells.decay_bits)
-    unity = 2.0**cells.gain_bits / cordic_gain(cells.stages)
-    return LeakWord("state_gain", round(unity), unity / 2)
 
 
 @lru_cache(maxsize=64)
@@ -171,11 +106,11 @@ def memories(spec: Spec) -> tuple[Memory, ...]:
     formats = formats_of(spec)
     leaks = [1 - spec.forgetting ** (1 / formats.steps_per_snapshot)]
     if spec.steerable:
-        word = leak_word(spec)
+        word = formats.cells.leak_word
         sizes = range(2, 2 * forgetting_bits(spec)[word.name] + 4)
         leaks = [0, 0, *(min(1, 2 ** ((size + 0.5) / 2) / word.slope) for size in sizes)]
     unit = 2 ** bar_constants(spec).energy_fraction_bits
-    noises = [_roundings(spec, formats, 1 / max(leak, 1 / formats.memory)) for leak in leaks]
+    noises = [formats.cells.roundings(1 / max(leak, 1 / formats.memory)) for leak in leaks]
     return tuple(
         Memory(_level(noise.state), _level(noise.angle), _level(noise.drift), round(leak * unit))
         for leak, noise in zip(leaks, noises, strict=True)
@@ -189,4 +124,4 @@ def _coefficient_variance(spec: Spec, formats: Formats) -> float:
     words = spec.reduced.coefficients[..., :rows] * 2.0**bits
     if not spec.steerable and np.abs(words - np.round(words)).max() < 1e-3:
         return 0
-    return len(spec.constraints) * _ROUNDING * 4.0**-bits
+    return len(spec.constraints) * ROUNDING_VARIANCE * 4.0**-bits

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.errors import InputError
-from nullsteer.spec.design import Constraint, Spec
+from nullsteer.spec.cells.kind import ForgettingWord
+from nullsteer.spec.constraints import Constraint
+from nullsteer.spec.design import Spec
 from nullsteer.spec.reduction import reduce_constraints
 
-from .formats import CordicFormats, Formats, cordic_gain, formats_of
+from .bits import to_fixed
+from .formats import Formats, formats_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,32 +26,28 @@ class Settings:
     forgetting_factor: float  # what those words stand for
 
 
+def forgetting_words(spec: Spec) -> list[ForgettingWord]:
+    """Return each word that depends on the forgetting factor, in register order."""
+    words = formats_of(spec).cells.forgetting_words(_step_factor(spec, spec.forgetting_range[0]))
+    # Each sensor is loaded once in q snapshots, one step before the snapshot itself.
+    loading = ForgettingWord(
+        "loading",
+        "the level of the diagonal loading",
+        spec.input_bits - 1,
+        lambda step: to_fixed(spec.loading * math.sqrt(spec.sensors / step), 0),
+        f"{spec.loading} * sqrt({spec.sensors} / step)",
+    )
+    return [*words, loading] if spec.loading else words
+
+
 def forgetting_bits(spec: Spec) -> dict[str, int]:
-    """Return the name and unsigned width of each word that depends on the forgetting factor."""
-    formats = formats_of(spec)
-    cells = formats.cells
-    if isinstance(cells, CordicFormats):
-        widths = {"state_gain": cells.gain_bits}
-    else:
-        fastest = _forgetting_words(spec, formats, spec.forgetting_range[0])["decay"]
-        widths = {
-            "decay": max(1, fastest.bit_length()),
-            "root": cells.scale_bits + 1,
-            "fourth_root": cells.scale_bits + 1,
-        }
-    return widths | ({"loading": spec.input_bits - 1} if spec.loading else {})
+    """Return the name and unsigned width of each of those words."""
+    return {word.name: word.bits for word in forgetting_words(spec)}
 
 
-def beam_scale(formats: Formats) -> float:
-    """What the beam columns are scaled by, to cancel the gain of CORDIC's last phase rotation."""
-    cells = formats.cells
-    return 1 / cordic_gain(cells.stages) if isinstance(cells, CordicFormats) else 1.0
-
-
-def cordic_constants(formats: Formats, cells: CordicFormats) -> tuple[int, int]:
-    """Return the words for 1 / K^2, which ends a row, and -1 / K, which starts the cosine chain."""
-    gain = cordic_gain(cells.stages)
-    return _fixed(gain**-2, cells.output_gain_bits), -_fixed(1 / gain, formats.gamma_fraction_bits)
+def _step_factor(spec: Spec, forgetting: float) -> float:
+    """With loading a snapshot is two steps, so each step forgets by the square root."""
+    return math.sqrt(forgetting) if spec.loading else forgetting
 
 
 def settings_of(
@@ -71,12 +69,13 @@ def settings_of(
         exact = spec.reduced.coefficients.copy()
     else:
         exact = _steered(spec, formats, tuple(constraints))
-    exact[..., spec.adaptive_rows :] *= beam_scale(formats)
+    exact[..., spec.adaptive_rows :] *= formats.cells.beam_scale
     drop = 0 if constraints is None else formats.register_drop
     parts = np.stack([exact.real, exact.imag], axis=-1)
     words = np.floor(parts * 2.0 ** (formats.constraint_fraction_bits - drop) + 0.5)
-    coefficients = words.astype(np.int64) << drop
-    return Settings(coefficients, _forgetting_words(spec, formats, forgetting), forgetting)
+    step = _step_factor(spec, forgetting)
+    constants = {word.name: word.value(step) for word in forgetting_words(spec)}
+    return Settings(words.astype(np.int64) << drop, constants, forgetting)
 
 
 def _steered(
@@ -103,25 +102,3 @@ def _steered(
             "generate a core with a higher max_coefficient in [control]."
         )
     return exact
-
-
-def _fixed(value: float, fraction_bits: int) -> int:
-    return math.floor(Fraction(value) * 2**fraction_bits + Fraction(1, 2))
-
-
-def _forgetting_words(spec: Spec, formats: Formats, forgetting: float) -> dict[str, int]:
-    # With loading a snapshot is two steps, so each step forgets by the square root.
-    step = math.sqrt(forgetting) if spec.loading else forgetting
-    cells = formats.cells
-    if isinstance(cells, CordicFormats):
-        words = {"state_gain": _fixed(math.sqrt(step) / cordic_gain(cells.stages), cells.gain_bits)}
-    else:
-        words = {
-            "decay": min(_fixed(1 - step, cells.decay_bits), 2**cells.decay_bits - 1),
-            "root": _fixed(math.sqrt(step), cells.scale_bits),
-            "fourth_root": _fixed(math.sqrt(math.sqrt(step)), cells.scale_bits),
-        }
-    if spec.loading:
-        # Each sensor is loaded once in q snapshots, one step before the snapshot itself.
-        words["loading"] = _fixed(spec.loading * math.sqrt(spec.sensors / step), 0)
-    return words

@@ -11,8 +11,9 @@ import numpy as np
 from nullsteer.common.errors import InputError
 from nullsteer.common.version import VERSION
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.arithmetic.settings import forgetting_bits, settings_of
-from nullsteer.spec.design import Constraint, Spec
+from nullsteer.spec.arithmetic.settings import forgetting_words, settings_of
+from nullsteer.spec.constraints import Constraint
+from nullsteer.spec.design import Spec
 from nullsteer.spec.spec_file import dumps
 
 ADDRESS_BITS = 12  # one 4 KiB page, all of it decoded
@@ -21,14 +22,6 @@ WORD_BYTES = WORD_BITS // 8
 _IDENTITY = int.from_bytes(b"NSTR", "big")
 _MAP_FORMAT = 1
 _FORGETTING_START, _FORGETTING_STRIDE = 0x40, 0x10
-
-_FORGETTING_MEANINGS = {
-    "decay": "1 - lambda",
-    "root": "the square root of lambda",
-    "fourth_root": "the fourth root of lambda",
-    "state_gain": "the square root of lambda, over the CORDIC gain",
-    "loading": "the level of the diagonal loading",
-}
 
 
 class Access(Enum):
@@ -137,14 +130,14 @@ def forgetting_registers(spec: Spec) -> dict[str, list[Register]]:
     """Return, for each forgetting word, the registers that hold it, lowest bits first."""
     built_in = settings_of(spec).forgetting
     registers: dict[str, list[Register]] = {}
-    for number, (name, bits) in enumerate(forgetting_bits(spec).items()):
+    for number, (name, meaning, bits, *_) in enumerate(forgetting_words(spec)):
         parts = _split(built_in[name], words_for(bits))
         registers[name] = [
             Register(
                 f"{name}_{part}" if part else name,
                 _FORGETTING_START + number * _FORGETTING_STRIDE + part * WORD_BYTES,
                 Access.READ_WRITE,
-                f"Forgetting word, in use after a commit: {_FORGETTING_MEANINGS[name]}"
+                f"Forgetting word, in use after a commit: {meaning}"
                 + (f" (from bit {part * WORD_BITS})" if part else ""),
                 reset=reset,
                 bits=min(WORD_BITS, bits - part * WORD_BITS),

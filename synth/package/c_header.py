@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullsteer.spec import Spec
-from nullsteer.spec.arithmetic.formats import CordicFormats, cordic_gain, formats_of
-from nullsteer.spec.arithmetic.settings import beam_scale
+from nullsteer.spec.arithmetic.formats import formats_of
 
 
 @dataclass(frozen=True)
@@ -22,23 +21,12 @@ class Steering:
     waves: list[float]  # wavelengths to a unit of `places`, for 1 channel or for each
     orders: list[list[int]]  # the core's pivot order, likewise
     beam_scale: float
-    cordic_gain: float | None
 
 
 def steering_of(spec: Spec) -> Steering:
     formats, (rows, gains) = formats_of(spec), spec.matrices()
     moving = [index for index, each in enumerate(spec.constraints) if each.angle is not None]
     fixed = [index for index in range(len(spec.constraints)) if index not in moving]
-    places = np.zeros((spec.sensors, 3))
-    if spec.positions is None:
-        places[:, 0] = np.arange(spec.sensors) * (spec.spacing or 0.5)
-    else:
-        places[:, : len(spec.positions[0])] = spec.positions
-    waves = np.ones(1)
-    if spec.frequencies and spec.wave_speed:
-        hertz = np.maximum(np.abs(spec.frequencies), spec.lowest_frequency or 0)
-        waves = np.copysign(hertz / spec.wave_speed, spec.frequencies)
-    cells = formats.cells
     return Steering(
         directions=[
             (each.angle, each.elevation) for each in spec.constraints if each.angle is not None
@@ -50,11 +38,10 @@ def steering_of(spec: Spec) -> Steering:
         ],
         rows=_distinct(rows[:, fixed]) if fixed else [],
         gains=gains[0].tolist(),
-        places=places.tolist(),
-        waves=_distinct(waves),
+        places=spec.geometry.places.tolist(),
+        waves=_distinct(spec.geometry.steered_waves),
         orders=_distinct(spec.reduced.order),
-        beam_scale=beam_scale(formats),
-        cordic_gain=cordic_gain(cells.stages) if isinstance(cells, CordicFormats) else None,
+        beam_scale=formats.cells.beam_scale,
     )
 
 

@@ -12,6 +12,7 @@ from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export.axi_core import port_signature
 from nullsteer.spec import Spec, dumps
 from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.arithmetic.settings import forgetting_words
 from nullsteer.spec.interfaces import registers
 from nullsteer.spec.interfaces.ports import BAR_CODE_OF_ONE_LSB, BAR_STEPS_PER_OCTAVE, Ports
 
@@ -62,6 +63,7 @@ def render(template: str, spec: Spec, **more: Any) -> str:
     if spec.steerable:
         context |= {
             "registers": {each.name: each for each in registers.register_map(spec)},
+            "forgetting_words": forgetting_words(spec),
             "forgetting_registers": registers.forgetting_registers(spec),
             "words_per_coefficient": registers.words_per_coefficient(spec),
             "steering": steering_of(spec),

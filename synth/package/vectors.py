@@ -9,6 +9,7 @@ from nullsteer.golden import Model
 from nullsteer.golden.results import Results
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Constraint, Spec, register_writes
+from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import table_words
 
@@ -84,7 +85,8 @@ def model_for(spec: Spec, count: int) -> Model:
 def _work(spec: Spec) -> int:
     """The model's effort for one snapshot, in updates of a multiplier cell."""
     cells = spec.sensors * (spec.adaptive_rows + 2 * spec.beams) // 2
-    return cells * (2 if spec.loading else 1) * (3 if spec.cells == "cordic" else 1)
+    formats = formats_of(spec)
+    return cells * formats.steps_per_snapshot * formats.cells.model_effort
 
 
 def _lengths(spec: Spec) -> tuple[int, int, int]:

@@ -13,7 +13,7 @@ from nullsteer.common.files import PathLike
 from nullsteer.common.progress import Watcher, watcher
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.design import CELL_KINDS
+from nullsteer.spec.cells import CELL_KINDS
 from nullsteer.synth.flow.cache import Cache
 from nullsteer.synth.flow.job import Flow, Job, Measurement
 from nullsteer.synth.flow.tools import POLL_SECONDS

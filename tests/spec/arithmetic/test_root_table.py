@@ -1,8 +1,7 @@
 import mpmath
-import numpy as np
 import pytest
 
-from nullsteer.spec.arithmetic.tables import INDEX_BITS, null_turn, root_table
+from nullsteer.spec.arithmetic.root_table import INDEX_BITS, root_table
 
 
 @pytest.mark.parametrize("bits", [10, 18, 19, 25, 32, 46, 60])
@@ -16,9 +15,3 @@ def test_the_root_table_is_finer_than_the_mantissa_that_it_feeds(bits):
             for offset in (-1, -0.5, 0, 0.75, 1)
         ]
     assert max(map(abs, errors)) < 2.0**-bits * 1.5  # a mantissa's rounding is 2 * 2^-bits
-
-
-@pytest.mark.parametrize("stages", [8, 17, 40])
-def test_the_null_turn_adds_up_to_nothing(stages):
-    signs = [2 * (null_turn(stages) >> stage & 1) - 1 for stage in range(stages)]
-    assert abs(signs @ np.arctan(2.0 ** -np.arange(stages))) <= 2.0 ** (1 - stages)

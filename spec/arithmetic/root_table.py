@@ -1,4 +1,4 @@
-"""Constants that both the model and the hardware hold: the root table and CORDIC's null turn."""
+"""The table of reciprocal square roots that both the model and the hardware hold."""
 
 import math
 from dataclasses import dataclass
@@ -52,14 +52,3 @@ def _chebyshev(degree: int) -> tuple[int, ...]:
         return (0, 1) if degree else (1,)
     raised, lower = (0, *_chebyshev(degree - 1)), (*_chebyshev(degree - 2), 0, 0)
     return tuple(2 * a - b for a, b in zip(raised, lower, strict=True))
-
-
-@cache
-def null_turn(stages: int) -> int:
-    """Return the CORDIC directions that add up to no rotation; bit i set is anticlockwise."""
-    angle, directions = 0.0, 0
-    for stage in range(stages):
-        anticlockwise = angle < 0
-        directions |= anticlockwise << stage
-        angle += math.atan(2.0**-stage) * (1 if anticlockwise else -1)
-    return directions

@@ -1,0 +1,119 @@
+"""What the rest of nullsteer needs to know about a kind of cell."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+
+from nullsteer.spec.precision import Precision
+
+if TYPE_CHECKING:
+    from nullsteer.spec.design import Spec
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """The quantities from which a kind of cell derives its own widths."""
+
+    spec: "Spec"
+    given: Precision
+    guard_bits: int
+    memory: float  # how many steps the state adds up
+    peak: float  # the largest modulus of a word, in full scales of the input
+    headroom_bits: int
+    fraction_bits: int
+    can_saturate: bool
+
+    @property
+    def word_bits(self) -> int:
+        return self.spec.input_bits + self.headroom_bits + self.fraction_bits
+
+
+class ForgettingWord(NamedTuple):
+    """A constant that depends on `step`, the forgetting factor of one step of the array."""
+
+    name: str
+    meaning: str
+    bits: int
+    value: Callable[[float], int]
+    c_value: str  # the same before rounding, as a C expression in `step`
+
+
+class LeakWord(NamedTuple):
+    """The forgetting word that lies `slope` (1 - lambda) away from the value `still`."""
+
+    name: str
+    still: int
+    slope: float
+
+
+class Roundings(NamedTuple):
+    """The variances that the error bar assumes, and the scale of the sizes that cells report."""
+
+    row: float
+    state: float
+    angle: float
+    drift: float
+    gamma: float
+    repeated: float  # what a tone or a constant adds, whose roundings do not average
+    boundary_scale: float  # a size times this is a power
+    internal_scale: float
+
+
+class CellCost(NamedTuple):
+    """The arithmetic in one physical cell, from which `tune` estimates its area."""
+
+    adder_bits: float
+    products: Sequence[tuple[int, int]]  # the operand widths of each product of two variables
+    limited_bits: int
+    state_bits: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellFormats(ABC):
+    """The widths and constants inside one design's adaptive cells."""
+
+    title: ClassVar[str]  # the kind's name in a sentence
+    uses_dsp: ClassVar[bool]
+    model_effort: ClassVar[int] = 1  # the golden model's time per cell, relative to other kinds
+
+    sizing: Sizing
+    gamma_fraction_bits: int
+    final_bits: tuple[int, int]  # the widths of u and of -gamma as they reach the final cell
+    carried_bits: int = 0  # the low bits of z that pass through a cell without being multiplied
+    beam_scale: float = 1.0  # scales the beam columns, to cancel a gain of the adaptive rows
+
+    @staticmethod
+    @abstractmethod
+    def fraction_bits(spec: "Spec", memory: float) -> tuple[int, int]:
+        """Return the fraction bits of the output, and those of z before any guard bits."""
+
+    @classmethod
+    @abstractmethod
+    def derive(cls, sizing: Sizing) -> Self:
+        """Derive the widths, keeping each one that `sizing.given` sets."""
+
+    @property
+    @abstractmethod
+    def widths(self) -> dict[str, int]:
+        """The value of each `[precision]` key that belongs to this kind."""
+
+    def check(self) -> None:  # noqa: B027
+        """Raise `InputError` if the given widths do not go together."""
+
+    @abstractmethod
+    def forgetting_words(self, lowest_step: float) -> list[ForgettingWord]:
+        """Return the words in register order, wide enough for factors down to `lowest_step`."""
+
+    @property
+    @abstractmethod
+    def leak_word(self) -> LeakWord:
+        """The word from which a steerable core's error bar learns the present memory."""
+
+    @abstractmethod
+    def roundings(self, memory: float) -> Roundings:
+        """Return the rounding noise at a memory that may be shorter than the design's."""
+
+    @abstractmethod
+    def costs(self, serial: bool) -> dict[str, CellCost]:
+        """Return the cost of each function in `hdl.cells`. `serial` cells iterate in place."""

@@ -1,0 +1,159 @@
+"""Checks a spec's fields as it is made, and stores each in its hashable form."""
+
+from typing import TYPE_CHECKING
+
+from nullsteer.common import values
+from nullsteer.common.errors import InputError
+
+from .cells import CELL_KINDS
+from .names import module_name
+
+if TYPE_CHECKING:
+    from .design import Spec
+
+MAX_SENSORS = 64
+MAX_CHANNELS = 4096
+MAX_BEAMS = 64
+MAX_MEMORY = 2**24
+MAX_CYCLES = 2**24
+CONTROLS = ("none", "axi4-lite")
+
+
+def check_spec(spec: "Spec") -> None:
+    _check_hardware(spec)
+    _check_array(spec)
+    _check_adaptation(spec)
+    _check_constraints(spec)
+
+
+def _check_hardware(spec: "Spec") -> None:
+    values.settle(
+        spec,
+        name=module_name(spec.name),
+        sensors=values.whole("sensors", spec.sensors, 2, MAX_SENSORS),
+        input_bits=values.whole("input_bits", spec.input_bits, 8, 32),
+        cells=values.choice("cells", spec.cells, CELL_KINDS),
+        channels=values.whole("channels", spec.channels, 1, MAX_CHANNELS),
+        error_bar=values.flag("error_bar", spec.error_bar),
+        freeze=values.flag("freeze", spec.freeze),
+        control=values.choice("control", spec.control, CONTROLS),
+    )
+    if spec.cycles_per_snapshot is not None:
+        cycles = values.whole("cycles_per_snapshot", spec.cycles_per_snapshot, 1, MAX_CYCLES)
+        values.settle(spec, cycles_per_snapshot=cycles)
+    for key in ("max_coefficient", "min_forgetting", "max_forgetting"):
+        if getattr(spec, key) is not None:
+            values.settle(spec, **{key: values.positive(key, getattr(spec, key))})
+            if not spec.steerable:
+                raise InputError(
+                    f'{key} is a range for run-time control. Set control = "axi4-lite" in '
+                    "[hardware], or remove it."
+                )
+
+
+def _check_array(spec: "Spec") -> None:
+    for key in ("spacing", "wave_speed", "lowest_frequency"):
+        if getattr(spec, key) is not None:
+            values.settle(spec, **{key: values.positive(key, getattr(spec, key))})
+    if spec.positions is not None:
+        _check_positions(spec)
+    if (spec.wave_speed is None) != (spec.frequencies is None):
+        raise InputError(
+            "wave_speed and frequencies go together: with them, lengths are in metres. "
+            "Give both, or neither for lengths in wavelengths."
+        )
+    if spec.frequencies is None:
+        if spec.lowest_frequency:
+            raise InputError("lowest_frequency needs frequencies. Give them, or remove it.")
+        return
+    listed = values.entries("frequencies", spec.frequencies)
+    if len(listed) != spec.channels:
+        raise InputError(
+            f"frequencies has {len(listed)} entries for {spec.channels} channels. "
+            "Give one for each channel."
+        )
+    if spec.spacing is None and spec.positions is None:
+        raise InputError("wave_speed needs lengths in metres. Give spacing or positions.")
+    values.settle(spec, frequencies=tuple(values.real("frequencies", each) for each in listed))
+
+
+def _check_positions(spec: "Spec") -> None:
+    if spec.spacing is not None:
+        raise InputError("both spacing and positions are given. Remove one.")
+    places = tuple(
+        tuple(values.real("positions", x) for x in (each if values.is_list(each) else [each]))
+        for each in values.entries("positions", spec.positions)
+    )
+    if len(places) != spec.sensors:
+        raise InputError(
+            f"positions has {len(places)} entries for {spec.sensors} sensors. "
+            "Give one for each sensor."
+        )
+    if {len(place) for place in places} not in ({1}, {2}, {3}):
+        raise InputError("positions are mixed. Give them all as x, [x, y] or [x, y, z].")
+    values.settle(spec, positions=places)
+
+
+def _check_adaptation(spec: "Spec") -> None:
+    values.settle(
+        spec,
+        forgetting=values.real("forgetting", spec.forgetting),
+        loading=values.real("loading", spec.loading),
+    )
+    if not 0 < spec.forgetting <= 1:
+        raise InputError(
+            f"forgetting = {spec.forgetting} is outside (0, 1]. "
+            "For a memory of about N snapshots, give 1 - 1/N, such as 0.99."
+        )
+    lowest, highest = spec.forgetting_range
+    if not lowest <= spec.forgetting <= highest <= 1:
+        raise InputError(
+            f"forgetting = {spec.forgetting} and its range {lowest} to {highest} disagree. "
+            "Keep min_forgetting <= forgetting <= max_forgetting <= 1."
+        )
+    if spec.max_snapshots is not None:
+        longest = values.whole("max_snapshots", spec.max_snapshots, 1, MAX_MEMORY)
+        values.settle(spec, max_snapshots=longest)
+    elif highest > 1 - 1 / MAX_MEMORY:
+        raise InputError(
+            f"with forgetting = {highest} the words grow without limit. Set max_snapshots in "
+            "[adapt] to the longest run between restarts, or forget faster."
+        )
+    most = (2 ** (spec.input_bits - 1) - 1) * lowest**0.25 / spec.sensors**0.5
+    if spec.loading and not 1 <= spec.loading <= most:
+        raise InputError(
+            f"loading = {spec.loading} is out of range. Give an rms level in input LSBs from "
+            f"1 to {int(most)}, or 0 for none."
+        )
+
+
+def _check_constraints(spec: "Spec") -> None:
+    constraints = tuple(spec.constraints)
+    values.settle(spec, constraints=constraints)
+    if not 1 <= len(constraints) < spec.sensors:
+        raise InputError(
+            f"there are {len(constraints)} constraints for {spec.sensors} sensors. Give from "
+            f"1 to {spec.sensors - 1} [[constraint]] tables, to leave something to adapt."
+        )
+    values.whole("the number of beams", spec.beams, 1, MAX_BEAMS)
+    for number, each in enumerate(constraints, 1):
+        if isinstance(each.gain, tuple) and len(each.gain) != spec.beams:
+            raise InputError(
+                f"constraint {number} has {len(each.gain)} gains, but another has "
+                f"{spec.beams}. Give one for each beam, or a single number for all."
+            )
+        if each.rows and len(each.rows) != spec.channels:
+            raise InputError(
+                f"constraint {number} has {len(each.rows)} rows for {spec.channels} "
+                "channels. Give one for each channel."
+            )
+        for row in each.rows or ([each.row] if each.row else []):
+            if len(row) != spec.sensors:
+                raise InputError(
+                    f"constraint {number} has a row of {len(row)} entries for "
+                    f"{spec.sensors} sensors. Give one for each sensor."
+                )
+    if not spec.reduced.coefficients[..., spec.adaptive_rows :].any():
+        raise InputError(
+            "every gain is 0, so the output would be 0. Give one constraint a gain of 1."
+        )
