@@ -127,10 +127,11 @@ class Model:
         """Return, for each channel, whether a silence has cost its weights their accuracy.
 
         Loading goes on changing the weights in a silence, so no copy of R is held. R shrinks while
-        its rounding errors do not, and only guard bits make up for that.
+        its rounding errors do not, and only the guard bits of `freeze` make up for some of that.
         """
+        spare_bits = self._formats.guard_bits * self.spec.freeze / 2
         lost_bits = -self._state.silence * np.log2(self._settings.forgetting_factor) / 2
-        return np.asarray((lost_bits > self._formats.guard_bits + 0.5) & (self.spec.loading > 0))
+        return np.asarray((lost_bits > spare_bits + 0.5) & (self.spec.loading > 0))
 
     def word_usage(self) -> dict[str, tuple[int, int]]:
         """Return, for each kind of word, the most bits that it has needed and the bits it has."""
