@@ -11,3 +11,7 @@ class InputError(NullsteerError, ValueError):
     """A spec, a recording or an argument is wrong, or a tool is missing."""
 
     exit_status = 2
+
+
+class OutOfMemoryError(NullsteerError):
+    """A tool ran out of memory, so advice about its other options would mislead."""

@@ -10,26 +10,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from nullsteer.spec.spec_file import parse_toml
-
 from .errors import InputError
-from .files import PathLike, read_text
+from .files import PathLike
+from .json_output import json_document, json_text
 
 DIGESTS = "sha256"  # the key under which a manifest lists them
 
 
 def check_outputs(
-    outputs: Iterable[PathLike | None],
-    *,
-    spec: PathLike | None = None,
-    inputs: Iterable[PathLike] = (),
-    replace: bool = True,
+    outputs: Iterable[PathLike | None], *, inputs: Iterable[PathLike] = (), replace: bool = True
 ) -> None:
     """Refuse files that cannot be written, or that would replace an input or each other.
 
-    The `spec` file and its row files are inputs too. Without `replace`, no output may exist yet.
+    Without `replace`, no output may exist yet.
     """
-    inputs = [*_spec_files(spec), *inputs]
     spared = {_identity(each): each for each in inputs if os.path.exists(each)}
     taken: dict[object, Path] = {}
     paths = [Path(each) for each in outputs if each is not None]
@@ -80,12 +74,13 @@ def check_unedited(files: Iterable[Path], manifest: Path, is_ours: Callable[[Pat
 
 def manifest_text(fields: dict[str, Any], files: Sequence[Path], manifest: Path) -> str:
     """Return `fields` as JSON with the digests of `files`, to be saved as `manifest`."""
+    fields = json_document(fields)
     # A file that this run leaves behind may be written again by the next.
     earlier = read_manifest(manifest).get(DIGESTS, {})
     digests = {name: earlier[name] for name in earlier if os.path.exists(manifest.parent / name)}
     digests |= {file.name: _file_digest(file) for file in files}
     digests[manifest.name] = _manifest_digest(fields)
-    return json.dumps(fields | {DIGESTS: dict(sorted(digests.items()))}, indent=2) + "\n"
+    return json_text(fields, {DIGESTS: dict(sorted(digests.items()))}) + "\n"
 
 
 def read_manifest(path: Path) -> dict[str, Any]:
@@ -120,14 +115,6 @@ def _file_digest(path: Path) -> str:
 def _manifest_digest(fields: dict[str, Any]) -> str:
     others = {key: value for key, value in fields.items() if key != DIGESTS}
     return hashlib.sha256(json.dumps(others, sort_keys=True).encode()).hexdigest()
-
-
-def _spec_files(path: PathLike | None) -> list[Path]:
-    if path is None or not os.path.isfile(path):  # a pipe cannot be read twice
-        return []
-    tables = parse_toml(read_text(path)).get("constraint", [])
-    rows = [Path(path).parent / str(table["row_file"]) for table in tables if "row_file" in table]
-    return [Path(path), *rows]
 
 
 def _real(path: PathLike) -> Path:

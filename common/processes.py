@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .caches import cache_variables
-from .errors import NullsteerError
+from .errors import NullsteerError, OutOfMemoryError
 from .files import PathLike
 
 _OUT_OF_MEMORY = re.compile(
@@ -62,11 +62,13 @@ def tool_failure(name: str, status: int, output: str) -> NullsteerError:
     lines = output.strip().splitlines()
     errors = list(dict.fromkeys(line for line in lines if "ERROR" in line))
     if _OUT_OF_MEMORY.search("\n".join(lines[-40:])):
-        return NullsteerError(f"{name} ran out of memory. {_MEMORY_CURE}")
+        return OutOfMemoryError(f"{name} ran out of memory. {_MEMORY_CURE}")
     if status in _KILLED:
-        return NullsteerError(f"{name} was killed, most likely for lack of memory. {_MEMORY_CURE}")
+        return OutOfMemoryError(
+            f"{name} was killed, most likely for lack of memory. {_MEMORY_CURE}"
+        )
     if not errors and (trap := _TRAP.search(output)):
-        return NullsteerError(
+        return OutOfMemoryError(
             f"{name} crashed ({trap[0]}). The usual cause is that it ran out of memory, as "
             f"WebAssembly allows it only 4 GB. {_MEMORY_CURE}"
         )

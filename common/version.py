@@ -1,5 +1,6 @@
-"""The installed version, which generated files and cache keys record."""
+"""The versions that generated files and cache keys record."""
 
 from importlib.metadata import version
 
 VERSION = version("nullsteer")
+FORMAT = 1  # of specs, scenes and JSON

@@ -11,12 +11,13 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Flags
 from nullsteer.spec.arithmetic.error_bar import UNTRUSTWORTHY
 
 from .arithmetic.compiling import compiled
 from .arithmetic.double_word import widened
 from .arithmetic.fixed import OUTPUT, WORD, Words, rounded, saturated
-from .cells.error_bar import Levels, Shadow, shadow_step
+from .cells.error_bar import BarEstimator, Levels, error_bar_step
 
 # The packages whose functions and constants are compiled into the loop.
 _COMPILED = ("golden", "golden.arithmetic", "golden.cells", "spec.arithmetic")
@@ -37,7 +38,7 @@ class Frame(NamedTuple):
     loading: int  # the loading row's one entry; 0 without loading
     order: NDArray[np.int64]
     coefficients: Words
-    limits: Words  # the least size that overflows, for each kind of word
+    overflow_levels: Words  # the least size that overflows, for each kind of word
 
 
 class State(NamedTuple):
@@ -46,7 +47,7 @@ class State(NamedTuple):
     cells: Words  # channels x p x (p + beams) x a cell's words
     held: Words  # the same as they were before a silence, for each channel that is in one
     silence: NDArray[np.int64]  # how many all-zero snapshots each channel has just adapted to
-    saturated: NDArray[np.bool_]
+    saturated: Flags
     next_loaded: NDArray[np.int64]  # the column that each channel loads next
     peaks: Words
     step_peaks: Words
@@ -59,10 +60,10 @@ class Chunk(NamedTuple):
 
     samples: Words
     channel: NDArray[np.int64]
-    restart: NDArray[np.bool_]
-    frozen: NDArray[np.bool_]
+    restart: Flags
+    frozen: Flags
     words: Words
-    saturated: NDArray[np.bool_]
+    saturated: Flags
     bar_codes: Levels
 
 
@@ -131,7 +132,7 @@ def _follow_silence(state: State, channel: int, samples: Words, restart: bool) -
 
 def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
     def stream(
-        f: Frame, k: Any, shadow: Shadow, state: State, chunk: Chunk, x: Words, z: Words
+        f: Frame, k: Any, bars: BarEstimator, state: State, chunk: Chunk, x: Words, z: Words
     ) -> None:
         rows = state.cells.shape[1]
         peaks = state.step_peaks
@@ -157,21 +158,21 @@ def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
                         sensor = f.order[channel, j]
                         x[j, 0], x[j, 1] = chunk.samples[n, sensor, 0], chunk.samples[n, sensor, 1]
                 constraint_rows(f, f.coefficients[channel], x, z, peaks)
-                minus_gamma = adaptive_rows(k, cells, z, restart, frozen, peaks, shadow.sizes)
-                if shadow.sizes.shape[1]:
+                minus_gamma = adaptive_rows(k, cells, z, restart, frozen, peaks, bars.sizes)
+                if bars.sizes.shape[1]:
                     codes = chunk.bar_codes[n]
-                    shadow_step(shadow, z, f.offset, minus_gamma, frozen, residuals, codes)
+                    error_bar_step(bars, z, f.offset, minus_gamma, frozen, residuals, codes)
                 restart = False
                 for beam in range(chunk.words.shape[1]):
                     for part in range(2):
                         u = z[rows + beam, part] - f.offset
                         chunk.words[n, beam, part] = final_cell(f, u, minus_gamma, frozen, peaks)
             for kind in range(len(peaks)):
-                state.saturated[channel] |= peaks[kind] >= f.limits[kind]
+                state.saturated[channel] |= peaks[kind] >= f.overflow_levels[kind]
                 state.peaks[kind] = max(state.peaks[kind], peaks[kind])
             unreliable = frozen and abs(minus_gamma) < f.least_gamma
             chunk.saturated[n] = state.saturated[channel] or unreliable
-            if shadow.sizes.shape[1] and chunk.saturated[n]:
+            if bars.sizes.shape[1] and chunk.saturated[n]:
                 chunk.bar_codes[n] = UNTRUSTWORTHY
 
     return stream

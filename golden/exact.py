@@ -9,15 +9,14 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.common.errors import InputError
 from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
 from nullsteer.spec.reduction import Reduced, reduce_constraints
 
 from .arithmetic.compiling import compiled
-from .unconstrained import Complex, back_substitute, impulse_rows, sensor_weights, triangle_of
-
-Reals = NDArray[np.float64]
+from .unconstrained import back_substitute, impulse_rows, sensor_weights, triangle_of
 
 # What is left of a column below this share of its norm is rounding noise. Rotated into an empty
 # row, it would act as one more sensor and cancel part of the output.
@@ -136,8 +135,8 @@ class Exact:
     def _run(
         self,
         rows: Complex,
-        restart: NDArray[np.bool_],
-        freeze: NDArray[np.bool_],
+        restart: Flags,
+        freeze: Flags,
         outputs: Complex,
         norms: Reals,
     ) -> None:
@@ -177,7 +176,7 @@ def _checked_snapshots(snapshots: ArrayLike, sensors: int) -> Complex:
     return rows
 
 
-def _checked_flags(name: str, flags: ArrayLike | None, count: int) -> NDArray[np.bool_]:
+def _checked_flags(name: str, flags: ArrayLike | None, count: int) -> Flags:
     if flags is None:
         return np.zeros(count, bool)
     if np.shape(flags) != (count,):
@@ -256,8 +255,8 @@ def _weight_norm(triangle: Complex, coefficients: Complex, column: int, free: Co
 @partial(compiled, error_model="numpy", nogil=True)
 def _stream(
     snapshots: Complex,
-    restart: NDArray[np.bool_],
-    freeze: NDArray[np.bool_],
+    restart: Flags,
+    freeze: Flags,
     channel: int,
     order: NDArray[np.int64],
     coefficients: Complex,

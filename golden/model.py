@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nullsteer.common.arrays import Complex, Flags
 from nullsteer.spec import Constraint, InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import Settings, settings_of
@@ -15,12 +16,12 @@ from .arithmetic import double_word
 from .arithmetic.fixed import ENERGY, WORD_KINDS, Words, words
 from .array import Chunk, Frame, State, streamer
 from .cells import cell_model
-from .cells.error_bar import shadow_of
+from .cells.error_bar import bar_estimator
 from .results import Results
-from .unconstrained import Complex, back_substitute, sensor_weights
+from .unconstrained import back_substitute, sensor_weights
 
 # Python cannot act on Ctrl-C inside compiled code, so one call is kept to this many cell updates.
-_CELLS_A_CALL = 2**20
+_CELLS_PER_CALL = 2**20
 
 
 class Model:
@@ -45,7 +46,7 @@ class Model:
         )
         self._double = widest_product > 63 or None
         self._interpreted = not compiled or widest_word > 63 or widest_product >= double_word.BITS
-        state_bits, energy_bits, omitted = self._cells.state_limits(formats, formats.cells)
+        state_bits, energy_bits, omitted = self._cells.state_widths(formats, formats.cells)
         self._word_bits = (formats.word_bits, state_bits, energy_bits, formats.output_bits)
         self._omitted_bits = [omitted * (kind == ENERGY) for kind in range(len(WORD_KINDS))]
         rows = spec.adaptive_rows
@@ -80,7 +81,7 @@ class Model:
             raise InputError("this core cannot freeze. Set freeze = true in [hardware].")
         parts: list[Results] = []
         start = 0
-        most = max(1, _CELLS_A_CALL // self._state.cells[0, ..., 0].size)
+        most = max(1, _CELLS_PER_CALL // self._state.cells[0, ..., 0].size)
         while start < len(samples) or not parts:
             stop = min(len(samples), start + most)
             if self._pending is not None and start < stop:
@@ -106,7 +107,7 @@ class Model:
             (old if forgetting is None else new).forgetting_factor,
         )
 
-    def weights(self) -> NDArray[np.complex128]:
+    def weights(self) -> Complex:
         """Return the weights, channels x beams x q, by back-substitution on the stored R.
 
         They are those of the R that a frozen snapshot would meet, so they outlast a silence.
@@ -118,12 +119,12 @@ class Model:
         reduced = Reduced(self.spec.reduced.order, coefficients)
         return sensor_weights(reduced, back_substitute(self._triangles()))
 
-    def undetermined(self) -> NDArray[np.bool_]:
+    def undetermined(self) -> Flags:
         """Return, for each channel, whether a row of R is too faint to fix its weight."""
         diagonals = np.diagonal(self._triangles(), axis1=1, axis2=2)
         return np.asarray(np.abs(diagonals).min(axis=1) < 2.0**self._formats.fraction_bits)
 
-    def faded(self) -> NDArray[np.bool_]:
+    def faded(self) -> Flags:
         """Return, for each channel, whether a silence has cost its weights their accuracy.
 
         Loading goes on changing the weights in a silence, so no copy of R is held. R shrinks while
@@ -159,7 +160,7 @@ class Model:
         self._constants = self._cells.constants(
             formats, formats.cells, settings.forgetting, self._double, self._interpreted
         )
-        self._shadow = shadow_of(self.spec, settings.forgetting)
+        self._bars = bar_estimator(self.spec, settings.forgetting)
         widths = zip(self._word_bits, self._omitted_bits, strict=True)
         self._frame = Frame(
             double=self._double,
@@ -174,7 +175,7 @@ class Model:
             loading=settings.forgetting.get("loading", 0),
             order=self.spec.reduced.order,
             coefficients=self._words(np.ascontiguousarray(settings.coefficients)),
-            limits=self._words([1 << (bits - omitted - 1) for bits, omitted in widths]),
+            overflow_levels=self._words([1 << (bits - omitted - 1) for bits, omitted in widths]),
         )
 
     def _samples(self, codes: ArrayLike) -> NDArray[np.int64]:
@@ -195,9 +196,7 @@ class Model:
             )
         return parts.astype(np.int64)
 
-    def _run(
-        self, samples: NDArray[np.int64], restart: NDArray[np.bool_], frozen: NDArray[np.bool_]
-    ) -> Results:
+    def _run(self, samples: NDArray[np.int64], restart: Flags, frozen: Flags) -> Results:
         spec, count = self.spec, len(samples)
         index = np.arange(count)
         age = index - np.maximum.accumulate(np.where(restart, index, -self._since_restart))
@@ -214,7 +213,7 @@ class Model:
         x = self._words(np.zeros((spec.sensors, 2), int))
         z = self._words(np.zeros((3, spec.adaptive_rows + spec.beams + 1), int)).T
         stream = streamer(self._cells.adaptive_rows, self._interpreted)
-        stream(self._frame, self._constants, self._shadow, self._state, chunk, x, z)
+        stream(self._frame, self._constants, self._bars, self._state, chunk, x, z)
         return Results(
             Ports.of(spec),
             words=chunk.words.astype(np.int64),
@@ -224,7 +223,7 @@ class Model:
         )
 
 
-def _flags(given: ArrayLike | None, count: int) -> NDArray[np.bool_]:
+def _flags(given: ArrayLike | None, count: int) -> Flags:
     flags = np.zeros(count, bool) if given is None else np.array(given, bool)
     if flags.shape != (count,):
         raise InputError(f"{flags.size} flags came with {count} snapshots. Give one for each.")

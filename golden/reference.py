@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.spec.arithmetic.settings import settings_of
 
-from .exact import Exact, Loading, Reals
-from .unconstrained import Complex, impulse_rows
+from .exact import Exact, Loading
+from .unconstrained import impulse_rows
 
 
 class Reference(Exact):

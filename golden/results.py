@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.spec.interfaces.ports import Ports, bar_deviation
 
 
@@ -15,7 +16,7 @@ class Results:
 
     ports: Ports
     words: NDArray[np.int64]  # n x beams x (I, Q)
-    saturated: NDArray[np.bool_]
+    saturated: Flags
     channel: NDArray[np.int64]
     bar_codes: NDArray[np.int64]  # n x beams; zeros without error bars
 
@@ -23,12 +24,12 @@ class Results:
         return len(self.words)
 
     @property
-    def values(self) -> NDArray[np.complex128]:
+    def values(self) -> Complex:
         """The outputs in input LSBs, n x beams."""
         return self.words.astype(float).view(complex)[..., 0] * 2.0**-self.ports.output_frac_bits
 
     @property
-    def error_bars(self) -> NDArray[np.float64]:
+    def error_bars(self) -> Reals:
         """Each output's estimated standard deviation in input LSBs, n x beams."""
         return bar_deviation(self.bar_codes)
 

@@ -1,11 +1,9 @@
 """Between the sensors and the unconstrained problem that the constraint rows leave."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex
 from nullsteer.spec.reduction import Reduced
-
-Complex = NDArray[np.complex128]
 
 
 def triangle_of(rows: Complex) -> Complex:

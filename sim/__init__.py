@@ -3,7 +3,8 @@
 from . import sinr
 from .analysis.error_budget import analyze
 from .scenes.emitters import Emitter
-from .scenes.scene import Scene, load_scene
+from .scenes.scene import Scene
+from .scenes.scene_file import load_scene
 from .streaming.beamforming import run
 from .tuning.tuner import tune
 from .verification.regression import verify

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nullsteer.common.arrays import Complex
 from nullsteer.golden import Model
 from nullsteer.spec import Constraint, NullsteerError, Spec
 
-from .analysis.beam_patterns import Complex
 from .scenes.scene import TWO_JAMMERS, Scene
 from .scenes.sinr_history import SinrHistory, sinr_history
 from .streaming.beamforming import run

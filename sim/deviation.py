@@ -3,15 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden import Model, Results
-from nullsteer.golden.exact import Reals
 from nullsteer.golden.reference import Reference
-from nullsteer.golden.unconstrained import Complex
 from nullsteer.spec import Spec
-
-Flags = NDArray[np.bool_]
 
 # The accuracy rule, whose SINR part is for scenes with enough noise.
 RULE_RMS_ERROR, RULE_NOISE = 1.0, 8.0  # input LSBs rms

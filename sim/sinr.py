@@ -9,18 +9,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from nullsteer.common import values
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.common.errors import InputError
-from nullsteer.golden.unconstrained import Complex, impulse_rows, sensor_weights, triangle_of
+from nullsteer.golden.unconstrained import impulse_rows, sensor_weights, triangle_of
+from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 from nullsteer.spec.design import Spec
 
 from .scenes.scene import Scene
 
-Reals = NDArray[np.float64]
-
-_ROUNDING_POWER = 1 / 6  # of the ADC, in LSB^2: 1/12 in each of I and Q
 _INSTANTS = 256  # a changing scene's expected powers are averaged over at most this many
 
 
@@ -126,7 +125,7 @@ def _field(scene: Scene, spec: Spec, time: int) -> _Field:
         if each.is_on(time):
             waves[:, index] = level * each.power**0.5 * each.response(spec, time, scene.snapshots)
     sources, jammers = np.split(waves, [len(scene.sources)], axis=1)
-    return _Field(sources, jammers, math.sqrt(level**2 + _ROUNDING_POWER))
+    return _Field(sources, jammers, math.sqrt(level**2 + ROUNDING_VARIANCE))
 
 
 def _best_weights(spec: Spec, field: _Field) -> Complex:

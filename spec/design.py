@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from nullsteer.common import values
+from nullsteer.common.arrays import Complex
 from nullsteer.common.errors import InputError
 
 from .checks import check_spec
@@ -69,19 +70,15 @@ class Spec:
         lowest = min(self.forgetting, 0.875) if self.steerable else self.forgetting
         return self.min_forgetting or lowest, self.max_forgetting or self.forgetting
 
-    def steering(
-        self, angle: ArrayLike, elevation: ArrayLike = 0.0, channel: int = 0
-    ) -> NDArray[np.complex128]:
+    def steering(self, angle: ArrayLike, elevation: ArrayLike = 0.0, channel: int = 0) -> Complex:
         """Return the array's response to plane waves, with shape (*angle's shape, sensors)."""
         return plane_wave(self.geometry.places * self.geometry.waves[channel], angle, elevation)
 
-    def steering_of_channels(
-        self, angle: ArrayLike, elevation: ArrayLike = 0.0
-    ) -> NDArray[np.complex128]:
+    def steering_of_channels(self, angle: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
         """The same for every channel at once, with shape (*angle's shape, channels, sensors)."""
         return self.geometry.responses(self.geometry.waves, angle, elevation)
 
-    def matrices(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    def matrices(self) -> tuple[Complex, Complex]:
         """Return S (channels x k x sensors) and b (channels x k x beams)."""
         rows = np.empty((self.channels, len(self.constraints), self.sensors), complex)
         gains = np.empty((self.channels, len(self.constraints), self.beams), complex)

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,17 +30,13 @@ class Geometry:
             floor = (spec.lowest_frequency or 0) / spec.wave_speed
             self.steered_waves = np.copysign(np.maximum(np.abs(self.waves), floor), self.waves)
 
-    def responses(
-        self, waves: NDArray[np.float64], angle: ArrayLike, elevation: ArrayLike
-    ) -> NDArray[np.complex128]:
+    def responses(self, waves: Reals, angle: ArrayLike, elevation: ArrayLike) -> Complex:
         """Return `plane_wave` for each of `waves`, with shape (*angle's shape, channels, q)."""
         flat = plane_wave((waves[:, None, None] * self.places).reshape(-1, 3), angle, elevation)
         return flat.reshape(*flat.shape[:-1], len(waves), len(self.places))
 
 
-def plane_wave(
-    positions: NDArray[np.float64], angle: ArrayLike, elevation: ArrayLike = 0.0
-) -> NDArray[np.complex128]:
+def plane_wave(positions: Reals, angle: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
     """Return what each sensor sees of a unit plane wave, with shape (*angle's shape, q).
 
     `positions` is q x 3, in wavelengths. `angle` is in degrees from the y axis (broadside to a

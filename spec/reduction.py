@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex
 from nullsteer.common.errors import InputError
 
 # Rows closer to dependent than this need weights that no fixed-point word could hold.
@@ -23,7 +24,7 @@ class Reduced:
     """
 
     order: NDArray[np.int64]  # channels x q: the sensor in each of the array's columns
-    coefficients: NDArray[np.complex128]  # channels x k x (p + beams)
+    coefficients: Complex  # channels x k x (p + beams)
 
     @property
     def growth(self) -> float:
@@ -35,8 +36,8 @@ class Reduced:
 
 
 def reduce_constraints(
-    rows: NDArray[np.complex128],
-    gains: NDArray[np.complex128],
+    rows: Complex,
+    gains: Complex,
     order: NDArray[np.int64] | None = None,
 ) -> Reduced:
     """Reduce S (channels x k x q) and b (channels x k x beams), with `order` if it is fixed."""
@@ -64,7 +65,7 @@ def _place(channel: int, channels: int) -> str:
     return f"in channel {channel}, " if channels > 1 else ""
 
 
-def _refuse_dependent(rows: NDArray[np.complex128]) -> None:
+def _refuse_dependent(rows: Complex) -> None:
     # The diagonal of R is each row's distance from the span of the rows before it.
     triangle = np.asarray(np.linalg.qr(rows.transpose(0, 2, 1), mode="r"))
     dependent = np.argwhere(np.abs(np.diagonal(triangle, axis1=1, axis2=2)) < _DEPENDENT)
@@ -88,7 +89,7 @@ def _refuse_dependent(rows: NDArray[np.complex128]) -> None:
     )
 
 
-def _pivot_order(rows: NDArray[np.complex128]) -> NDArray[np.int64]:
+def _pivot_order(rows: Complex) -> NDArray[np.int64]:
     """Column pivoting as in pivoted QR, for all channels at once, with ties to the first sensor."""
     channels, constraints, sensors = rows.shape
     order = np.tile(np.arange(sensors), (channels, 1))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex
 from nullsteer.common.errors import InputError
 from nullsteer.common.files import PathLike, new_file, write_text
 from nullsteer.common.text.column_names import iq_pairs, is_counter, numbered_order, part_and_sensor
@@ -17,7 +18,7 @@ _LARGEST_MIB = 16  # 4,096 channels of 64 sensors, with every digit, take 14 MB
 _MARK_CURE = "Write it with no mark, or with a fourth decimal"
 
 
-def read_rows(path: Path) -> NDArray[np.complex128]:
+def read_rows(path: Path) -> Complex:
     """Return a file's rows, with shape (1, sensors) or (channels, sensors)."""
     if os.path.isfile(path) and path.stat().st_size > _LARGEST_MIB * 2**20:
         raise InputError(
@@ -43,7 +44,7 @@ def check_row_path(path: PathLike) -> None:
         raise InputError(f"cannot write rows as {path}. End its name in {', '.join(_SUFFIXES)}.")
 
 
-def write_rows(path: PathLike, rows: NDArray[np.complex128]) -> None:
+def write_rows(path: PathLike, rows: Complex) -> None:
     """Write channels x sensors rows, which `read_rows` gives back exactly."""
     check_row_path(path)
     if Path(path).suffix.lower() == ".npy":

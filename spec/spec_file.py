@@ -1,7 +1,7 @@
 """Spec files: TOML to `Spec` and back."""
 
 import dataclasses
-import tomllib
+import os
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,8 @@ import tomli_w
 from nullsteer.common import values
 from nullsteer.common.errors import InputError
 from nullsteer.common.files import PathLike, read_text
+from nullsteer.common.toml_input import parse_toml
+from nullsteer.common.version import FORMAT
 
 from .arithmetic.formats import formats_of
 from .checks import MAX_CHANNELS
@@ -17,8 +19,6 @@ from .constraints import Constraint
 from .design import Spec
 from .precision import Precision
 from .row_file import read_rows
-
-FORMAT = 1
 
 _SECTIONS = {
     "array": ("sensors", "spacing", "positions", "wave_speed", "frequencies", "lowest_frequency"),
@@ -51,11 +51,6 @@ def load(path: PathLike) -> Spec:
 def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spec:
     """Read a spec from TOML text."""
     document = parse_toml(text)
-    if document.get("format", FORMAT) != FORMAT:
-        raise InputError(
-            f"format = {values.shown(document['format'])} is not one that this version reads "
-            f"({FORMAT}). Upgrade nullsteer."
-        )
     _refuse_misplaced(None, document)
     values.known_keys("the spec", document, ["format", "name", "constraint", *_SECTIONS])
     fields: dict[str, Any] = {"name": document.get("name", name)}
@@ -79,18 +74,13 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
     return spec
 
 
-def parse_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text.removeprefix("\N{BYTE ORDER MARK}"))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"this is not valid TOML: {error}. Correct that line; words and complex numbers need "
-            'straight quotes, as in "1+2j".'
-        ) from None
-    except (ValueError, RecursionError):
-        raise InputError(
-            "a number has thousands of digits, or brackets are nested too deeply. Shorten it."
-        ) from None
+def files_of_spec(path: PathLike) -> list[Path]:
+    """Return a spec file and the row files that it names."""
+    if not os.path.isfile(path):  # a pipe cannot be read twice
+        return []
+    tables = parse_toml(read_text(path)).get("constraint", [])
+    rows = [Path(path).parent / str(table["row_file"]) for table in tables if "row_file" in table]
+    return [Path(path), *rows]
 
 
 def dumps(spec: Spec) -> str:

@@ -10,18 +10,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil
 
-from nullsteer.common.progress import Watcher, about
+from nullsteer.common.progress import Progress
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_KINDS
 from nullsteer.spec.checks import MAX_CYCLES
+from nullsteer.spec.targets.target import LABELS, RESOURCES, Target
 
 from .flow.cache import Cache
 from .flow.job import Flow
 from .synthesis import Synthesis, measure
-from .targets import LABELS, RESOURCES, Target
 
 NOTHING_FITS = (
     "No fold, kind of cell or number of channels is expected to fit. Use fewer sensors, narrower "
@@ -36,7 +36,7 @@ _DEEP_CHANNELS = 32  # from here on block RAM holds mostly state, which folding 
 
 
 @dataclass(frozen=True)
-class Advice:
+class Remedy:
     """Changes to the spec's [hardware], or to the part, and what the design then takes."""
 
     changes: dict[str, int | str]
@@ -76,7 +76,7 @@ def _depth(channels: int) -> int:
 
 def _estimate(shape: _Shape, known: _Shape, result: Synthesis, target: Target) -> dict[str, int]:
     """Scale each kind's share of a measured design. The wiring is taken to scale with them."""
-    shares = {kind: target.count(result._measurement.cells[kind]) for kind in known.cells}
+    shares = {kind: target.count(result._results.cells[kind]) for kind in known.cells}
 
     def scale(resource: str) -> float:
         if resource == "bram" and known.channels >= _DEEP_CHANNELS:
@@ -90,7 +90,7 @@ def _estimate(shape: _Shape, known: _Shape, result: Synthesis, target: Target) -
             before, after = sum(known.cells.values()), sum(shape.cells.values())
         return iteration * after / before
 
-    counts = result._measurement.counts(target)
+    counts = result._results.counts(target)
     return {resource: round(count * scale(resource)) for resource, count in counts.items()}
 
 
@@ -154,14 +154,14 @@ def _changes(spec: Spec, changed: Spec) -> dict[str, int | str]:
 
 def _redesign(
     spec: Spec, result: Synthesis, flow: Flow, check: Callable[[Spec], Synthesis]
-) -> Advice | None:
+) -> Remedy | None:
     """Search the variants. Where checks run out, a design seen to fit beats an estimate."""
     known = {spec.cells: (_Shape.of(spec), result)}
     too_large = [(spec.cells, _Shape.of(spec))]
-    fitting: Advice | None = None
+    fitting: Remedy | None = None
     checks = 0
 
-    def attempt(candidate: Spec) -> Advice | None:
+    def attempt(candidate: Spec) -> Remedy | None:
         nonlocal checks
         checks += 1
         found, shape = check(candidate), _Shape.of(candidate)
@@ -169,7 +169,7 @@ def _redesign(
         if not found.fits:
             too_large.append((candidate.cells, shape))
             return None
-        return Advice(_changes(spec, candidate), found._measurement.counts(flow.target), True)
+        return Remedy(_changes(spec, candidate), found._results.counts(flow.target), True)
 
     most_channels = spec.channels
     if spec.channels >= _DEEP_CHANNELS and result.bram > flow.part.bram:
@@ -187,23 +187,25 @@ def _redesign(
                 return fitting
             if checks >= MOST_CHECKS or counts["lut"] > CHEAP_LUTS:
                 estimates = {resource: counts[resource] for resource in RESOURCES}
-                return fitting or Advice(_changes(spec, candidate), estimates, False)
-            if advice := attempt(candidate):
-                return advice
+                return fitting or Remedy(_changes(spec, candidate), estimates, False)
+            if remedy := attempt(candidate):
+                return remedy
         if fitting:
             return fitting
     return None
 
 
-def advise(spec: Spec, result: Synthesis, flow: Flow, cache: Cache, watch: Watcher) -> list[Advice]:
+def find_remedies(
+    spec: Spec, result: Synthesis, flow: Flow, cache: Cache, watch: Progress
+) -> list[Remedy]:
     """Return the smallest larger part that holds the design, and the least change to the design."""
-    counts = result._measurement.counts(flow.target)
-    advice = [Advice({"part": part}, counts, True) for part in result.parts_that_fit[:1]]
+    counts = result._results.counts(flow.target)
+    remedies = [Remedy({"part": part}, counts, True) for part in result.parts_that_fit[:1]]
     unrouted = Flow(flow.target, flow.part)
 
     def check(candidate: Spec) -> Synthesis:
         changes = ", ".join(f"{key} = {value}" for key, value in _changes(spec, candidate).items())
-        return measure(candidate, unrouted, cache, about(f"trying {changes}", watch))
+        return measure(candidate, unrouted, cache, watch.about(f"trying {changes}"))
 
     redesign = _redesign(spec, result, unrouted, check)
-    return [*advice, redesign] if redesign else advice
+    return [*remedies, redesign] if redesign else remedies

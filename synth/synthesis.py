@@ -1,21 +1,21 @@
 """The resources and the clock rate of one design."""
 
-import dataclasses
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from nullsteer.common.files import PathLike, new_files
-from nullsteer.common.progress import Watcher, watcher
+from nullsteer.common.json_output import json_document
+from nullsteer.common.progress import Progress
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import NullsteerError, Spec
+from nullsteer.spec.targets.target import Shortage
 
 from .flow.cache import Cache
-from .flow.job import Flow, Job, Measurement
+from .flow.job import Flow, Job, ToolResults
 from .flow.nextpnr import CriticalPath
 from .flow.yosys import WHOLE
-from .targets import Shortage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,19 +39,14 @@ class Synthesis:
     critical_path: CriticalPath | None
     primitives: dict[str, int]
     tools: dict[str, str]
-    _measurement: Measurement = field(repr=False)
+    _results: ToolResults = field(repr=False)
 
     def as_json(self) -> dict[str, Any]:
         """Return the object that `nullsteer synth --json` prints."""
-        fields = dataclasses.asdict(self)
-        return {"format": 1} | {
-            name: list(value) if isinstance(value, tuple) else value
-            for name, value in fields.items()
-            if not name.startswith("_")
-        }
+        return json_document(self)
 
 
-def judge(spec: Spec, flow: Flow, found: Measurement) -> Synthesis:
+def summarize(spec: Spec, flow: Flow, found: ToolResults) -> Synthesis:
     counts, cycles = found.counts(flow.target), core_timing(spec)[0]
     overflow = flow.part.shortages(counts) + found.packed_shortages
     return Synthesis(
@@ -72,11 +67,11 @@ def judge(spec: Spec, flow: Flow, found: Measurement) -> Synthesis:
         critical_path=found.critical_path,
         primitives=found.cells[WHOLE],
         tools=flow.versions(),
-        _measurement=found,
+        _results=found,
     )
 
 
-def _run_and_keep(job: Job, keep: PathLike, watch: Watcher) -> Measurement:
+def _run_and_keep(job: Job, keep: PathLike, watch: Progress) -> ToolResults:
     with new_files(keep) as folder:
         try:
             return job.run(folder, watch, keep=True)
@@ -86,7 +81,7 @@ def _run_and_keep(job: Job, keep: PathLike, watch: Watcher) -> Measurement:
 
 
 def measure(
-    spec: Spec, flow: Flow, cache: Cache, watch: Watcher, keep: PathLike | None = None
+    spec: Spec, flow: Flow, cache: Cache, watch: Progress, keep: PathLike | None = None
 ) -> Synthesis:
     watch("generating Verilog")
     job = Job.of(spec, flow)
@@ -94,12 +89,12 @@ def measure(
         found = _run_and_keep(job, keep, watch)
     elif recalled := job.recall(cache):
         watch("found in the cache")
-        return judge(spec, flow, recalled)
+        return summarize(spec, flow, recalled)
     else:
         with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
             found = job.run(Path(scratch), watch)
     job.remember(cache, found)
-    return judge(spec, flow, found)
+    return summarize(spec, flow, found)
 
 
 def synthesize(
@@ -121,4 +116,4 @@ def synthesize(
     the user's own, or False. `progress` prints to standard error.
     """
     flow = Flow.of(target, pnr, part, seed, freq)
-    return measure(spec, flow, Cache(cache), watcher(progress), keep)
+    return measure(spec, flow, Cache(cache), Progress(progress), keep)

@@ -13,17 +13,21 @@ from nullsteer.spec import Constraint, Spec
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def _missing(reason):
+    """Skip the test, except in CI, where everything must run."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 def shared_data(name):
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
-        pytest.skip(f"the outside data set {name} is not in ../shared/data")
+        _missing(f"the outside data set {name} is not in ../shared/data")
     return path
 
 
 def need(tool):
-    """Skip without a tool, except in CI, where that is a failure."""
     if shutil.which(tool) is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
+        _missing(f"{tool} is not installed")
 
 
 def line_spec(sensors=4, nulls=(), look=20.0, **fields):

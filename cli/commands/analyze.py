@@ -1,37 +1,20 @@
 """`nullsteer analyze`: the paper's bounds and estimate, and what limits the accuracy."""
 
 import argparse
-import json
 import math
 import textwrap
 from collections import Counter
 
-from nullsteer.cli.options.data import add_data_arguments, open_data
-from nullsteer.golden.error_analysis.problem import PRECISIONS
+from nullsteer.cli.inputs import open_data
+from nullsteer.common.json_output import json_text
 from nullsteer.sim.analysis.error_budget import Analysis, BeamAnalysis, analyze
-from nullsteer.spec import load
+from nullsteer.spec import Spec
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("spec", metavar="SPEC", help="the spec file")
-    add_data_arguments(parser)
-    parser.add_argument(
-        "--precision",
-        choices=list(PRECISIONS),
-        default="double",
-        help="the floating-point arithmetic to bound and estimate (default: double)",
-    )
-    parser.add_argument(
-        "--json", action="store_true", help="print JSON, for all channels and beams"
-    )
-
-
-def run(arguments: argparse.Namespace) -> int:
-    spec = load(arguments.spec)
+def run(arguments: argparse.Namespace, spec: Spec) -> int:
     data = open_data(arguments, spec)
-    assert data is not None  # the parser requires DATA
     analysis = analyze(spec, data, precision=arguments.precision, progress=True)
-    print(json.dumps(analysis.to_json(), allow_nan=False) if arguments.json else _text(analysis))
+    print(json_text(analysis.as_json()) if arguments.json else _text(analysis))
     return 0
 
 

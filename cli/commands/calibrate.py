@@ -1,44 +1,32 @@
 """`nullsteer calibrate`: a constraint row from a capture of one source."""
 
 import argparse
-import json
-import sys
 from pathlib import Path
 
 import numpy as np
 
-from nullsteer.cli.options.data import add_data_arguments, open_data
+from nullsteer.cli.inputs import open_data
+from nullsteer.common.json_output import json_text
+from nullsteer.common.progress import remark
 from nullsteer.sim.analysis.calibration import Calibration, calibrate
-from nullsteer.spec import load
+from nullsteer.spec import Spec
 from nullsteer.spec.row_file import check_row_path, write_rows
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("spec", metavar="SPEC", type=Path, help="gives the sensors and channels")
-    add_data_arguments(parser)
-    parser.add_argument(
-        "-o", "--output", metavar="ROW", type=Path, required=True, help="a .npy, .csv or .txt file"
-    )
-    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
-
-
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace, spec: Spec) -> int:
     output = arguments.output
     check_row_path(output)
-    spec = load(arguments.spec)
     recording = open_data(arguments, spec, [output])
-    assert recording is not None
     found = calibrate(recording, spec, progress=True)
     write_rows(output, found.rows)
-    for warning in found.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    remark(warnings=found.warnings)
     print(_as_json(found, output) if arguments.json else _summary(found, output))
     return 0
 
 
 def _as_json(found: Calibration, output: Path) -> str:
-    figures = {"dominance_db": found.dominance_db.tolist(), "share": found.share.tolist()}
-    return json.dumps({"format": 1, "file": str(output), "snapshots": found.snapshots, **figures})
+    figures = {key: getattr(found, key) for key in ("snapshots", "dominance_db", "share")}
+    return json_text({"file": output}, figures)
 
 
 def _summary(found: Calibration, output: Path) -> str:

@@ -1,26 +1,13 @@
 """`nullsteer demo`: the whole flow on a built-in jamming scene."""
 
 import argparse
-from pathlib import Path
 
 from nullsteer.cli.report.picture import save_picture
 from nullsteer.common.outputs import check_outputs
 from nullsteer.sim.demo import SPEC, demonstrate
 from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.synth import generate, synthesize
-from nullsteer.synth.tables import synthesis_table
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o",
-        "--output",
-        metavar="DIR",
-        type=Path,
-        default=Path("nullsteer-demo"),
-        help="the folder for the core and the plot (default: %(default)s)",
-    )
-    parser.add_argument("--force", action="store_true", help="replace files that have been edited")
+from nullsteer.synth.formatting import synthesis_table
 
 
 def _say(*lines: str) -> None:

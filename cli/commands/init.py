@@ -1,24 +1,11 @@
-"""`nullsteer init`."""
+"""`nullsteer init`: a commented spec to start from."""
 
 import argparse
 from importlib.resources import files
-from pathlib import Path
 
 from nullsteer.common.files import write_text
 from nullsteer.common.outputs import check_outputs
 from nullsteer.spec.names import nearest_module_name
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        nargs="?",
-        type=Path,
-        default=Path("beamformer.toml"),
-        help="the spec to write (default: %(default)s)",
-    )
-    parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
 
 
 def run(arguments: argparse.Namespace) -> int:

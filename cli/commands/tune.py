@@ -1,43 +1,19 @@
 """`nullsteer tune`: the cheapest widths that meet an accuracy goal on some data."""
 
 import argparse
-import json
-import sys
+from pathlib import Path
 
-from nullsteer.cli.options.data import add_data_arguments, open_data
+from nullsteer.cli.inputs import open_data
 from nullsteer.common.files import write_text
-from nullsteer.sim.tuning.candidates import Measurement
-from nullsteer.sim.tuning.cost import FAMILIES
+from nullsteer.common.json_output import json_text
+from nullsteer.common.progress import remark
+from nullsteer.sim.tuning.segment import Measurement
 from nullsteer.sim.tuning.tuner import Tuning, tune
-from nullsteer.spec import dumps, load
+from nullsteer.spec import Spec, dumps
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("spec", metavar="SPEC", help="the spec file")
-    add_data_arguments(parser)
-    parser.add_argument("-o", "--output", metavar="SPEC2", required=True, help="the spec to write")
-    goal = parser.add_argument_group(
-        "the goal", "With neither: 1 LSB, and 0.1 dB too on a scene with 8 LSB of noise or more."
-    )
-    goal.add_argument("--rms-error", metavar="LSB", type=float, help="against double precision")
-    goal.add_argument("--sinr-loss", metavar="DB", type=float, help="likewise")
-    parser.add_argument(
-        "--target", choices=list(FAMILIES), default="ecp5", help="whose DSP blocks to fill"
-    )
-    parser.add_argument(
-        "--spare-bits",
-        metavar="N",
-        type=int,
-        default=0,
-        help="headroom to keep above what the data need, 6 dB a bit (default: 0)",
-    )
-    parser.add_argument("--json", action="store_true", help="print JSON")
-
-
-def run(arguments: argparse.Namespace) -> int:
-    spec = load(arguments.spec)
+def run(arguments: argparse.Namespace, spec: Spec) -> int:
     recording = open_data(arguments, spec, [arguments.output])
-    assert recording is not None
     tuning = tune(
         spec,
         recording,
@@ -48,13 +24,12 @@ def run(arguments: argparse.Namespace) -> int:
         progress=True,
     )
     write_text(arguments.output, f"# Widths tuned for {tuning.goal}.\n{dumps(tuning.spec)}")
-    for warning in tuning.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    print(json.dumps(tuning.to_json()) if arguments.json else _text(tuning, arguments.output))
+    remark(warnings=tuning.warnings)
+    print(json_text(tuning.as_json()) if arguments.json else _text(tuning, arguments.output))
     return 0
 
 
-def _text(tuning: Tuning, output: str) -> str:
+def _text(tuning: Tuning, output: Path) -> str:
     lines = [f"Goal: at most {tuning.goal}. Tried {tuning.designs_tried} designs.", ""]
     lines.append(f"  {'':<26}{'before':>9}{'after':>9}")
     for key, bits in tuning.widths.items():

@@ -11,18 +11,18 @@ from nullsteer.common.version import VERSION
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, is_line, marks
-from nullsteer.sim.analysis.performance import BARS, Survey
+from nullsteer.sim.analysis.performance import BARS, Performance
 from nullsteer.spec import dumps
 from nullsteer.spec.cells import CELL_KINDS
+from nullsteer.spec.options import BEAMS_SHOWN
+from nullsteer.spec.targets import TARGETS
+from nullsteer.spec.targets.target import LABELS
 from nullsteer.synth import Synthesis
-from nullsteer.synth.targets import LABELS, TARGETS
 
 from . import pattern_plots, time_plots
 from .diagram import diagram_of
 from .pattern_plots import Pattern
 from .style import data_address, panels, styled
-
-BEAMS_SHOWN = 4
 
 
 def _decibels(value: float) -> str:
@@ -53,7 +53,7 @@ _ENVIRONMENT.filters |= {
 }
 
 
-def _plot(found: Survey, beams: Sequence[int], draw: Callable[[Axes, int], None]) -> str:
+def _plot(found: Performance, beams: Sequence[int], draw: Callable[[Axes, int], None]) -> str:
     """Draw one panel for each beam."""
     columns = min(2, len(beams))
     rows = -(-len(beams) // columns)
@@ -67,7 +67,7 @@ def _plot(found: Survey, beams: Sequence[int], draw: Callable[[Axes, int], None]
     return data_address(figure)
 
 
-def _plots(found: Survey, patterns: dict[int, Pattern]) -> dict[str, str]:
+def _plots(found: Performance, patterns: dict[int, Pattern]) -> dict[str, str]:
     spec, history, recording = found.spec, found.sinr, found.recording
     drawers: dict[str, Callable[[Axes, int], None]] = {
         "pattern": lambda axes, beam: pattern_plots.draw_cut(axes, patterns[beam]),
@@ -95,7 +95,7 @@ def _usage(resources: Synthesis) -> list[tuple[str, int, int]]:
 
 
 def render(
-    found: Survey,
+    found: Performance,
     resources: Synthesis | None = None,
     beams: Sequence[int] | None = None,
     channel: int | None = None,

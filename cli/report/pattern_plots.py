@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.analysis.beam_patterns import (
-    Complex,
     Mark,
-    Reals,
     angle_grid,
     elevation_grid,
     gain_db,
@@ -109,8 +108,8 @@ def draw_channels(axes: Axes, pattern: Pattern) -> None:
 
 def _draw_map(axes: Axes, spec: Spec, angles: Reals, rows: Reals, gains: Reals) -> None:
     top = 5 * math.ceil(np.percentile(gains, 99) / 5)
-    limits: dict[str, Any] = {"vmin": top - _MAP_RANGE_DB, "vmax": top}
-    mesh = axes.pcolormesh(angles, rows, gains, cmap="Blues_r", rasterized=True, **limits)
+    colour_range: dict[str, Any] = {"vmin": top - _MAP_RANGE_DB, "vmax": top}
+    mesh = axes.pcolormesh(angles, rows, gains, cmap="Blues_r", rasterized=True, **colour_range)
     axes.figure.colorbar(mesh, label="gain (dB)", pad=0.015).outline.set_visible(False)
     axes.grid(False)
     _angle_axis(axes, spec)

@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, Reals
-from nullsteer.sim.analysis.performance import Powers, Survey
+from nullsteer.common.arrays import Reals
+from nullsteer.sim.analysis.beam_patterns import FLOOR_DB
+from nullsteer.sim.analysis.performance import Performance, Powers
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory
 from nullsteer.spec import Spec
@@ -44,7 +45,7 @@ def _time_axis(axes: Axes, spec: Spec, snapshots: float, recording: Recording | 
     return step
 
 
-def _times(axes: Axes, found: Survey) -> Reals:
+def _times(axes: Axes, found: Performance) -> Reals:
     snapshots = len(found.recording) / found.spec.channels
     return found.times * _time_axis(axes, found.spec, snapshots, found.recording)
 
@@ -71,11 +72,11 @@ def _draw_powers(axes: Axes, x: Reals, powers: Powers, beam: int) -> None:
     axes.set(ylim=(max(bottom, top - 130), top), ylabel="power (dBFS)")
 
 
-def draw_power(axes: Axes, found: Survey, beam: int) -> None:
+def draw_power(axes: Axes, found: Performance, beam: int) -> None:
     _draw_powers(axes, _times(axes, found), found.power_over_time, beam)
 
 
-def draw_spectrum(axes: Axes, found: Survey, beam: int) -> None:
+def draw_spectrum(axes: Axes, found: Performance, beam: int) -> None:
     places, label = found.frequencies, "frequency (cycles a snapshot)"
     if found.spec.channels > 1:
         places, label = channel_axis(found.spec)
@@ -87,7 +88,7 @@ def draw_spectrum(axes: Axes, found: Survey, beam: int) -> None:
     axes.set_xlabel(label)
 
 
-def draw_error(axes: Axes, found: Survey, beam: int) -> None:
+def draw_error(axes: Axes, found: Performance, beam: int) -> None:
     times, errors = _times(axes, found), found.error_over_time
     true, bar = errors.true[:, beam], errors.bar[:, beam]
     seen = np.concatenate([true[true > 0], bar[bar > 0], [0.1, 1]])

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.common.errors import InputError
 
 from .numbers import decimal_marks, is_number, parse_number
@@ -139,7 +139,7 @@ class Table:
 
     def numbers(
         self, columns: Sequence[int], decimal: str | None = None, cure: str = "Remove the marks"
-    ) -> NDArray[np.float64] | NDArray[np.complex128]:
+    ) -> Reals | Complex:
         """Return some columns' values: real, unless one is written with an imaginary part."""
         decimal = decimal or self._decimal_mark(columns, cure)
         values = np.empty((len(self.lines), len(columns)), complex)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from nullsteer.common.arrays import Complex
 from nullsteer.golden.arithmetic.double_word import widened
 from nullsteer.golden.arithmetic.fixed import STATE, WORD, Words, rounded, saturated
-from nullsteer.golden.unconstrained import Complex
 from nullsteer.spec.arithmetic.formats import Formats
 from nullsteer.spec.cells.cordic import CordicFormats
 
@@ -36,7 +36,7 @@ class Constants(NamedTuple):
     first_gamma: int
 
 
-def state_limits(formats: Formats, cells: CordicFormats) -> tuple[int, int, int]:
+def state_widths(formats: Formats, cells: CordicFormats) -> tuple[int, int, int]:
     """Return the signed width of R, and nothing for the energy, which these cells do not keep."""
     return cells.state_bits, 1, 0
 

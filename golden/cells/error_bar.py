@@ -30,7 +30,7 @@ Levels = NDArray[np.int64]
 LEADING = -1  # where a row of `sizes` keeps the size of the z that enters its boundary cell
 
 
-class Shadow(NamedTuple):
+class BarEstimator(NamedTuple):
     """The constants and scratch space of the error bar. Without one, `sizes` has no columns."""
 
     constants: BarConstants
@@ -50,11 +50,11 @@ class Chains(NamedTuple):
     weakest: int  # the least r^2
 
 
-def shadow_of(spec: Spec, forgetting: dict[str, int]) -> Shadow:
+def bar_estimator(spec: Spec, forgetting: dict[str, int]) -> BarEstimator:
     word = formats_of(spec).cells.leak_word
     leak_size = size_of(forgetting[word.name] - word.still, 0, 0, 0) if spec.steerable else 0
     columns = spec.adaptive_rows + spec.beams
-    return Shadow(
+    return BarEstimator(
         constants=bar_constants(spec),
         memory=memories(spec)[leak_size],
         sum_table=np.array(SUM_TABLE),
@@ -91,18 +91,18 @@ def _plus(table: Levels, a: int, b: int) -> int:
 
 
 @register_jitable
-def _shadow_rows(shadow: Shadow) -> Chains:
+def _row_variances(bars: BarEstimator) -> Chains:
     """Pass the variances down the triangle, and leave each beam's in `inherited`."""
-    k, table, sizes, inherited = shadow.constants, shadow.sum_table, shadow.sizes, shadow.inherited
+    k, table, sizes, inherited = bars.constants, bars.sum_table, bars.sizes, bars.inherited
     spilled = gamma = injected = k.nothing
     weakest = ~k.nothing
     inherited[:] = k.nothing
     for i in range(len(sizes)):
         diagonal = (sizes[i, i] << STEP_BITS) + k.boundary_offset
         sine = min(0, sizes[i, LEADING] - sizes[i, i]) << STEP_BITS
-        rotation = max(shadow.memory.angle, shadow.memory.drift + sine)
-        spilled = _plus(table, spilled, shadow.memory.state + sine)
-        leading = _plus(table, inherited[i], _plus(table, spilled, shadow.roundings[i]))
+        rotation = max(bars.memory.angle, bars.memory.drift + sine)
+        spilled = _plus(table, spilled, bars.memory.state + sine)
+        leading = _plus(table, inherited[i], _plus(table, spilled, bars.roundings[i]))
         angle = min(0, _plus(table, leading - diagonal, rotation))
         gamma = _plus(table, gamma, angle + sine)
         injected, weakest = max(injected, rotation + diagonal), min(weakest, diagonal)
@@ -124,14 +124,20 @@ def _residual_energy(k: BarConstants, fade: int, energy: int, size: int) -> int:
 
 @register_jitable
 def _bar_code(
-    shadow: Shadow, chains: Chains, beam: int, energy: int, size: int, gamma_size: int, frozen: bool
+    bars: BarEstimator,
+    chains: Chains,
+    beam: int,
+    energy: int,
+    size: int,
+    gamma_size: int,
+    frozen: bool,
 ) -> int:
     """Return one beam's code, given its `_residual_energy` and the sizes of u and gamma."""
-    k, table = shadow.constants, shadow.sum_table
+    k, table = bars.constants, bars.sum_table
     residual = (energy >> (k.energy_fraction_bits - STEP_BITS)) + k.output_offset
-    common = _plus(table, chains.spilled, shadow.roundings[-1])
+    common = _plus(table, chains.spilled, bars.roundings[-1])
     injected = _plus(table, common, chains.injected)
-    passed = _plus(table, common, shadow.inherited[len(shadow.sizes) + beam]) + k.beam_gain
+    passed = _plus(table, common, bars.inherited[len(bars.sizes) + beam]) + k.beam_gain
     gamma = (gamma_size << STEP_BITS) + k.gamma_offset
     # The chain is relative to r with the snapshot in it, and frozen weights have not seen that.
     through_weights = residual + chains.gamma + k.weights_margin - (gamma if frozen else 0)
@@ -153,8 +159,8 @@ def _bar_code(
 
 
 @register_jitable
-def shadow_step(
-    shadow: Shadow,
+def error_bar_step(
+    bars: BarEstimator,
     z: Words,
     offset: int,
     minus_gamma: int,
@@ -163,11 +169,11 @@ def shadow_step(
     codes: Levels,
 ) -> None:
     """Set each beam's code, once the adaptive rows have filled `sizes` and left u in z."""
-    chains, gamma_size = _shadow_rows(shadow), size_of(minus_gamma, 0, 0, 0)
+    chains, gamma_size = _row_variances(bars), size_of(minus_gamma, 0, 0, 0)
     for beam in range(len(codes)):
-        column = len(shadow.sizes) + beam
+        column = len(bars.sizes) + beam
         size = size_of(z[column, 0] - offset, z[column, 1] - offset, 0, 0)
-        energy = _residual_energy(shadow.constants, shadow.memory.fade, residuals[beam], size)
+        energy = _residual_energy(bars.constants, bars.memory.fade, residuals[beam], size)
         if not frozen:
             residuals[beam] = energy
-        codes[beam] = _bar_code(shadow, chains, beam, energy, size, gamma_size, frozen)
+        codes[beam] = _bar_code(bars, chains, beam, energy, size, gamma_size, frozen)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from nullsteer.common.arrays import Complex
 from nullsteer.golden.arithmetic.double_word import narrowed, widened
 from nullsteer.golden.arithmetic.fixed import (
     ENERGY,
@@ -24,7 +25,6 @@ from nullsteer.golden.arithmetic.fixed import (
     scaled_down,
     words,
 )
-from nullsteer.golden.unconstrained import Complex
 from nullsteer.spec.arithmetic.formats import Formats
 from nullsteer.spec.arithmetic.root_table import INDEX_BITS, root_table
 from nullsteer.spec.cells.multiplier import MultiplierFormats
@@ -65,7 +65,7 @@ def _energy_low_bits(formats: Formats) -> int:
     return max(0, 2 * formats.word_bits - _ENERGY_BITS)
 
 
-def state_limits(formats: Formats, cells: MultiplierFormats) -> tuple[int, int, int]:
+def state_widths(formats: Formats, cells: MultiplierFormats) -> tuple[int, int, int]:
     """Return the signed widths of R and of the energy, and the low bits that its peak omits."""
     return cells.state_bits, 2 * formats.word_bits + 1, _energy_low_bits(formats)
 

@@ -9,19 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from nullsteer.common import values
+from nullsteer.common.arrays import Reals
 from nullsteer.common.errors import InputError
+from nullsteer.spec.options import PRECISIONS
 
-from .problem import (
-    PRECISIONS,
-    Numbers,
-    checked,
-    checked_constraints,
-    triangular_form,
-    unit_roundoff,
-)
+from .problem import Numbers, checked, checked_constraints, triangular_form, unit_roundoff
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +27,7 @@ class Estimate:
     error: float  # absolute
     factor: float  # eta: the error relative to the residual
     reduced: Numbers  # [c(n), v_n], as the constraint rows leave them
-    reduced_factors: NDArray[np.float64]  # their [zeta^(k), eta^(k)]
+    reduced_factors: Reals  # their [zeta^(k), eta^(k)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +100,7 @@ class Estimator:
         carry: bool = True,
     ) -> None:
         self.epsilon = unit_roundoff(precision)
-        self._real = PRECISIONS[precision]
+        self._real = np.dtype(PRECISIONS[precision])
         if not 0 < values.real("forgetting", forgetting) <= 1:
             raise InputError(f"forgetting = {forgetting} is outside (0, 1]. Give 1 for none.")
         self._decay = _Tracked.rounded(self._real.type(math.sqrt(forgetting)))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullsteer.golden.unconstrained import Complex, impulse_rows, triangle_of
+from nullsteer.common.arrays import Complex
+from nullsteer.golden.unconstrained import impulse_rows, triangle_of
 from nullsteer.spec.design import Spec
 from nullsteer.spec.reduction import reduce_constraints
 

@@ -5,10 +5,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common import values
 from nullsteer.common.errors import InputError
+from nullsteer.spec.options import PRECISIONS
 
 Numbers = NDArray[np.inexact]
-
-PRECISIONS: dict[str, np.dtype] = {"double": np.dtype(np.float64), "single": np.dtype(np.float32)}
 
 
 def unit_roundoff(precision: str) -> float:

@@ -1,9 +1,8 @@
 """Averages of a stream that arrives in chunks, in memory that does not grow with its length."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+from nullsteer.common.arrays import Complex, Reals
 
 SEGMENT = 256  # snapshots in each FFT
 
@@ -45,7 +44,7 @@ class Welch:
         self._sums, self._segments = np.zeros((columns, length)), 0
         self.frequencies = np.fft.fftshift(np.fft.fftfreq(length))  # cycles a snapshot
 
-    def add(self, samples: NDArray[np.complex128]) -> None:
+    def add(self, samples: Complex) -> None:
         self._held = np.concatenate([self._held, samples])
         length = len(self._taper)
         if len(self._held) >= length:
@@ -67,7 +66,7 @@ class ChannelPowers:
         self._sums, self._counts = np.zeros((channels, columns)), np.zeros(channels, int)
         self.frequencies = np.arange(channels, dtype=float)
 
-    def add(self, samples: NDArray[np.complex128]) -> None:
+    def add(self, samples: Complex) -> None:
         channels = (self._counts.sum() + np.arange(len(samples))) % len(self._counts)
         np.add.at(self._sums, channels, np.abs(samples) ** 2)
         self._counts += np.bincount(channels, minlength=len(self._counts))

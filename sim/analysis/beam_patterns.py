@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.spec import Spec
-
-Reals = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 FLOOR_DB = -200.0
 # A row stands for a direction if that plane wave explains this share of its power.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import InputError, Spec
 
@@ -16,9 +16,9 @@ _CEILING_DB = 150.0  # an eigenvalue further down is rounding error
 class Calibration:
     """Each array has an entry for each channel."""
 
-    rows: NDArray[np.complex128]  # of rms 1, with no phase at sensor 0, as a plane wave has
-    dominance_db: NDArray[np.float64]  # the source over the strongest thing from elsewhere
-    share: NDArray[np.float64]  # of the power, along the row
+    rows: Complex  # of rms 1, with no phase at sensor 0, as a plane wave has
+    dominance_db: Reals  # the source over the strongest thing from elsewhere
+    share: Reals  # of the power, along the row
     snapshots: int  # in each channel
     warnings: list[str]
 
@@ -55,7 +55,7 @@ def calibrate(recording: Recording, spec: Spec, progress: bool = False) -> Calib
     return Calibration(rows, dominance, share, snapshots, _warnings(dominance, steady))
 
 
-def _warnings(dominance: NDArray[np.float64], steady: float) -> list[str]:
+def _warnings(dominance: Reals, steady: float) -> list[str]:
     warnings = []
     if weak := np.flatnonzero(dominance < DOMINANT_DB).tolist():
         listed = ", ".join(map(str, weak[:8])) + ", ..." * (len(weak) > 8)

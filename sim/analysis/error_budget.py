@@ -1,26 +1,26 @@
 """The paper's bounds and estimate at the end of a recording, and what limits a core on it."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex
+from nullsteer.common.json_output import json_document, plain
 from nullsteer.golden.error_analysis.bounds import reduced_bounds
 from nullsteer.golden.error_analysis.estimator import Estimator
 from nullsteer.golden.error_analysis.history import History
 from nullsteer.golden.error_analysis.problem import unit_roundoff
 from nullsteer.golden.exact import Exact
 from nullsteer.sim.deviation import ModelAndReference
-from nullsteer.sim.recordings import Recording, open_recording
-from nullsteer.sim.recordings.recording import Source
+from nullsteer.sim.recordings import Recording
+from nullsteer.sim.recordings.recording import Source, as_recording
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 
-from .limiting_factor import Evidence, constraint_sizes, judge
+from .limiting_factor import Evidence, constraint_sizes, limiting_factor
 
 _CHUNK_SAMPLES = 2**18
 
@@ -62,14 +62,15 @@ class Analysis:
     scale: float  # one input LSB, in the recording's units
     word_bits: int
     last: BeamAnalysis  # beam 0 of the last snapshot's channel
-    worst: BeamAnalysis  # the one with the gravest finding
+    worst: BeamAnalysis  # the one with the most severe finding
     beams: tuple[BeamAnalysis, ...]
 
-    def to_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """Return what `nullsteer analyze --json` prints, with `None` for what is unbounded."""
-        head = {key: getattr(self, key) for key in ("precision", "epsilon", "scale", "word_bits")}
-        more = {"worst": _plain(self.worst), "beams": [_plain(each) for each in self.beams]}
-        return {"format": 1} | _plain(self.last) | head | more
+        fields = plain(self)
+        return json_document(fields.pop("last"), fields)
+
+    to_json = as_json
 
 
 def analyze(
@@ -80,7 +81,7 @@ def analyze(
     `precision`, "double" or "single", sets the epsilon of the bounds and the estimate.
     """
     epsilon = unit_roundoff(precision)
-    recording = data if isinstance(data, Recording) else open_recording(data, spec)
+    recording = as_recording(data, spec)
     history, sums = History(spec, recording.scale), _Sums(spec)
     for codes in recording.chunks(_CHUNK_SAMPLES // spec.sensors, progress=progress):
         history.add(codes)
@@ -113,7 +114,7 @@ class _Sums:
         self.error_energy = np.zeros((spec.channels, spec.beams))
         self.saturated = np.zeros(spec.channels, bool)
 
-    def add(self, codes: NDArray[np.complex128]) -> None:
+    def add(self, codes: Complex) -> None:
         seen = self._both.process(codes)
         outputs = self.exact.process(codes) if self.exact.spec.loading else seen.exact
         results = seen.results
@@ -128,7 +129,7 @@ class _Sums:
 def _findings(
     spec: Spec, history: History, sums: _Sums, scale: float, precision: str
 ) -> Iterator[tuple[BeamAnalysis, int]]:
-    """Yield each beam's analysis, with the gravity of its finding."""
+    """Yield each beam's analysis, with the severity of its finding."""
     p, epsilon = spec.adaptive_rows, unit_roundoff(precision)
     weight_norms = np.linalg.norm(sums.exact.weights(), axis=2)
     least_norms, amplifications = constraint_sizes(spec)
@@ -152,7 +153,7 @@ def _findings(
                 saturated=bool(sums.saturated[channel]),
                 rescaled=scale != 1,
             )
-            verdict = judge(spec, evidence)
+            finding = limiting_factor(spec, evidence)
             analysis = BeamAnalysis(
                 channel=channel,
                 beam=beam,
@@ -171,16 +172,7 @@ def _findings(
                 input_error=evidence.input_error * scale,
                 core_error=evidence.core_error * scale,
                 saturated=evidence.saturated,
-                limit=verdict.limit,
-                explanation=verdict.explanation,
+                limit=finding.limit,
+                explanation=finding.explanation,
             )
-            yield analysis, verdict.gravity
-
-
-def _plain(analysis: BeamAnalysis) -> dict[str, Any]:
-    fields = {
-        key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in dataclasses.asdict(analysis).items()
-    }
-    residual = [analysis.residual.real, analysis.residual.imag]
-    return fields | {"residual": residual, "pivots": list(analysis.pivots)}
+            yield analysis, finding.severity

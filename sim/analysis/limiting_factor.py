@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Reals
 from nullsteer.sim.deviation import RULE_RMS_ERROR
 from nullsteer.spec import Precision, Spec
+from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 
-ADC_ROUNDING = math.sqrt(1 / 6)  # LSB rms, of I and Q together
 _NOTICEABLE = 0.15  # an error of this share of the output adds 0.1 dB to its power
 _AMPLIFIED = 4.0  # weights this many times larger than they might be cost 12 dB of noise
 
@@ -30,17 +30,17 @@ class Evidence:
 
     @property
     def input_error(self) -> float:
-        return ADC_ROUNDING * self.weight_norm
+        return math.sqrt(ROUNDING_VARIANCE) * self.weight_norm
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Finding:
     limit: str
-    gravity: int  # 0 where nothing is amiss
+    severity: int  # 0 where nothing is amiss
     explanation: str
 
 
-def constraint_sizes(spec: Spec) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def constraint_sizes(spec: Spec) -> tuple[Reals, Reals]:
     """Return the least weight norm that the constraints allow, and its amplification.
 
     That is its ratio to what orthogonal rows would need. Both are channels x beams.
@@ -52,18 +52,18 @@ def constraint_sizes(spec: Spec) -> tuple[NDArray[np.float64], NDArray[np.float6
     return least, np.divide(least, orthogonal, out=np.ones_like(least), where=orthogonal > 0)
 
 
-def judge(spec: Spec, seen: Evidence) -> Verdict:
+def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
     """Return the first finding that applies. docs/explanation/mathematics.md lists them."""
     errors = (
         f"The core's arithmetic adds {seen.core_error:.2g} LSB rms, and the rounding of the inputs "
         f"{seen.input_error:.2g}, to an output of {seen.output_rms:.3g}."
     )
     if seen.saturated:
-        return Verdict("word length", 7, f"A word saturated. {errors} {_headroom_cure(spec, seen)}")
+        return Finding("word length", 7, f"A word saturated. {errors} {_headroom_cure(spec, seen)}")
     if math.isinf(seen.condition):
-        return Verdict("data", 6, f"The data leave the weights open: {_why_open(spec, seen)}")
+        return Finding("data", 6, f"The data leave the weights open: {_why_open(spec, seen)}")
     if seen.output_rms < _NOTICEABLE * seen.input_error:
-        return Verdict(
+        return Finding(
             "data",
             5,
             "The weights cancel everything, even the rounding of the inputs. A dead or repeated "
@@ -72,10 +72,10 @@ def judge(spec: Spec, seen: Evidence) -> Verdict:
         )
     if seen.core_error > max(seen.input_error, min(RULE_RMS_ERROR, _NOTICEABLE * seen.output_rms)):
         cure = "Widen" if spec.precision == Precision() else "Remove or widen"
-        return Verdict("word length", 4, f"{errors} {cure} the words in [precision].")
+        return Finding("word length", 4, f"{errors} {cure} the words in [precision].")
     adapted = seen.weight_norm / seen.least_weight_norm if seen.least_weight_norm else 1.0
     if seen.amplification > max(_AMPLIFIED, adapted):
-        return Verdict(
+        return Finding(
             "constraints",
             3,
             f"The constraints are nearly dependent: they need weights {seen.amplification:.3g} "
@@ -83,7 +83,7 @@ def judge(spec: Spec, seen: Evidence) -> Verdict:
             "Move their directions apart, or drop one.",
         )
     if adapted > _AMPLIFIED:
-        return Verdict(
+        return Finding(
             "data",
             2,
             f"Adaptation makes the weights {adapted:.3g} times as large as the constraints need, "
@@ -91,13 +91,13 @@ def judge(spec: Spec, seen: Evidence) -> Verdict:
             "or too few snapshots can do that. `loading` in [adapt] holds the weights down.",
         )
     if seen.rescaled and seen.input_error > _NOTICEABLE * seen.output_rms:
-        return Verdict(
+        return Finding(
             "word length",
             1,
             f"Rounding the recording to {spec.input_bits} bits is a large part of the output. "
             f"{errors} Raise input_bits.",
         )
-    return Verdict("data", 0, f"Nothing is amiss. {errors} Wider words would gain little.")
+    return Finding("data", 0, f"Nothing is amiss. {errors} Wider words would gain little.")
 
 
 def _headroom_cure(spec: Spec, seen: Evidence) -> str:

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory, sinr_history
-from nullsteer.sim.streaming.cautions import RaisedFlags, run_length_warnings, weight_warnings
+from nullsteer.sim.streaming.run_warnings import RaisedFlags, run_length_warnings, weight_warnings
 from nullsteer.spec import Spec
 
 from .averages import ChannelPowers, Welch, WindowMeans
-from .beam_patterns import Complex, Reals, decibels
+from .beam_patterns import decibels
 
 BARS = 3  # an error within this many error bars counts as covered
 _WINDOWS, _FEWEST_ROWS = 256, 16
-_VALUES_A_CHUNK = 2**17
+_VALUES_PER_CHUNK = 2**17
 _INTERPRETED_ROWS = 256  # few enough for the progress bar to move
 
 
@@ -39,7 +40,7 @@ class Errors:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Performance:
     spec: Spec
     recording: Recording
     times: Reals  # the middle of each window, in snapshots of one channel
@@ -65,7 +66,7 @@ class Survey:
         return int((self.spectrum.before - self.spectrum.hardware.mean(axis=1)).argmax())
 
 
-def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:
+def measure_performance(spec: Spec, recording: Recording, progress: bool = False) -> Performance:
     """Gather a report's figures, in flat memory. There are error bars whatever the spec builds."""
     both, raised = ModelAndReference(spec.replace(error_bar=True)), RaisedFlags()
     model = both.model
@@ -76,7 +77,7 @@ def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:
     errors = WindowMeans(rows, window * channels, 3 * beams)
     spectra = Welch(rows, columns) if channels == 1 else ChannelPowers(channels, columns)
     scene = recording.scene if recording.scene and recording.scene.sources else None
-    size = _VALUES_A_CHUNK // columns if model.compiled else _INTERPRETED_ROWS
+    size = _VALUES_PER_CHUNK // columns if model.compiled else _INTERPRETED_ROWS
 
     history = None
     with tempfile.TemporaryFile() as spool:
@@ -96,7 +97,7 @@ def survey(spec: Spec, recording: Recording, progress: bool = False) -> Survey:
             outputs = np.memmap(spool, complex, "r", shape=(rows, 2, beams))
             history = sinr_history(scene, spec, outputs[:, 0], outputs[:, 1])
 
-    return Survey(
+    return Performance(
         spec=spec,
         recording=recording,
         times=powers.middles / channels,

@@ -4,15 +4,8 @@ Each has a small driver that plays a `script.Script` clock by clock and logs wha
 All three play it alike, and `protocol` judges the log.
 """
 
-from .core import HARDWARE_ENGINES, SimulatedCore, simulate
+from .core import SimulatedCore, simulate
 from .protocol import ProtocolError
 from .script import Traffic, Waveform
 
-__all__ = [
-    "HARDWARE_ENGINES",
-    "ProtocolError",
-    "SimulatedCore",
-    "Traffic",
-    "Waveform",
-    "simulate",
-]
+__all__ = ["ProtocolError", "SimulatedCore", "Traffic", "Waveform", "simulate"]

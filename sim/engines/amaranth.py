@@ -24,7 +24,7 @@ from .script import (
     Waveform,
 )
 
-CLOCKS_A_CHUNK = 2_000
+CLOCKS_PER_CHUNK = 2_000
 _HALF_CLOCK = 5e-9
 
 

@@ -18,11 +18,10 @@ from nullsteer.golden.results import Results
 from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.interfaces import serial_link as link
 from nullsteer.spec.interfaces.serial_link import Fault, Frames, Status, Verdict
+from nullsteer.spec.options import DEFAULT_BAUD, DEFAULT_TIMEOUT
 
-DEFAULT_TIMEOUT = 2.0
 _POLL_SECONDS = 0.05
 _HELLOS = 3
-_BITS_A_BYTE = 10
 _DRIVER_BYTES = 4000  # what a serial driver is trusted to hold until it is read
 _NOISY_LINE = "Check the cable, or build and run with a lower --baud."
 _FAULTS: dict[int, str] = {
@@ -42,7 +41,9 @@ class BoardLink:
     def __init__(self, spec: Spec, port: serial.SerialBase, timeout: float) -> None:
         self._port, self._frames = port, Frames.of(spec)
         frames = self._frames
-        exchange = _BITS_A_BYTE * (frames.snapshot_bytes + frames.result_bytes) / port.baudrate
+        exchange = (
+            link.BITS_PER_BYTE * (frames.snapshot_bytes + frames.result_bytes) / port.baudrate
+        )
         self._patience = ceil((timeout + exchange) / _POLL_SECONDS)
         # An earlier run's last status may still be on its way, and must not pass for ours.
         self._token = random.SystemRandom().getrandbits(link.TOKEN_BITS)
@@ -57,8 +58,8 @@ class BoardLink:
                 f"the board on {port.port} failed its self-test, so its results would be wrong. "
                 "Check its power and load the bitstream again, or build with another --seed."
             )
-        room = (1 << status.buffer_log2) // frames.snapshot_bytes
-        self.window = max(1, min(room, _DRIVER_BYTES // frames.result_bytes))
+        buffered = (1 << status.buffer_log2) // frames.snapshot_bytes
+        self.window = max(1, min(buffered, _DRIVER_BYTES // frames.result_bytes))
 
     def process(self, codes: ArrayLike, restart: ArrayLike, freeze: ArrayLike) -> Results:
         """Send n x q ADC codes with their flags, and wait for all the results."""
@@ -130,9 +131,9 @@ class BoardLink:
 
 @contextmanager
 def connect(
-    spec: Spec, port: str, baud: int = link.DEFAULT_BAUD, timeout: float = DEFAULT_TIMEOUT
+    spec: Spec, port: str, baud: int = DEFAULT_BAUD, timeout: float = DEFAULT_TIMEOUT
 ) -> Iterator[BoardLink]:
-    """Open a device or a pyserial URL. `timeout` is the longest silence to bear, in seconds."""
+    """Open a device or a pyserial URL. `timeout` is the longest wait for a reply, in seconds."""
     values.whole("baud", baud, *link.BAUD_RANGE)
     values.positive("timeout", timeout)
     try:

@@ -11,12 +11,11 @@ from nullsteer.common import values
 from nullsteer.golden.results import Results
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.options import HARDWARE_ENGINES
 
 from . import protocol
 from .script import Driver, Layout, Script, Traffic, Waveform, pauses, with_garbage
 
-# Each is a module here, with `driver(spec, layout, clocks, waveform)` and `CLOCKS_A_CHUNK`.
-HARDWARE_ENGINES = ("amaranth", "icarus", "verilator")
 _LARGEST_CHUNK = 2**16
 
 
@@ -103,4 +102,4 @@ def simulate(
     )
     timing = core_timing(spec)
     with module.driver(spec, Layout(Ports.of(spec)), snapshots * timing[0], waveform) as driver:
-        yield SimulatedCore(spec, driver, timing, module.CLOCKS_A_CHUNK)
+        yield SimulatedCore(spec, driver, timing, module.CLOCKS_PER_CHUNK)

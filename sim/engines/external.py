@@ -1,6 +1,5 @@
 """What the simulators of the emitted Verilog share: their sources, and talking to a driver."""
 
-import re
 import shutil
 import subprocess
 import tempfile
@@ -10,9 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
+from amaranth import Shape
+from amaranth.lib import wiring
 
 from nullsteer.common.processes import running
 from nullsteer.hdl.export import verilog
+from nullsteer.hdl.export.axi_core import port_signature
 from nullsteer.spec import InputError, NullsteerError, Spec
 
 from .script import Driver, Layout, Records, Script, Waveform
@@ -43,10 +45,11 @@ def sources(
         "layout": layout,
         "ports": layout.ports,
         "waveform": waveform,
-        "unused": dict(
-            (name, int(top or 0) + 1)
-            for top, name in re.findall(r"(?m)^ *input (?:\[(\d+):0\] )?(s_axi_\w+);", core)
-        ),
+        "unused": {
+            name: Shape.cast(port.shape).width
+            for name, port in port_signature(spec).members.items()
+            if name.startswith("s_axi_") and port.flow == wiring.In
+        },
     }
     with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
         folder = Path(scratch)

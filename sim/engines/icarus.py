@@ -14,7 +14,7 @@ from .external import find_tool, sources, started
 from .protocol import ProtocolError
 from .script import Driver, Layout, Records, Waveform
 
-CLOCKS_A_CHUNK = 5_000
+CLOCKS_PER_CHUNK = 5_000
 _CURE = "Install Icarus Verilog (apt install iverilog, or brew install icarus-verilog)"
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex
 from nullsteer.common.text.column_names import iq_pairs, numbered_order, part_and_sensor
 from nullsteer.spec import InputError, Spec
 
@@ -63,7 +64,7 @@ def _along(stored: Stored, axis: int, shaped: Callable[[NDArray[Any]], NDArray[A
     return read
 
 
-def _complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[np.complex128]:
+def _complex(real: NDArray[Any], imaginary: NDArray[Any]) -> Complex:
     joined = np.empty(real.shape, complex)
     joined.real, joined.imag = real, imaginary
     return joined

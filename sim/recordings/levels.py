@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Flags
 from nullsteer.spec import InputError
 
 from .samples import Samples
@@ -149,6 +150,6 @@ class Levels:
         )
 
 
-def _sensors(flags: NDArray[np.bool_]) -> str:
+def _sensors(flags: Flags) -> str:
     numbers = np.flatnonzero(flags)
     return f"sensor{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"

@@ -3,23 +3,7 @@
 from dataclasses import dataclass
 
 from nullsteer.common import values
-
-# Each name that SDR programs use, and the type of its I and of its Q.
-RAW_TYPES = {
-    **dict.fromkeys(("cf32", "fc32", "cfile"), "<f4"),
-    **dict.fromkeys(("cf64", "fc64"), "<f8"),
-    **dict.fromkeys(("sc16", "cs16", "ci16"), "<i2"),
-    **dict.fromkeys(("sc8", "cs8", "ci8"), "i1"),
-    "cu8": "u1",
-}
-CHOICES = {
-    "raw_type": tuple(RAW_TYPES),
-    "sensor_axis": ("columns", "rows"),
-    "iq": ("pairs", "blocks", "packed", "none"),
-    "radix": ("hex", "signed", "unsigned", "binary", "octal"),
-    "decimal": ("point", "comma"),
-    "unsigned": ("wrapped", "offset"),
-}
+from nullsteer.spec.options import READ_CHOICES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +25,7 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for key, value in vars(self).items():
             flag = "--" + key.replace("_", "-")
-            if value is not None and key in CHOICES:
-                values.choice(flag, value, CHOICES[key])
+            if value is not None and key in READ_CHOICES:
+                values.choice(flag, value, READ_CHOICES[key])
             elif value is not None and key in ("full_scale", "sample_rate"):
                 values.positive(flag, value)

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex
 from nullsteer.common.files import PathLike
-from nullsteer.sim.scenes.scene import Scene, load_scene
+from nullsteer.common.progress import Progress
+from nullsteer.sim.scenes.scene import Scene
+from nullsteer.sim.scenes.scene_file import load_scene
 from nullsteer.spec import InputError, Spec
 
 from .audio import audio_stft
 from .levels import Levels
 from .options import ReadOptions
-from .progress import progress_bar
 from .readers.stored import Stored, in_memory
 from .readers.words import to_signed
 from .samples import Samples
@@ -34,7 +36,7 @@ class Recording:
     """Rows of ADC codes, which can be read any number of times. `open_recording` makes one."""
 
     _rows: int
-    _chunks: Callable[[int], Iterator[NDArray[np.complex128]]] = field(repr=False)
+    _chunks: Callable[[int], Iterator[Complex]] = field(repr=False)
     sensors: int
     scale: float = 1.0  # the input's units for each code
     sample_rate: float | None = None
@@ -47,16 +49,14 @@ class Recording:
     def __len__(self) -> int:
         return self._rows
 
-    def chunks(
-        self, size: int = _CHUNK, progress: bool = False
-    ) -> Iterator[NDArray[np.complex128]]:
+    def chunks(self, size: int = _CHUNK, progress: bool = False) -> Iterator[Complex]:
         """Yield `size` x sensors codes at a time, with a bar on stderr if `progress` is set."""
-        with progress_bar("processing", len(self), " rows", progress) as bar:
+        with Progress(progress).bar("processing", len(self), " rows") as bar:
             for chunk in self._chunks(size):
                 yield chunk
                 bar.update(len(chunk))
 
-    def codes(self, limit: int | None = None) -> NDArray[np.complex128]:
+    def codes(self, limit: int | None = None) -> Complex:
         """Return all the rows, or the first `limit`."""
         codes = np.empty(
             (len(self) if limit is None else min(limit, len(self)), self.sensors), complex
@@ -65,6 +65,10 @@ class Recording:
         for start, chunk in zip(range(0, len(codes), size), self.chunks(size), strict=False):
             codes[start : start + size] = chunk[: len(codes) - start]
         return codes
+
+
+def as_recording(data: Source | Recording, spec: Spec) -> Recording:
+    return data if isinstance(data, Recording) else open_recording(data, spec)
 
 
 def open_recording(

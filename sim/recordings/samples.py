@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .progress import progress_bar
+from nullsteer.common.progress import Progress
 
 _BLOCK_VALUES = 1 << 17  # small enough to stay in the cache through several passes
 
@@ -23,7 +23,7 @@ class Samples:
         self, title: str = "", progress: bool = False, size: int | None = None
     ) -> Iterator[NDArray[Any]]:
         size = size or _BLOCK_VALUES // self.sensors
-        with progress_bar(title, self.length, " rows", progress) as bar:
+        with Progress(progress).bar(title, self.length, " rows") as bar:
             for start in range(0, self.length, size):
                 block = self.read(start, min(start + size, self.length))
                 yield block

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex
+
 from .levels import Levels
 
 
@@ -16,7 +18,7 @@ def choose_scale(levels: Levels, bits: int, full_scale: float | None) -> float:
         return full_scale / top
     if levels.whole and -top <= levels.low and levels.high < top:
         return 1.0
-    # Codes that were divided by 32768, or shifted to the top of a wider word, lose nothing.
+    # Complex that were divided by 32768, or shifted to the top of a wider word, lose nothing.
     step = 2.0 ** math.ceil(math.log2(max(levels.high / (top - 1), -levels.low / top)))
     steps = (block.view(float) / step for block in levels.samples.blocks())
     if all(np.array_equal(each, np.rint(each)) for each in steps):
@@ -48,7 +50,7 @@ def describe_scale(
     return notes, warnings
 
 
-def to_codes(block: NDArray[Any], scale: float, bits: int) -> NDArray[np.complex128]:
+def to_codes(block: NDArray[Any], scale: float, bits: int) -> Complex:
     top = 2 ** (bits - 1)
     parts = np.clip(np.asarray(block, complex).view(float), -top * scale, (top - 1) * scale)
     parts /= scale

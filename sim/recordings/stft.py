@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.spec import Spec
 
 
@@ -42,13 +43,11 @@ class Stft:
         return (-(-self.samples // self.hop) + 1) * self.channels
 
     @cached_property
-    def window(self) -> NDArray[np.float64]:
+    def window(self) -> Reals:
         """Its squares, half a frame apart, add up to 1."""
         return np.sin(np.pi * (np.arange(2 * self.hop) + 0.5) / (2 * self.hop))
 
-    def analyse(
-        self, read: Callable[[int, int], NDArray[np.float64]], start: int, stop: int
-    ) -> NDArray[np.complex128]:
+    def analyse(self, read: Callable[[int, int], Reals], start: int, stop: int) -> Complex:
         """Return rows `start` to `stop`, given a reader of stretches of samples x sensors."""
         first, last = start // self.channels, -(-stop // self.channels)
         begin, end = (first - 1) * self.hop, last * self.hop
@@ -61,7 +60,7 @@ class Stft:
         return rows[start % self.channels :][: stop - start]
 
 
-class Synthesis:
+class InverseStft:
     """Turns rows back into audio, chunk by chunk, aligned with the input and as long."""
 
     def __init__(self, stft: Stft, beams: int = 1) -> None:
@@ -70,7 +69,7 @@ class Synthesis:
         self._overlap = np.zeros((1, stft.hop, beams))
         self._position = -stft.hop
 
-    def process(self, rows: ArrayLike) -> NDArray[np.float64]:
+    def process(self, rows: ArrayLike) -> Reals:
         """Take any number of rows, and return the samples x beams that they complete."""
         stft, beams = self._stft, self._waiting.shape[1]
         waiting = np.concatenate([self._waiting, np.reshape(rows, (-1, beams))])

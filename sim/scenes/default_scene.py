@@ -15,10 +15,10 @@ _JAMMER_ANGLES = (-35, 55, -60, 35, -15, 75, 5, -80, 20, -48, 45, -25, 65, -5, 1
 _CLEAR = 0.2
 _BEAM_SNR_DB = 9  # a stronger source would make a short memory cancel part of it
 _MEMORIES, _FEWEST, _MOST = 16, 2048, 2**16
-_MOST_ROWS, _MOST_INTERPRETED_ROWS, _FEWEST_IN_A_CHANNEL = 2**17, 2**10, 64
+_MOST_ROWS, _MOST_INTERPRETED_ROWS, _FEWEST_PER_CHANNEL = 2**17, 2**10, 64
 
 
-def suited_scene(spec: Spec) -> Scene:
+def default_scene(spec: Spec) -> Scene:
     """Put a source wherever a beam looks, and up to two jammers clear of every constraint."""
     snapshots, channel = _length(spec), spec.channels // 2
     power = round(_BEAM_SNR_DB - 10 * np.log10(spec.sensors))
@@ -39,7 +39,7 @@ def suited_scene(spec: Spec) -> Scene:
 def _length(spec: Spec) -> int:
     memory = 1 / max(1 - spec.forgetting, 1 / _MOST)
     rows = _MOST_ROWS if Model(spec).compiled else _MOST_INTERPRETED_ROWS
-    affordable = max(rows // spec.channels, _FEWEST_IN_A_CHANNEL, 4 * spec.sensors)
+    affordable = max(rows // spec.channels, _FEWEST_PER_CHANNEL, 4 * spec.sensors)
     wanted = max(round(_MEMORIES * memory), _FEWEST)
     return min(wanted, affordable, restart_interval(spec) or _MOST)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common import values
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.common.errors import InputError
 from nullsteer.spec.design import Spec
 
@@ -31,7 +32,7 @@ def level_in_db(key: str, value: Any) -> float:
     return float(value)
 
 
-def gaussian(seed: tuple[int, ...], shape: tuple[int, ...]) -> NDArray[np.complex128]:
+def gaussian(seed: tuple[int, ...], shape: tuple[int, ...]) -> Complex:
     """Return circular complex noise of unit power."""
     parts = np.random.default_rng(seed).standard_normal((*shape, 2))
     return (parts * math.sqrt(0.5)).view(complex)[..., 0]
@@ -72,8 +73,7 @@ class Emitter:
         for key in ("stop", "period", *_SHAPING_KEYS):
             if getattr(self, key) is not None:
                 checked[key] = values.whole(key, getattr(self, key), 1, MAX_SNAPSHOTS)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        values.settle(self, **checked)
         self._refuse_contradictions()
 
     @property
@@ -85,7 +85,7 @@ class Emitter:
     def moves(self) -> bool:
         return self.end_angle is not None or self.end_elevation is not None
 
-    def is_on(self, times: ArrayLike) -> NDArray[np.bool_]:
+    def is_on(self, times: ArrayLike) -> Flags:
         """Return whether it sends at each of these snapshots."""
         times = np.asarray(times)
         on = (times >= self.start) & (times < (self.stop or MAX_SNAPSHOTS))
@@ -93,25 +93,21 @@ class Emitter:
             on &= (times - self.start) % self.period < self.period * (self.duty or 0.5)
         return on
 
-    def direction(
-        self, times: ArrayLike, snapshots: int
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def direction(self, times: ArrayLike, snapshots: int) -> tuple[Reals, Reals]:
         """Return its angle and elevation at these times, in a scene of `snapshots`."""
         last = (self.stop or snapshots) - 1
         share = np.clip((np.asarray(times) - self.start) / max(1, last - self.start), 0, 1)
 
-        def between(first: float, end: float | None) -> NDArray[np.float64]:
+        def between(first: float, end: float | None) -> Reals:
             return first + share * (0 if end is None else end - first)
 
         return between(self.angle, self.end_angle), between(self.elevation, self.end_elevation)
 
-    def response(self, spec: Spec, times: ArrayLike, snapshots: int) -> NDArray[np.complex128]:
+    def response(self, spec: Spec, times: ArrayLike, snapshots: int) -> Complex:
         """Return the array's response to it, with shape (*times' shape, channels, q)."""
         return spec.steering_of_channels(*self.direction(times, snapshots))
 
-    def signal(
-        self, seed: tuple[int, ...], times: NDArray[np.int64], channels: int
-    ) -> NDArray[np.complex128]:
+    def signal(self, seed: tuple[int, ...], times: NDArray[np.int64], channels: int) -> Complex:
         """Return what it sends at consecutive times, times x channels, in units of the noise."""
         if self.waveform == "gaussian":
             wave = gaussian((*seed, times[0]), (len(times), channels))
@@ -129,9 +125,7 @@ class Emitter:
             envelope = envelope * np.exp(2j * np.pi * (turns % 1))
         return wave * envelope[:, None]
 
-    def _symbols(
-        self, seed: tuple[int, ...], times: NDArray[np.int64], channels: int
-    ) -> NDArray[np.complex128]:
+    def _symbols(self, seed: tuple[int, ...], times: NDArray[np.int64], channels: int) -> Complex:
         # One draw for each symbol, found by its number, so that a symbol can span two blocks.
         numbers = times // (self.symbol_length or 1)
         draws = np.random.PCG64(seed).advance(int(numbers[0]) * channels)

@@ -10,14 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common import values
+from nullsteer.common.arrays import Complex
 from nullsteer.common.errors import InputError
-from nullsteer.common.files import PathLike, read_text
 from nullsteer.spec.design import Spec
-from nullsteer.spec.spec_file import parse_toml
 
 from .emitters import MAX_SNAPSHOTS, Emitter, gaussian, level_in_db
 
-FORMAT = 1
 # With no level given, all emitters together are this far below full scale: I and Q then clip at
 # over five standard deviations.
 AUTOMATIC_DBFS = -12.0
@@ -65,8 +63,7 @@ class Scene:
                         f"{kind} {number} starts at {emitter.start}, but the scene has only "
                         f"{self.snapshots} snapshots. Start it sooner, or raise snapshots."
                     )
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        values.settle(self, **checked)
 
     def replace(self, **changes: Any) -> "Scene":
         """Return a checked copy with some fields changed."""
@@ -82,15 +79,15 @@ class Scene:
         total = 1 + sum(each.power for each in self.sources + self.jammers)
         return full_scale * 10 ** (AUTOMATIC_DBFS / 20) / math.sqrt(total)
 
-    def chunks(self, spec: Spec, size: int = 2**16) -> Iterator[NDArray[np.complex128]]:
+    def chunks(self, spec: Spec, size: int = 2**16) -> Iterator[Complex]:
         """Yield rounded and clipped ADC codes, `size` rows at a time, with channels in turn."""
         return _rechunked(self._code_blocks(spec), values.whole("size", size, 1, 2**62))
 
-    def codes(self, spec: Spec) -> NDArray[np.complex128]:
+    def codes(self, spec: Spec) -> Complex:
         """Return all the ADC codes: `snapshots * spec.channels` rows of q."""
         return next(self.chunks(spec, self.snapshots * spec.channels))
 
-    def wanted(self, spec: Spec) -> Iterator[NDArray[np.complex128]]:
+    def wanted(self, spec: Spec) -> Iterator[Complex]:
         """Yield the sources' signals in input LSBs, in blocks of snapshots x channels x sources."""
         for times in self._blocks(spec):
             yield self._signals(spec, _SOURCE, times)
@@ -100,7 +97,7 @@ class Scene:
         for first in range(0, self.snapshots, step):
             yield np.arange(first, min(first + step, self.snapshots))
 
-    def _signals(self, spec: Spec, kind: int, times: NDArray[np.int64]) -> NDArray[np.complex128]:
+    def _signals(self, spec: Spec, kind: int, times: NDArray[np.int64]) -> Complex:
         emitters = self.sources if kind == _SOURCE else self.jammers
         signals = np.empty((len(times), spec.channels, len(emitters)), complex)
         for index, emitter in enumerate(emitters):
@@ -108,7 +105,7 @@ class Scene:
         signals *= self.noise_rms(spec)
         return signals
 
-    def _code_blocks(self, spec: Spec) -> Iterator[NDArray[np.complex128]]:
+    def _code_blocks(self, spec: Spec) -> Iterator[Complex]:
         full_scale = 2 ** (spec.input_bits - 1)
         emitters = self.sources + self.jammers
         fixed = [None if e.moves else e.response(spec, 0, self.snapshots) for e in emitters]
@@ -124,67 +121,17 @@ class Scene:
             yield codes.view(complex).reshape(-1, spec.sensors)
 
 
-def _rechunked(
-    blocks: Iterable[NDArray[np.complex128]], size: int
-) -> Iterator[NDArray[np.complex128]]:
-    held: list[NDArray[np.complex128]] = []
-    room = size
+def _rechunked(blocks: Iterable[Complex], size: int) -> Iterator[Complex]:
+    held: list[Complex] = []
+    missing = size
     for block in blocks:
-        while len(block) >= room:
-            yield np.concatenate([*held, block[:room]])
-            held, block, room = [], block[room:], size
+        while len(block) >= missing:
+            yield np.concatenate([*held, block[:missing]])
+            held, block, missing = [], block[missing:], size
         held.append(block)
-        room -= len(block)
-    if room < size:
+        missing -= len(block)
+    if missing < size:
         yield np.concatenate(held)
-
-
-def load_scene(path: PathLike) -> Scene:
-    """Read a scene file."""
-    text = read_text(path)
-    try:
-        return _scene(parse_toml(text))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-_SCENE_KEYS = ("snapshots", "seed", "noise_dbfs", "noise_lsb")
-_EMITTER_KEYS = tuple(field.name for field in dataclasses.fields(Emitter))
-
-
-def _scene(document: dict[str, Any]) -> Scene:
-    if document.keys() & {"array", "constraint"}:
-        raise InputError("this is a spec, not a scene. Give the spec first, and then the data.")
-    if document.get("format", FORMAT) != FORMAT:
-        raise InputError(
-            f"format = {values.shown(document['format'])} is not one that this version reads "
-            f"({FORMAT}). Upgrade nullsteer."
-        )
-    values.known_keys("the scene", document, [*_SCENE_KEYS, "source", "jammer", "format"])
-    return Scene(
-        sources=_emitters("source", document.get("source", [])),
-        jammers=_emitters("jammer", document.get("jammer", [])),
-        **{key: document[key] for key in _SCENE_KEYS if key in document},
-    )
-
-
-def _emitters(kind: str, tables: Any) -> tuple[Emitter, ...]:
-    if not isinstance(tables, list):
-        raise InputError(f"a {kind} needs double brackets. Write [[{kind}]] above each.")
-    return tuple(_emitter(f"{kind} {number}", table) for number, table in enumerate(tables, 1))
-
-
-def _emitter(where: str, table: Any) -> Emitter:
-    for key in _SCENE_KEYS:
-        if isinstance(table, dict) and key in table:
-            raise InputError(f"'{key}' is in {where}. Move it above the first heading.")
-    values.known_keys(where, table, _EMITTER_KEYS)
-    if "angle" not in table:
-        raise InputError(f"{where} has no direction. Give it an angle, in degrees.")
-    try:
-        return Emitter(**table)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 # The demo's scene, for a look angle of 20 degrees. At 12 bits, I and Q each have 8 LSB of noise.

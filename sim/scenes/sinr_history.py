@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from nullsteer.common.arrays import Reals
 from nullsteer.sim import sinr
 from nullsteer.spec import Spec
 
 from .scene import Scene
-
-Reals = NDArray[np.float64]
 
 _WINDOWS, _SHORTEST_WINDOW = 128, 64
 

@@ -9,18 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common import values
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden import Exact, Model, Results
-from nullsteer.sim.engines import HARDWARE_ENGINES, simulate
-from nullsteer.sim.recordings import Recording, open_recording
-from nullsteer.sim.recordings.recording import Source
+from nullsteer.sim.engines import simulate
+from nullsteer.sim.recordings import Recording
+from nullsteer.sim.recordings.recording import Source, as_recording
 from nullsteer.sim.verification.comparison import first_difference
 from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.spec.options import ENGINES, HARDWARE_ENGINES
 
-from .cautions import RaisedFlags, run_length_warnings, weight_warnings
 from .row_flags import RowFlags, Span
+from .run_warnings import RaisedFlags, run_length_warnings, weight_warnings
 
-ENGINES = ("golden", "exact", *HARDWARE_ENGINES)
-_VALUES_A_CHUNK = 2**18
+_VALUES_PER_CHUNK = 2**18
 
 
 class Core(Protocol):
@@ -28,9 +29,9 @@ class Core(Protocol):
 
     def process(
         self,
-        codes: NDArray[np.complex128],
-        restart: NDArray[np.bool_],
-        freeze: NDArray[np.bool_],
+        codes: Complex,
+        restart: Flags,
+        freeze: Flags,
         /,
     ) -> Results: ...
 
@@ -42,9 +43,7 @@ class CheckedCore:
         self._core, self.model, self._name, self._cure = core, model, name, cure
         self._checked = 0
 
-    def process(
-        self, codes: NDArray[np.complex128], restart: NDArray[np.bool_], freeze: NDArray[np.bool_]
-    ) -> Results:
+    def process(self, codes: Complex, restart: Flags, freeze: Flags) -> Results:
         results = self._core.process(codes, restart, freeze)
         if difference := first_difference(results, self.model.process(codes, restart, freeze)):
             row, text = difference
@@ -60,12 +59,12 @@ class CheckedCore:
 class Beamformed:
     """What `run` returns. Axes for channels and beams are there only if there are several."""
 
-    outputs: NDArray[np.complex128]  # n x beams, in the input's units
+    outputs: Complex  # n x beams, in the input's units
     saturated: NDArray[
         np.bool_
     ]  # n: the core's flag, for saturation or an unreliable frozen output
-    error_bars: NDArray[np.float64] | None = None  # as `outputs`
-    weights: NDArray[np.complex128] | None = None  # channels x beams x q, after the last snapshot
+    error_bars: Reals | None = None  # as `outputs`
+    weights: Complex | None = None  # channels x beams x q, after the last snapshot
     warnings: tuple[str, ...] = ()
 
 
@@ -99,7 +98,7 @@ class Beamforming:
         beams, channels = ((size,) * (size > 1) for size in (spec.beams, spec.channels))
         self.shape = (len(recording), *beams)
         self.weights_shape = (*channels, *beams, spec.sensors)
-        self.weights: NDArray[np.complex128] | None = None
+        self.weights: Complex | None = None
         self.warnings: list[str] = []
         self.notes: list[str] = []
 
@@ -128,7 +127,7 @@ class Beamforming:
     def _core(self) -> Iterator[tuple[Exact | Core, int]]:
         """Yield what does the beamforming, and the rows that it should take at once."""
         spec = self.spec
-        rows = _VALUES_A_CHUNK // max(spec.sensors, spec.beams)
+        rows = _VALUES_PER_CHUNK // max(spec.sensors, spec.beams)
         if self._engine in HARDWARE_ENGINES:
             with simulate(spec, self._engine, snapshots=self.shape[0]) as simulated:
                 core: Core = simulated
@@ -139,7 +138,7 @@ class Beamforming:
         else:
             yield Exact(spec) if self._engine == "exact" else Model(spec), rows
 
-    def _read_weights(self, core: Exact | Core) -> NDArray[np.complex128]:
+    def _read_weights(self, core: Exact | Core) -> Complex:
         if isinstance(core, CheckedCore):
             core = core.model
             self.notes.append(
@@ -181,7 +180,7 @@ def run(
     that start a new problem, and `freeze` the (start, stop) rows that leave the weights alone; a
     stop of None is the end. Weights, error bars and freezing work whatever the spec builds.
     """
-    recording = data if isinstance(data, Recording) else open_recording(data, spec)
+    recording = as_recording(data, spec)
     job = Beamforming(
         spec,
         recording,

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from nullsteer.golden import Model
-from nullsteer.sim.engines.board import DEFAULT_TIMEOUT, connect
+from nullsteer.sim.engines.board import connect
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.interfaces.serial_link import DEFAULT_BAUD
+from nullsteer.spec.options import DEFAULT_BAUD, DEFAULT_TIMEOUT
 
 from .beamforming import Beamforming, CheckedCore, Core
 from .row_flags import Span
 
-_WINDOWS_A_CHUNK = 32  # the line drains between chunks
+_WINDOWS_PER_CHUNK = 32  # the line drains between chunks
 _FEW_CELL_UPDATES = 2**16  # for which the model is quicker interpreted than compiled
 _CURE = "Run `nullsteer verify` on the spec; if that passes, build with another --seed."
 
@@ -53,4 +53,4 @@ class BoardBeamforming(Beamforming):
     def _core(self) -> Iterator[tuple[Core, int]]:
         with connect(self.spec, *self._address) as board:
             core = CheckedCore(board, self._model, "the board", _CURE) if self._model else board
-            yield core, _WINDOWS_A_CHUNK * board.window
+            yield core, _WINDOWS_PER_CHUNK * board.window

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nullsteer.common import values
+from nullsteer.common.arrays import Flags
 from nullsteer.spec import InputError, Spec
 
 Span = tuple[int, int | None]
@@ -40,7 +40,7 @@ class RowFlags:
                 stop = max(stop, earlier_stop)
             self._spans.append((start, stop))
 
-    def between(self, start: int, stop: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def between(self, start: int, stop: int) -> tuple[Flags, Flags]:
         """Return the restart and freeze flags of these rows."""
         rows, edges = np.arange(start, stop), np.array(self._spans, int).ravel()
         return np.isin(rows, self._restarts), np.searchsorted(edges, rows, "right") % 2 == 1

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Reals
 from nullsteer.common.files import PathLike
 from nullsteer.sim import sinr
 from nullsteer.sim.recordings import result_writer
@@ -19,8 +19,8 @@ class SceneSinr:
     """In dB: at one sensor, and for each beam in the outputs and with the best weights."""
 
     before: float
-    after: NDArray[np.float64]
-    optimum: NDArray[np.float64]
+    after: Reals
+    optimum: Reals
 
 
 def save(

@@ -2,26 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from nullsteer.common import values
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import Formats, formats_of
 from nullsteer.spec.cells.kind import CellCost
+from nullsteer.spec.targets import target_named
 
-
-class _Family(NamedTuple):
-    dsp_bits: tuple[int, int]  # of a block's two signed operands
-    luts_a_dsp: int  # as its parts hold them, which is what makes the two comparable
-    bits_a_lut: int
-
-
-FAMILIES = {
-    "ecp5": _Family((18, 18), 540, 45),
-    "ice40": _Family((16, 16), 660, 23),
-    "xc7": _Family((25, 18), 240, 90),
-}
 _SLIVER_BITS = 1  # what overhangs a DSP block by no more than this is left to LUTs
 
 
@@ -39,7 +26,7 @@ class CostModel:
     """Costs variants of one spec that differ only in `precision`."""
 
     def __init__(self, spec: Spec, target: str) -> None:
-        self._family = FAMILIES[values.choice("target", target, FAMILIES)]
+        self._family = target_named(target)
         schedule = schedule_of(spec)
         self._counts, self._timing = schedule.cell_counts(), schedule.context.timing
 
@@ -55,7 +42,7 @@ class CostModel:
                 dsp += units * blocks
                 lut += units * self._product_luts(a, b, blocks)
         family = self._family
-        total = lut + dsp * family.luts_a_dsp + state_bits / family.bits_a_lut
+        total = lut + dsp * family.luts_per_dsp + state_bits / family.bits_per_lut
         return Cost(round(lut), dsp, state_bits, total)
 
     def _blocks(self, a: int, b: int) -> int:

@@ -1,6 +1,5 @@
 """Choosing word lengths from data. docs/explanation/error-analysis.md describes the method."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,17 +7,19 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from nullsteer.common import values
+from nullsteer.common.json_output import json_document
+from nullsteer.common.progress import Progress
 from nullsteer.golden.model import Model
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.sim.deviation import RULE_NOISE, RULE_RMS_ERROR, RULE_SINR_LOSS
 from nullsteer.sim.recordings import Recording, open_recording
-from nullsteer.sim.recordings.progress import progress_bar
+from nullsteer.sim.recordings.recording import as_recording
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.spec import InputError, NullsteerError, Precision, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 
-from .candidates import Measurement, Trial
 from .cost import Cost, CostModel
+from .segment import Measurement, Segment
 from .width_search import Search, accuracy_keys, changed
 
 _BUDGET = 0.8  # the share of the goal's error power that the search spends: other data differ
@@ -68,13 +69,11 @@ class Tuning:
     check_unseen: bool  # false if the words were widened to pass on these very snapshots
     warnings: tuple[str, ...]
 
-    def to_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """Return what `nullsteer tune --json` prints."""
-        fields = {name: value for name, value in vars(self).items() if name != "spec"}
-        return {"format": 1} | {
-            name: vars(value) if dataclasses.is_dataclass(value) else value
-            for name, value in fields.items()
-        }
+        return json_document({name: each for name, each in vars(self).items() if name != "spec"})
+
+    to_json = as_json
 
 
 def tune(
@@ -95,22 +94,22 @@ def tune(
     """
     cost = CostModel(spec, target)
     spare_bits = values.whole("spare_bits", spare_bits, 0, 40)
-    recording = data if isinstance(data, Recording) else open_recording(data, spec)
+    recording = as_recording(data, spec)
     goal = _goal(spec, recording.scene, rms_error, sinr_loss)
     derived = spec.replace(precision=Precision(), error_bar=False, freeze=False)
     rows, warnings = _search_rows(derived, recording)
-    trial = Trial(derived, recording, 0, rows, keep=True)
-    if trial.silent:
+    segment = Segment(derived, recording, 0, rows, keep=True)
+    if segment.silent:
         raise InputError(
             f"the first {rows:,} snapshots are all 0, so any words would do. "
             "Give data that are like those the core will meet."
         )
-    with progress_bar("searching", 0, " designs", progress) as bar:
+    with Progress(progress).bar("searching", 0, " designs") as bar:
 
         @cache
         def measure(variant: Spec) -> Measurement:
             bar.update()
-            return trial.measure(variant)
+            return segment.measure(variant)
 
         search = Search(cost, lambda variant: goal.spent(measure(variant)), _BUDGET)
         starts = _starts(_widened(derived, measure, goal, _BUDGET), measure, spare_bits)
@@ -145,7 +144,7 @@ def tune(
         cost=cost(tuned),
         headroom_given_up=max(0, formats.safe_headroom_bits - formats.headroom_bits),
         designs_tried=measure.cache_info().currsize,
-        search=trial.measure(tuned),
+        search=segment.measure(tuned),
         check=check,
         check_unseen=unseen,
         warnings=tuple(warnings),
@@ -235,13 +234,13 @@ def _checked_on_new_seeds(
     """Widen until the goal is met on the whole scene, and on a draw of it that is new each time."""
     scene, rows = recording.scene, len(recording)
     assert scene is not None
-    given, checks = Trial(spec, recording, 0, rows), []
+    given, checks = Segment(spec, recording, 0, rows), []
 
     def measure(variant: Spec) -> Measurement:
         checks.append(given.measure(variant, progress))
         if goal.spent(checks[-1]) <= 1:
             fresh = open_recording(scene.replace(seed=(scene.seed + len(checks)) % 2**63), spec)
-            checks.append(Trial(spec, fresh, 0, rows).measure(variant, progress))
+            checks.append(Segment(spec, fresh, 0, rows).measure(variant, progress))
         return checks[-1]
 
     return _Checked(_widened(spec, measure, goal, 1, spare_bits), checks[-1], True)
@@ -255,7 +254,7 @@ def _checked_on_the_rest(
     middle = (searched + rows) // (2 * spec.channels) * spec.channels
     passed: list[Measurement] = []
     for start, stop in ((searched, middle), (middle, rows)):
-        measure = cache(partial(Trial(spec, recording, start, stop).measure, progress=progress))
+        measure = cache(partial(Segment(spec, recording, start, stop).measure, progress=progress))
         checked, spec = spec, _widened(spec, measure, goal, 1, spare_bits)
         passed = [*passed, measure(spec)] if spec == checked else []
     if not passed:

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 
+from nullsteer.common import values
 from nullsteer.spec import InputError, Precision, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 
@@ -21,7 +22,7 @@ def changed(spec: Spec, steps: Widths) -> Spec | None:
     widths |= {key: widths[key] + step for key, step in steps.items()}
     try:
         variant = copy.copy(spec)  # `replace` would check and reduce the constraints all over again
-        object.__setattr__(variant, "precision", Precision(**widths))
+        values.settle(variant, precision=Precision(**widths))
         formats_of(variant)
     except InputError:
         return None

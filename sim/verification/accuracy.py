@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nullsteer.golden.exact import Reals
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden.reference import Reference
 from nullsteer.sim.deviation import RULE_NOISE, RULE_RMS_ERROR, Deviation, ModelAndReference
 from nullsteer.sim.sinr import output_sinr
-from nullsteer.sim.streaming.cautions import RaisedFlags
+from nullsteer.sim.streaming.run_warnings import RaisedFlags
 from nullsteer.spec import Spec
 
-from .stimuli import Case, Codes, Flags
+from .stimuli import Stimulus
 
 # The answer is ill-posed where a disturbance as small as the core's rounding moves it this much.
 DISTURBANCE, MAX_MOVE = 1 / 32, 1 / 2  # LSB rms
@@ -45,7 +45,7 @@ class _Tally:
         self.counts, self.squares, self.scaled_squares = np.zeros((3, 2, spec.channels, spec.beams))
         self.ill_posed = self.flagged = 0
 
-    def add(self, seen: Deviation, disturbed: Codes, sounding: Flags, frozen: Flags) -> None:
+    def add(self, seen: Deviation, disturbed: Complex, sounding: Flags, frozen: Flags) -> None:
         channel, scaled = seen.results.channel, seen.errors / seen.allowances
         counted = sounding[:, None] | (scaled > 0)
         flagged = counted & (frozen & seen.results.saturated)[:, None]
@@ -75,19 +75,19 @@ class _Tally:
 
 def measure(
     spec: Spec,
-    case: Case,
+    stimulus: Stimulus,
     tolerance: float = RULE_RMS_ERROR,
     advance: Callable[[int], object] = int,
 ) -> Accuracy:
     """Play a case on the model and in double precision, a block at a time."""
     both, disturbed = ModelAndReference(spec), Reference(spec)
     tally, raised = _Tally(spec, tolerance), RaisedFlags()
-    rng, scene = np.random.default_rng(0), case.scene
+    rng, scene = np.random.default_rng(0), stimulus.scene
     with_sinr = scene is not None and scene.sources and scene.noise_rms(spec) >= RULE_NOISE
-    frames = max(_BLOCK_FRAMES, 4 * spec.adaptive_rows, len(case) // spec.channels // _BLOCKS)
+    frames = max(_BLOCK_FRAMES, 4 * spec.adaptive_rows, len(stimulus) // spec.channels // _BLOCKS)
     frames = max(1, min(frames, _BLOCK_VALUES // spec.sensors // spec.channels))
     with tempfile.TemporaryFile() as spool:
-        for codes, restart, freeze in case.chunks(frames * spec.channels):
+        for codes, restart, freeze in stimulus.chunks(frames * spec.channels):
             seen = both.process(codes, restart, freeze)
             noise = rng.standard_normal((*codes.shape, 2)).view(complex)[..., 0]
             moved = disturbed.process(codes + DISTURBANCE / 2**0.5 * noise, restart, freeze)
@@ -98,16 +98,20 @@ def measure(
             advance(len(codes))
 
         change = None
-        if scene and with_sinr and (mostly := tally.counts.sum(axis=(0, 1)) > len(case) / 2).any():
+        if (
+            scene
+            and with_sinr
+            and (mostly := tally.counts.sum(axis=(0, 1)) > len(stimulus) / 2).any()
+        ):
             spool.flush()
-            outputs = np.memmap(spool, complex, "r", shape=(len(case), 2 * spec.beams))
+            outputs = np.memmap(spool, complex, "r", shape=(len(stimulus), 2 * spec.beams))
             changes = np.subtract(*np.split(output_sinr(scene, spec, outputs), 2))[mostly]
             changes = changes[np.isfinite(changes)]
             change = float(max(changes, key=abs)) if len(changes) else None
     judged = float(tally.counts.sum())
     total = max(1, judged + tally.ill_posed + tally.flagged)
     return Accuracy(
-        snapshots=len(case),
+        snapshots=len(stimulus),
         error=tally.worst(tally.squares),
         scaled_error=tally.worst(tally.scaled_squares),
         judged=judged / total,

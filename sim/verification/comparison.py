@@ -11,13 +11,13 @@ from nullsteer.golden import Model, Results
 from nullsteer.sim.engines import ProtocolError, SimulatedCore, Waveform, simulate
 from nullsteer.spec import Spec
 
-from .stimuli import Case
+from .stimuli import Stimulus
 
 _CLOCKS_AROUND = 200
 
 
 @dataclass(frozen=True)
-class Fault:
+class Mismatch:
     """The first thing to go wrong in a case. `clock` counts from the case's start."""
 
     name: str
@@ -49,53 +49,62 @@ def _shown(value: np.ndarray) -> str:
 
 
 def compare(
-    core: SimulatedCore, case: Case, advance: Callable[[int], object] = int
-) -> Fault | None:
+    core: SimulatedCore, stimulus: Stimulus, advance: Callable[[int], object] = int
+) -> Mismatch | None:
     """Play a case on the core and on the model, and leave the core reset."""
     began = core.clock
     try:
-        fault = _compare(core, case, advance)
+        mismatch = _compare(core, stimulus, advance)
     except ProtocolError as error:
-        fault = Fault(case.names[0], str(error), error.clock - began)
+        mismatch = Mismatch(stimulus.names[0], str(error), error.clock - began)
     core.reset()
-    return fault
+    return mismatch
 
 
-def _compare(core: SimulatedCore, case: Case, advance: Callable[[int], object]) -> Fault | None:
+def _compare(
+    core: SimulatedCore, stimulus: Stimulus, advance: Callable[[int], object]
+) -> Mismatch | None:
     spec, began = core.spec, core.clock
-    for reset_at in [core.latency + 4 * core.cycles_per_snapshot + 1] * case.interrupted + [None]:
+    for reset_at in [core.latency + 4 * core.cycles_per_snapshot + 1] * stimulus.interrupted + [
+        None
+    ]:
         model, start = Model(spec), 0
-        for chunk in itertools.islice(case.chunks(core.chunk_rows), reset_at and 1):
+        for chunk in itertools.islice(stimulus.chunks(core.chunk_rows), reset_at and 1):
             golden = model.process(*chunk)
-            hardware = core.process(*chunk, traffic=case.traffic, reset_at=reset_at)
+            hardware = core.process(*chunk, traffic=stimulus.traffic, reset_at=reset_at)
             if difference := first_difference(hardware, golden):
                 row, text = difference
                 channel, clock = int(golden.channel[row]), int(core.transfers.taken[row])
                 place = f"snapshot {start + row}" + f" (channel {channel})" * (spec.channels > 1)
-                return Fault(case.name_of(channel), f"at {place}, {text}.", clock - began)
+                return Mismatch(stimulus.name_of(channel), f"at {place}, {text}.", clock - began)
             start += len(golden)
             advance(0 if reset_at else len(golden))
     return None
 
 
-def record_fault(
-    spec: Spec, engine: str, cases: Sequence[Case], began: int, fault: Fault, path: PathLike
+def record_mismatch(
+    spec: Spec,
+    engine: str,
+    stimuli: Sequence[Stimulus],
+    began: int,
+    mismatch: Mismatch,
+    path: PathLike,
 ) -> int:
-    """Play the last of the cases again into a VCD, and return the clock of its fault there.
+    """Play the last of the cases again into a VCD, and return the clock of its mismatch there.
 
-    If the fault needs what the earlier cases left behind, they are played too. `began` is the
+    If the mismatch needs what the earlier cases left behind, they are played too. `began` is the
     clock at which the last case started then.
     """
     from nullsteer.hdl.beamformer import core_timing
 
     period, latency = core_timing(spec)
     with new_file(path) as scratch:
-        for earlier, offset in (([], 1), (cases[:-1], began)):
-            clock = offset + fault.clock
+        for earlier, offset in (([], 1), (stimuli[:-1], began)):
+            clock = offset + mismatch.clock
             start = max(0, clock - 4 * (latency + period) - _CLOCKS_AROUND)
             waveform = Waveform(scratch, start, clock + _CLOCKS_AROUND)
             with simulate(spec, engine, waveform=waveform) as core:
-                again = [compare(core, case) for case in (*earlier, cases[-1])][-1]
-            if again and again.clock == fault.clock:
+                again = [compare(core, stimulus) for stimulus in (*earlier, stimuli[-1])][-1]
+            if again and again.clock == mismatch.clock:
                 break
     return clock

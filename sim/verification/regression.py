@@ -5,24 +5,25 @@ from pathlib import Path
 
 from nullsteer.common import values
 from nullsteer.common.files import PathLike
+from nullsteer.common.progress import Progress
 from nullsteer.golden import Model
 from nullsteer.sim.deviation import RULE_SINR_LOSS
-from nullsteer.sim.engines import HARDWARE_ENGINES, simulate
-from nullsteer.sim.recordings import Recording, open_recording
-from nullsteer.sim.recordings.progress import progress_bar
-from nullsteer.sim.recordings.recording import Source
+from nullsteer.sim.engines import simulate
+from nullsteer.sim.recordings import Recording
+from nullsteer.sim.recordings.recording import Source, as_recording
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of, narrowed_widths
+from nullsteer.spec.options import HARDWARE_ENGINES
 
 from .accuracy import Accuracy, measure
-from .comparison import Fault, compare, record_fault
-from .stimuli import Case, built_in_cases, case_of, hardware_cases
+from .comparison import Mismatch, compare, record_mismatch
+from .stimuli import Stimulus, built_in_stimuli, hardware_stimuli, stimulus_of
 
 DATA, EXPORT = "your data", "export to Verilog"
 _ILL_POSED, _FLAGGED = "ill-posed", "flagged by the core"
-_CLOCKS_A_CASE = {"amaranth": 200, "icarus": 400, "verilator": 20_000}
-_MEMORIES_A_CASE = 48  # enough for a silence to empty R
+_CLOCKS_PER_CASE = {"amaranth": 200, "icarus": 400, "verilator": 20_000}
+_MEMORIES_PER_CASE = 48  # enough for a silence to empty R
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found. `waveform` shows the first fault in the hardware, if there was one."""
+    """What `verify` found. `waveform` shows the first mismatch in the hardware, if there was one."""
 
     hardware: tuple[Check, ...]
     accuracy: tuple[Check, ...]
@@ -83,26 +84,26 @@ def verify(
 
     `snapshots` sets the length of each built-in case in the hardware. `tolerance` is the error
     allowed against double precision, in input LSBs rms. Where `[precision]` narrows a word, only
-    `data` is held to it, unless `strict`. A fault is recorded in `vcd`, by default NAME.vcd.
+    `data` is held to it, unless `strict`. A mismatch is recorded in `vcd`, by default NAME.vcd.
     """
     values.choice("the engine", engine, HARDWARE_ENGINES)
     seed, tolerance = values.whole("seed", seed, 0, 2**32), values.positive("tolerance", tolerance)
     own, notes = [], []
     if data is not None:
-        recording = data if isinstance(data, Recording) else open_recording(data, spec)
-        own = [case_of(spec, DATA, recording, recording.scene)]
+        recording = as_recording(data, spec)
+        own = [stimulus_of(spec, DATA, recording, recording.scene)]
         if len(own[0].restarts):
             notes.append(f"{DATA} is restarted every max_snapshots = {restart_interval(spec)}.")
 
-    cases = _sized_for(spec, engine, snapshots, seed) + own
+    stimuli = _sized_for(spec, engine, snapshots, seed) + own
     export = _check_export(spec)
     runnable = export.verdict == "pass" or engine == "amaranth"
-    hardware, faults = _check_hardware(spec, engine, cases, progress) if runnable else ([], [])
+    hardware, mismatchs = _check_hardware(spec, engine, stimuli, progress) if runnable else ([], [])
     waveform = None
-    for index, began, fault in faults[:1]:
+    for index, began, mismatch in mismatchs[:1]:
         waveform = Path(vcd or f"{spec.name}.vcd")
-        clock = record_fault(spec, engine, cases[: index + 1], began, fault, waveform)
-        notes.append(f"{waveform} shows the fault in '{fault.name}' at {10 * clock + 5} ns.")
+        clock = record_mismatch(spec, engine, stimuli[: index + 1], began, mismatch, waveform)
+        notes.append(f"{waveform} shows the mismatch in '{mismatch.name}' at {10 * clock + 5} ns.")
 
     lenient = not strict and bool(narrowed_widths(spec, guard_bits=0))
     accuracy = _check_accuracy(spec, own, seed, tolerance, lenient, progress)
@@ -120,13 +121,13 @@ def verify(
     return Verification((*hardware, export), tuple(accuracy), tuple(notes), waveform)
 
 
-def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> list[Case]:
+def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> list[Stimulus]:
     from nullsteer.hdl.beamformer import core_timing
 
     period, latency = core_timing(spec)
     if snapshots is None:
-        snapshots = max(1, min(_CLOCKS_A_CASE[engine] // period, _affordable_rows(spec)))
-    return hardware_cases(
+        snapshots = max(1, min(_CLOCKS_PER_CASE[engine] // period, _affordable_rows(spec)))
+    return hardware_stimuli(
         spec, values.whole("snapshots", snapshots, 1, 10**6), latency // period, seed
     )
 
@@ -140,29 +141,29 @@ def _affordable_rows(spec: Spec) -> int:
 
 
 def _check_hardware(
-    spec: Spec, engine: str, cases: list[Case], progress: bool
-) -> tuple[list[Check], list[tuple[int, int, Fault]]]:
-    """Return the checks, and each fault with its case's index and first clock."""
-    checks, faults, rows = [], [], sum(map(len, cases))
+    spec: Spec, engine: str, stimuli: list[Stimulus], progress: bool
+) -> tuple[list[Check], list[tuple[int, int, Mismatch]]]:
+    """Return the checks, and each mismatch with its case's index and first clock."""
+    checks, mismatchs, rows = [], [], sum(map(len, stimuli))
     with (
-        progress_bar(engine, rows, " snapshots", progress) as bar,
+        Progress(progress).bar(engine, rows, " snapshots") as bar,
         simulate(spec, engine, snapshots=rows) as core,
     ):
-        for index, case in enumerate(cases):
+        for index, stimulus in enumerate(stimuli):
             began = core.clock
-            fault = compare(core, case, bar.update)
-            for channel, name in enumerate(case.names):
-                share = len(range(channel, spec.channels, len(case.names)))
-                if fault is None:
+            mismatch = compare(core, stimulus, bar.update)
+            for channel, name in enumerate(stimulus.names):
+                share = len(range(channel, spec.channels, len(stimulus.names)))
+                if mismatch is None:
                     verdict = "pass", "equal"
-                elif name == fault.name:
-                    verdict = "fail", fault.text
+                elif name == mismatch.name:
+                    verdict = "fail", mismatch.text
                 else:
-                    verdict = "not judged", f"it shared a stream with '{fault.name}'"
-                checks.append(Check(name, len(case) * share // spec.channels, *verdict))
-            if fault:
-                faults.append((index, began, fault))
-    return checks, faults
+                    verdict = "not judged", f"it shared a stream with '{mismatch.name}'"
+                checks.append(Check(name, len(stimulus) * share // spec.channels, *verdict))
+            if mismatch:
+                mismatchs.append((index, began, mismatch))
+    return checks, mismatchs
 
 
 def _check_export(spec: Spec) -> Check:
@@ -178,28 +179,28 @@ def _check_export(spec: Spec) -> Check:
 
 
 def _check_accuracy(
-    spec: Spec, own: list[Case], seed: int, tolerance: float, lenient: bool, progress: bool
+    spec: Spec, own: list[Stimulus], seed: int, tolerance: float, lenient: bool, progress: bool
 ) -> list[Check]:
-    wanted = max(1024, round(_MEMORIES_A_CASE * formats_of(spec).memory))
+    wanted = max(1024, round(_MEMORIES_PER_CASE * formats_of(spec).memory))
     frames = max(min(wanted, _affordable_rows(spec) // spec.channels), 8 * spec.adaptive_rows + 32)
-    cases = [
-        case
-        for case in built_in_cases(spec, frames, seed)
-        if not (case.traffic or case.interrupted)  # the model knows nothing of clocks
+    stimuli = [
+        stimulus
+        for stimulus in built_in_stimuli(spec, frames, seed)
+        if not (stimulus.traffic or stimulus.interrupted)  # the model knows nothing of clocks
     ]
-    with progress_bar("exact", sum(map(len, cases + own)), " snapshots", progress) as bar:
+    with Progress(progress).bar("exact", sum(map(len, stimuli + own)), " snapshots") as bar:
         return [
             _judge(
-                case,
-                measure(spec, case, tolerance, bar.update),
+                stimulus,
+                measure(spec, stimulus, tolerance, bar.update),
                 tolerance,
-                lenient and case in cases,
+                lenient and stimulus in stimuli,
             )
-            for case in cases + own
+            for stimulus in stimuli + own
         ]
 
 
-def _judge(case: Case, accuracy: Accuracy, tolerance: float, lenient: bool) -> Check:
+def _judge(stimulus: Stimulus, accuracy: Accuracy, tolerance: float, lenient: bool) -> Check:
     remarks, missed = [], False
     if accuracy.error is not None and accuracy.scaled_error is not None:
         missed = accuracy.scaled_error > tolerance
@@ -226,5 +227,10 @@ def _judge(case: Case, accuracy: Accuracy, tolerance: float, lenient: bool) -> C
         verdict = "fail" if missed else "not judged" if unjudged else "pass"
     detail = "; ".join(remarks) or "the input is all zeros"
     return Check(
-        case.names[0], accuracy.snapshots, verdict, detail, accuracy.error, accuracy.scaled_error
+        stimulus.names[0],
+        accuracy.snapshots,
+        verdict,
+        detail,
+        accuracy.error,
+        accuracy.scaled_error,
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex, Flags
 from nullsteer.sim.engines import Traffic
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.emitters import Emitter
@@ -14,19 +15,16 @@ from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import Spec
 
-Codes = NDArray[np.complex128]
-Flags = NDArray[np.bool_]
-
 SILENCE = "long silence, then full scale"
 _FEW = 16  # rows
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Stimulus:
     """A stream that starts from reset. With several `names`, they take the channels in turn."""
 
     names: tuple[str, ...]
-    source: Codes | Recording
+    source: Complex | Recording
     restarts: NDArray[np.int64]  # rows
     frozen: NDArray[np.int64]  # rows
     traffic: Traffic | None = None
@@ -39,7 +37,7 @@ class Case:
     def name_of(self, channel: int) -> str:
         return self.names[channel % len(self.names)]
 
-    def chunks(self, size: int) -> Iterator[tuple[Codes, Flags, Flags]]:
+    def chunks(self, size: int) -> Iterator[tuple[Complex, Flags, Flags]]:
         """Yield codes, with their restart and freeze flags."""
         starts = range(0, len(self), size)
         if isinstance(source := self.source, Recording):
@@ -51,21 +49,23 @@ class Case:
             yield codes, np.isin(rows, self.restarts), np.isin(rows, self.frozen)
 
 
-def case_of(spec: Spec, name: str, source: Codes | Recording, scene: Scene | None = None) -> Case:
+def stimulus_of(
+    spec: Spec, name: str, source: Complex | Recording, scene: Scene | None = None
+) -> Stimulus:
     """A plain stream, restarted as often as the spec's `max_snapshots` promises."""
     every = (restart_interval(spec) or len(source)) * spec.channels
     restarts = np.arange(every, len(source), every)
-    return Case((name,), source, restarts, frozen=np.empty(0, np.int64), scene=scene)
+    return Stimulus((name,), source, restarts, frozen=np.empty(0, np.int64), scene=scene)
 
 
-def built_in_cases(spec: Spec, frames: int, seed: int = 0) -> list[Case]:
+def built_in_stimuli(spec: Spec, frames: int, seed: int = 0) -> list[Stimulus]:
     """Every case, each with this many snapshots in each channel."""
     rows = frames * spec.channels
-    signals = [_signal_case(spec, name, frames, seed) for name in _SIGNALS]
-    return signals + _control_cases(spec, rows, rows, seed)
+    signals = [_signal_stimulus(spec, name, frames, seed) for name in _SIGNALS]
+    return signals + _control_stimuli(spec, rows, rows, seed)
 
 
-def hardware_cases(spec: Spec, rows: int, in_flight: int, seed: int = 0) -> list[Case]:
+def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int = 0) -> list[Stimulus]:
     """Every case, in about `rows` rows each, for a core that holds `in_flight` snapshots.
 
     Cases run longer where they must: a channel's output is 0 until all its rows have filled.
@@ -73,22 +73,24 @@ def hardware_cases(spec: Spec, rows: int, in_flight: int, seed: int = 0) -> list
     least, frames = spec.adaptive_rows + 4, rows // spec.channels
     if frames >= least:
         signals = [
-            _signal_case(spec, name, frames * (4 if name == SILENCE else 1), seed)
+            _signal_stimulus(spec, name, frames * (4 if name == SILENCE else 1), seed)
             for name in _SIGNALS
         ]
     else:
-        each = [_signal_case(spec, name, least, seed) for name in _SIGNALS]
+        each = [_signal_stimulus(spec, name, least, seed) for name in _SIGNALS]
         starts = range(0, len(each), spec.channels)
         signals = [_side_by_side(spec, each[at : at + spec.channels]) for at in starts]
     revisiting = max(rows, spec.channels + _FEW, min(2 * least * spec.channels, 16 * _FEW))
-    return signals + _control_cases(spec, revisiting, max(rows, in_flight + 2 * _FEW), seed)
+    return signals + _control_stimuli(spec, revisiting, max(rows, in_flight + 2 * _FEW), seed)
 
 
-def _side_by_side(spec: Spec, cases: list[Case]) -> Case:
-    rows = np.arange(len(cases[0]))
-    codes = np.array([case.source for case in cases])[rows % spec.channels % len(cases), rows]
-    names = tuple(case.names[0] for case in cases)
-    return dataclasses.replace(cases[0], names=names, source=codes, scene=None)
+def _side_by_side(spec: Spec, stimuli: list[Stimulus]) -> Stimulus:
+    rows = np.arange(len(stimuli[0]))
+    codes = np.array([stimulus.source for stimulus in stimuli])[
+        rows % spec.channels % len(stimuli), rows
+    ]
+    names = tuple(stimulus.names[0] for stimulus in stimuli)
+    return dataclasses.replace(stimuli[0], names=names, source=codes, scene=None)
 
 
 def _scene(spec: Spec, frames: int, seed: int, switch_on: int | None = None) -> Scene:
@@ -113,7 +115,7 @@ def _scene(spec: Spec, frames: int, seed: int, switch_on: int | None = None) -> 
     )
 
 
-def _silence(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
+def _silence(spec: Spec, codes: Complex, rng: np.random.Generator) -> None:
     top, frames = 2 ** (spec.input_bits - 1), len(codes) // spec.channels
     loud = (frames - max(frames // 8, min(frames // 2, spec.adaptive_rows + 2))) * spec.channels
     codes[(frames // 8 + 1) * spec.channels :] = 0
@@ -121,7 +123,7 @@ def _silence(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
     parts[:] = rng.choice([-top, top - 1], parts.shape)
 
 
-def _most_negative(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
+def _most_negative(spec: Spec, codes: Complex, rng: np.random.Generator) -> None:
     """A beam at broadside would pass this whole, with nothing to adapt on. So there, one sensor
     takes the most positive code."""
     top, reduced, count = 2 ** (spec.input_bits - 1), spec.reduced, len(codes) * 3 // 4
@@ -132,15 +134,15 @@ def _most_negative(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
     codes[:count] = (1 + 1j) * frame[np.arange(count) % spec.channels]
 
 
-def _zeros(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
+def _zeros(spec: Spec, codes: Complex, rng: np.random.Generator) -> None:
     codes[: len(codes) // 2] = 0
 
 
-def _dead(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
+def _dead(spec: Spec, codes: Complex, rng: np.random.Generator) -> None:
     codes[:, rng.integers(spec.sensors)] = 0
 
 
-def _identical(spec: Spec, codes: Codes, rng: np.random.Generator) -> None:
+def _identical(spec: Spec, codes: Complex, rng: np.random.Generator) -> None:
     codes[:, -1] = codes[:, 0]
 
 
@@ -156,7 +158,7 @@ _SWITCHING = "a jammer switches on"
 # The noise in LSBs and the frequency. The second tone's codes, and so its roundings, repeat.
 _TONES = {"a loud tone": (4.0, 0.0371), "a loud tone with no noise": (0.01, 0.05)}
 # Each case, and what it does to the jamming scene.
-_SIGNALS: dict[str, Callable[[Spec, Codes, np.random.Generator], None] | None] = {
+_SIGNALS: dict[str, Callable[[Spec, Complex, np.random.Generator], None] | None] = {
     "jamming": None,
     _SWITCHING: None,
     "all zeros from the start": _zeros,
@@ -168,44 +170,44 @@ _SIGNALS: dict[str, Callable[[Spec, Codes, np.random.Generator], None] | None] =
 }
 
 
-def _signal_case(spec: Spec, name: str, frames: int, seed: int) -> Case:
+def _signal_stimulus(spec: Spec, name: str, frames: int, seed: int) -> Stimulus:
     scene = _scene(spec, frames, seed, frames // 2 if name == _SWITCHING else None)
     if name in _TONES:
         scene = _tone_scene(spec, frames, seed, *_TONES[name])
     codes, spoil = scene.codes(spec), _SIGNALS[name]
     if spoil:
         spoil(spec, codes, np.random.default_rng(seed))
-    return case_of(spec, name, codes, None if spoil else scene)
+    return stimulus_of(spec, name, codes, None if spoil else scene)
 
 
-def _control_cases(spec: Spec, revisiting: int, flowing: int, seed: int) -> list[Case]:
+def _control_stimuli(spec: Spec, revisiting: int, flowing: int, seed: int) -> list[Stimulus]:
     """The cases about flags take `revisiting` rows, and those about handshakes `flowing`."""
     rng, channels = np.random.default_rng(seed), spec.channels
 
-    def jamming(name: str, rows: int) -> Case:
+    def jamming(name: str, rows: int) -> Stimulus:
         scene = _scene(spec, -(-rows // channels), int(rng.integers(2**32)))
-        return case_of(spec, name, scene.codes(spec)[:rows])
+        return stimulus_of(spec, name, scene.codes(spec)[:rows])
 
-    case = jamming("restarts", revisiting)
+    stimulus = jamming("restarts", revisiting)
     # Two in a row, and others in the middle of a frame. After the last, every channel has a turn.
     latest = max(3, (revisiting - channels) * 2 // 3)
-    restarts = np.union1d(case.restarts, [latest // 2, latest - 1, latest])
-    cases = [
-        dataclasses.replace(case, restarts=restarts),
+    restarts = np.union1d(stimulus.restarts, [latest // 2, latest - 1, latest])
+    stimuli = [
+        dataclasses.replace(stimulus, restarts=restarts),
         dataclasses.replace(jamming("gaps and stalls", flowing), traffic=Traffic(0.3, 0.3, seed)),
         dataclasses.replace(jamming("a reset in mid-stream", flowing), interrupted=True),
     ]
     if spec.freeze:
-        case = jamming("freeze", revisiting)
-        every = int(case.restarts[0]) if len(case.restarts) else revisiting
+        stimulus = jamming("freeze", revisiting)
+        every = int(stimulus.restarts[0]) if len(stimulus.restarts) else revisiting
         rows = np.arange(revisiting)
         chosen = (rows % every >= every // 2) & (rng.random(revisiting) < 0.4)
-        cases.append(dataclasses.replace(case, frozen=rows[chosen]))
-        cases += _late_freezes(spec, revisiting, int(rng.integers(2**32)))
-    return cases
+        stimuli.append(dataclasses.replace(stimulus, frozen=rows[chosen]))
+        stimuli += _late_freezes(spec, revisiting, int(rng.integers(2**32)))
+    return stimuli
 
 
-def _late_freezes(spec: Spec, rows: int, seed: int) -> list[Case]:
+def _late_freezes(spec: Spec, rows: int, seed: int) -> list[Stimulus]:
     """Streams whose last eighth is frozen, with an input that R has not just seen."""
     frames = -(-rows // spec.channels)
     start = frames * 7 // 8
@@ -217,6 +219,6 @@ def _late_freezes(spec: Spec, rows: int, seed: int) -> list[Case]:
     }
     frozen = np.arange(start * spec.channels, frames * spec.channels)
     return [
-        dataclasses.replace(case_of(spec, name, codes), frozen=frozen)
+        dataclasses.replace(stimulus_of(spec, name, codes), frozen=frozen)
         for name, codes in streams.items()
     ]

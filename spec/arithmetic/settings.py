@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex
 from nullsteer.common.errors import InputError
 from nullsteer.spec.cells.kind import ForgettingWord
 from nullsteer.spec.constraints import Constraint
@@ -78,9 +79,7 @@ def settings_of(
     return Settings(words.astype(np.int64) << drop, constants, forgetting)
 
 
-def _steered(
-    spec: Spec, formats: Formats, constraints: tuple[Constraint, ...]
-) -> NDArray[np.complex128]:
+def _steered(spec: Spec, formats: Formats, constraints: tuple[Constraint, ...]) -> Complex:
     steered = spec.replace(constraints=constraints)
     if (len(constraints), steered.beams) != (len(spec.constraints), spec.beams):
         raise InputError(

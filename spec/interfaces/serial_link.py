@@ -11,13 +11,14 @@ import numpy as np
 from amaranth.lib.crc.catalog import CRC7_MMC
 from numpy.typing import ArrayLike, NDArray
 
+from nullsteer.common.arrays import Flags
 from nullsteer.spec.design import Spec
 
 from .ports import Ports
 from .registers import design_hash
 
 PROTOCOL = 1
-DEFAULT_BAUD = 1_000_000  # divides the clocks of most boards, and those of FTDI's bridges
+BITS_PER_BYTE = 10  # on the line, with the start and stop bits
 BAUD_RANGE = 1_200, 12_000_000
 
 SEPTET = 7
@@ -61,7 +62,7 @@ def frame_bytes(payload_bits: int) -> int:
 STATUS_BYTES = frame_bytes(sum(STATUS_FIELDS.values()))
 
 
-def intact(frames: Bytes) -> NDArray[np.bool_]:
+def intact(frames: Bytes) -> Flags:
     """Whether each row has just the one header, and the right CRC."""
     return (frames[:, 1:] < 0x80).all(axis=1) & (_crc(frames[:, :-1]) == frames[:, -1])
 

@@ -32,7 +32,5 @@ class Cache:
 
     def put(self, key: str, value: Any) -> None:
         if self._folder:
-            with suppress(
-                InputError, OSError
-            ):  # a full disk is no reason to lose the result in hand
+            with suppress(InputError, OSError):  # a full disk must not lose the result
                 write_text(self._folder / f"{key}.json", json.dumps(value))

@@ -9,17 +9,19 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from nullsteer.synth.targets import Part, Target
+from nullsteer.spec.targets.target import Part, Target
 
 
 def place_dsps(path: Path, top: str, target: Target, part: Part, order: Sequence[str]) -> None:
     """Pin each DSP block of a JSON netlist to a site. `order` names the array's physical cells."""
+    if not part.dsp_sites:
+        return
     netlist = json.loads(path.read_text())
     rank = {name: index for index, name in enumerate(order)}
 
     def place_in_flow(name: str) -> tuple[int, str]:
-        unit = re.search(r"\w+_cell_\d+(?=\.)", name)
-        return rank.get(unit[0], 0) if unit else 0, name
+        instances = re.findall(r"\w+(?=\.)", name)  # flattening leaves the path in the name
+        return next((rank[each] for each in instances if each in rank), 0), name
 
     cells = netlist["modules"][top]["cells"]
     types = {kind for kind, cost in target.costs.items() if "dsp" in cost}

@@ -1,10 +1,10 @@
-"""What stands round the core for place and route, as it has more ports than a part has pins."""
+"""A wrapper for place and route, needed because a core has more ports than a part has pins."""
 
 from amaranth import Cat, ClockSignal, Instance, Module, Signal
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
-from nullsteer.hdl.export.axi_core import AxiCore
+from nullsteer.hdl.export.axi_core import port_signature
 from nullsteer.spec import Spec
 
 
@@ -53,7 +53,5 @@ def harness_name(core_name: str) -> str:
 
 
 def harness_rtlil(spec: Spec) -> str:
-    core = AxiCore(spec)
-    core._MustUse__used = True  # only its ports are wanted
-    harness = Harness(spec.name, core.signature)
+    harness = Harness(spec.name, port_signature(spec))
     return str(rtlil.convert(harness, name=harness_name(spec.name), emit_src=False))

@@ -9,12 +9,14 @@ from pathlib import Path
 
 from nullsteer.common import values
 from nullsteer.common.files import PathLike
-from nullsteer.common.progress import Watcher
+from nullsteer.common.progress import Progress
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.cells import cell_hardware
 from nullsteer.hdl.export import verilog
 from nullsteer.spec import InputError, NullsteerError, Spec
-from nullsteer.synth.targets import TARGETS, Part, Shortage, Target, target_named
+from nullsteer.spec.targets import TARGETS, target_named
+from nullsteer.spec.targets.target import Part, Shortage, Target
 
 from . import nextpnr, yosys
 from .cache import Cache
@@ -25,7 +27,7 @@ from .tools import YOSYS, Tool
 
 _KEPT = (
     *("core.v", "yosys.ys", "yosys.log", "netlist.il", "netlist.json", "netlist.v", "pack.log"),
-    *("harness.il", "harness.ys", "harness.log", "harness.json", "nextpnr.log", "timing.json"),
+    *("harness.il", "harness.ys", "harness.log", "harness.json", nextpnr.LOG, nextpnr.REPORT),
 )
 
 
@@ -53,7 +55,7 @@ class Flow:
         if pnr and not target.nextpnr:
             routable = " or ".join(each.name for each in TARGETS.values() if each.nextpnr)
             raise InputError(
-                f"there is no place and route for {name} here. Leave out --pnr, use --target "
+                f"place and route is not available for {name}. Leave out --pnr, use --target "
                 f"{routable}, or take the Verilog to the vendor's tools."
             )
         return cls(target, target.part(part), *((seed, goal) if pnr else ()))
@@ -61,14 +63,14 @@ class Flow:
     @property
     def tools(self) -> list[Tool]:
         packs = self.seed is not None or self.target.logic_cell
-        return [YOSYS, self.target.nextpnr] if packs and self.target.nextpnr else [YOSYS]
+        return [YOSYS, nextpnr.tool(self.target)] if packs else [YOSYS]
 
     def versions(self) -> dict[str, str]:
         return {tool.name: tool.version for tool in self.tools}
 
 
 @dataclass(frozen=True)
-class Measurement:
+class ToolResults:
     """What the tools found. `cells` is as `yosys.map_core` returns it."""
 
     cells: dict[str, dict[str, int]]
@@ -87,37 +89,42 @@ class Job:
     flow: Flow
     versions: dict[str, str]
     top: str
-    kinds: tuple[str, ...]
-    units: tuple[str, ...]  # the physical cells, in the order in which data reaches them
+    units: dict[str, str]  # each physical cell and its kind, in the order of the data flow
+    without_constants: tuple[str, ...]  # as in `CellHardware`
     verilog: str
     harness: str | None
 
     @classmethod
     def of(cls, spec: Spec, flow: Flow) -> "Job":
-        schedule = schedule_of(spec)
-        kinds, units = tuple(schedule.cell_counts()), tuple(unit.name for unit in schedule.units)
-        harness = None if flow.seed is None else harness_rtlil(spec)
-        return cls(flow, flow.versions(), spec.name, kinds, units, verilog.emit(spec), harness)
+        return cls(
+            flow,
+            flow.versions(),
+            spec.name,
+            {unit.name: unit.kind.__name__ for unit in schedule_of(spec).units},
+            cell_hardware(spec).WITHOUT_CONSTANTS,
+            verilog.emit(spec),
+            None if flow.seed is None else harness_rtlil(spec),
+        )
 
     @property
     def key(self) -> str:
         """Equal for equal hardware, options and tools, whatever the Verilog's comments say."""
-        bare = dataclasses.replace(self, verilog=re.sub(r"(?m)^//.*\n", "", self.verilog))
+        bare = dataclasses.replace(self, verilog=re.sub(r"(?m)^ *//.*\n", "", self.verilog))
         return hashlib.sha256(repr((VERSION, bare)).encode()).hexdigest()
 
-    def recall(self, cache: Cache) -> Measurement | None:
+    def recall(self, cache: Cache) -> ToolResults | None:
         try:
             stored = cache.get(self.key)
             path = stored["critical_path"] and CriticalPath(**stored["critical_path"])
             shortages = tuple(Shortage(**each) for each in stored["packed_shortages"])
-            return Measurement(**stored | {"critical_path": path, "packed_shortages": shortages})
+            return ToolResults(**stored | {"critical_path": path, "packed_shortages": shortages})
         except (TypeError, KeyError):  # absent or damaged
             return None
 
-    def remember(self, cache: Cache, measurement: Measurement) -> None:
-        cache.put(self.key, dataclasses.asdict(measurement))
+    def remember(self, cache: Cache, found: ToolResults) -> None:
+        cache.put(self.key, dataclasses.asdict(found))
 
-    def run(self, folder: Path, watch: Watcher, *, keep: bool = False) -> Measurement:
+    def run(self, folder: Path, watch: Progress, *, keep: bool = False) -> ToolResults:
         """Run the tools in `folder`. A design that cannot fit is not routed."""
         target, part = self.flow.target, self.flow.part
         if self.flow.versions() != self.versions:
@@ -129,33 +136,33 @@ class Job:
         wanted = {"il": self.harness, "json": target.logic_cell or keep, "v": keep}
         forms = [form for form in wanted if wanted[form]]
         command = yosys.mapping(self.top, target, part)
-        kinds = Counter(unit.rpartition("_")[0] for unit in self.units)
-        counts = {kind: kinds[kind] for kind in self.kinds}
-        found = Measurement(yosys.map_core(folder, self.top, command, counts, forms, watch))
+        kinds = Counter(self.units.values())
+        cells = yosys.map_core(
+            folder, self.top, command, kinds, self.without_constants, forms, watch
+        )
+        found = ToolResults(cells)
         could_fit = not all(each.shortages(found.counts(target)) for each in target.parts)
-        if target.nextpnr and target.logic_cell and could_fit:
-            packed = nextpnr.count_packed(target.nextpnr, folder, part, target.logic_cell, watch)
+        if target.logic_cell and could_fit:
+            packed = nextpnr.count_logic_cells(target, part, folder, watch)
             found = dataclasses.replace(found, logic_cells=packed)
         if self.harness is None or part.shortages(found.counts(target)):
             return found
         return self._route(folder, found, watch)
 
-    def _route(self, folder: Path, found: Measurement, watch: Watcher) -> Measurement:
+    def _route(self, folder: Path, found: ToolResults, watch: Progress) -> ToolResults:
         flow, top = self.flow, harness_name(self.top)
-        assert self.harness and flow.target.nextpnr and flow.seed is not None and flow.goal_mhz
+        assert self.harness and flow.seed is not None and flow.goal_mhz
         (folder / "harness.il").write_text(self.harness, encoding="utf-8")
         yosys.map_harness(folder, self.top, yosys.mapping(top, flow.target, flow.part), watch)
-        if flow.part.dsp_sites:
-            place_dsps(folder / "harness.json", top, flow.target, flow.part, self.units)
+        place_dsps(folder / "harness.json", top, flow.target, flow.part, list(self.units))
+        arguments = f"{flow.part.nextpnr_options} --json harness.json --top {top} "
+        arguments += nextpnr.routing_options(flow.seed, flow.goal_mhz)
         try:
-            fmax, path = nextpnr.route(
-                flow.target.nextpnr, folder, top, flow.part, flow.seed, flow.goal_mhz, watch
+            fmax, path = nextpnr.route(flow.target, flow.part, arguments.split(), folder, watch)
+        except nextpnr.DoesNotFit as overflow:
+            shortages = tuple(
+                dataclasses.replace(each, resource=f"{each.resource} (packed, with the harness)")
+                for each in overflow.shortages
             )
-        except NullsteerError as error:
-            if shortages := nextpnr.shortages(folder):
-                return dataclasses.replace(found, packed_shortages=shortages)
-            raise NullsteerError(
-                f"{error}\nThe counts are within the {flow.part.name}'s (see them without --pnr). "
-                "Try another --seed, a larger --part, or a larger cycles_per_snapshot."
-            ) from None
-        return dataclasses.replace(found, fmax_mhz=fmax, critical_path=path)
+            return dataclasses.replace(found, packed_shortages=shortages)
+        return dataclasses.replace(found, fmax_mhz=round(fmax, 2), critical_path=path)

@@ -1,15 +1,25 @@
-"""Place and route, and what nextpnr says of the clock rate and the critical path."""
+"""Runs nextpnr, and reads its utilization, clock frequency and critical path."""
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from nullsteer.common.progress import Watcher
-from nullsteer.synth.targets import Part, Shortage
+from nullsteer.common.errors import NullsteerError, OutOfMemoryError
+from nullsteer.common.progress import Progress
+from nullsteer.spec.targets.target import Part, Shortage, Target
 
 from .tools import Tool
+
+LOG, REPORT = "nextpnr.log", "timing.json"
+
+
+class DoesNotFit(NullsteerError):
+    def __init__(self, shortages: Sequence[Shortage]) -> None:
+        super().__init__("\n  ".join(["", *map(str, shortages)]))
+        self.shortages = shortages
 
 
 @dataclass(frozen=True)
@@ -23,54 +33,71 @@ class CriticalPath:
     nets: int
 
 
-def critical_path(report: dict[str, Any], clock: str) -> CriticalPath:
+class Timing(NamedTuple):
+    fmax_mhz: float
+    critical_path: CriticalPath
+
+
+def tool(target: Target) -> Tool:
+    assert target.nextpnr
+    return Tool.named(target.nextpnr)
+
+
+def routing_options(seed: int, goal_mhz: float) -> str:
+    """Return the options that `route` relies on. A missed goal is not a failure."""
+    return f"--seed {seed} --freq {goal_mhz} --timing-allow-fail --report {REPORT}"
+
+
+def route(
+    target: Target, part: Part, arguments: Sequence[str], folder: Path, watch: Progress
+) -> Timing:
+    """Place and route in `folder`. Raises `DoesNotFit` if the packed design is too large."""
+    try:
+        tool(target).run(arguments, folder / LOG, "placing and routing", watch)
+    except OutOfMemoryError:
+        raise
+    except NullsteerError as error:
+        used = [Shortage(name, *use) for name, use in utilization(folder / LOG).items()]
+        if shortages := [each for each in used if each.needed > each.available]:
+            raise DoesNotFit(shortages) from None
+        raise NullsteerError(
+            f"{error}\nThe resource counts are within those of the {part.name}. Try another "
+            "--seed, a larger part, or a larger cycles_per_snapshot."
+        ) from None
+    return read_timing(folder / REPORT)
+
+
+def count_logic_cells(target: Target, part: Part, folder: Path, watch: Progress) -> int:
+    """Pack netlist.json, and return how many of the family's logic cells it takes."""
+    assert target.logic_cell
+    arguments = [*part.nextpnr_options.split(), "--json", "netlist.json", "--pack-only"]
+    tool(target).run(arguments, folder / "pack.log", "packing", watch)
+    return utilization(folder / "pack.log")[target.logic_cell][0]
+
+
+def utilization(log: Path) -> dict[str, tuple[int, int]]:
+    """Read how many cells are used and available. Unlike the report, the log survives a failure."""
+    text = log.read_text(errors="replace") if log.exists() else ""
+    rows = re.findall(r"(\w+): +(\d+)/ *(\d+) ", text.partition("Device utilisation")[2])
+    return {name: (int(used), int(available)) for name, used, available in rows}
+
+
+def read_timing(path: Path) -> Timing:
+    """Read the slowest clock in a report."""
+    report = json.loads(path.read_text())
+    fmax_mhz, clock = min((each["achieved"], name) for name, each in report["fmax"].items())
     steps = next(
-        path["path"]
-        for path in report["critical_paths"]
-        if path["from"].endswith(clock) and path["to"].endswith(clock)
+        each["path"]
+        for each in report["critical_paths"]
+        if each["from"].endswith(clock) and each["to"].endswith(clock)
     )
     nets = [step for step in steps if step["type"] == "routing"]
     routing = sum(step["delay"] for step in nets)
-    return CriticalPath(
+    slowest = CriticalPath(
         start=nets[0]["net"],
         end=nets[-1]["to"]["cell"],
         logic_ns=round(sum(step["delay"] for step in steps) - routing, 2),
         routing_ns=round(routing, 2),
         nets=len(nets),
     )
-
-
-def utilisation(log: Path) -> dict[str, tuple[int, int]]:
-    """Read what was used and what there is. Unlike the report, the log outlasts a failure."""
-    text = log.read_text(errors="replace") if log.exists() else ""
-    rows = re.findall(r"(\w+): +(\d+)/ *(\d+) ", text.partition("Device utilisation")[2])
-    return {name: (int(used), int(available)) for name, used, available in rows}
-
-
-def count_packed(nextpnr: Tool, folder: Path, part: Part, cell: str, watch: Watcher) -> int:
-    """Pack netlist.json, and return how many of one of the part's own cells it takes."""
-    arguments = [*part.nextpnr_options.split(), "--json", "netlist.json", "--pack-only"]
-    nextpnr.run(arguments, folder / "pack.log", "packing", watch)
-    return utilisation(folder / "pack.log")[cell][0]
-
-
-def shortages(folder: Path) -> tuple[Shortage, ...]:
-    """After `route` has failed, say what ran out once the core and its harness were packed."""
-    return tuple(
-        Shortage(f"{name} (packed, with the harness)", used, available)
-        for name, (used, available) in utilisation(folder / "nextpnr.log").items()
-        if used > available
-    )
-
-
-def route(
-    nextpnr: Tool, folder: Path, top: str, part: Part, seed: int, goal_mhz: float, watch: Watcher
-) -> tuple[float, CriticalPath]:
-    """Route harness.json, and return the clock rate in MHz, whether or not it meets the goal."""
-    arguments = [*part.nextpnr_options.split(), "--json", "harness.json", "--top", top]
-    arguments += ["--seed", str(seed), "--freq", str(goal_mhz), "--timing-allow-fail"]
-    arguments += ["--report", "timing.json"]
-    nextpnr.run(arguments, folder / "nextpnr.log", "placing and routing", watch)
-    report = json.loads((folder / "timing.json").read_text())
-    ((clock, timing),) = report["fmax"].items()
-    return round(timing["achieved"], 2), critical_path(report, clock)
+    return Timing(fmax_mhz, slowest)

@@ -5,19 +5,18 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from nullsteer.common.progress import Watcher
-from nullsteer.synth.targets import Part, Target
+from nullsteer.common.progress import Progress
+from nullsteer.spec.targets.target import Part, Target
 
 from .tools import YOSYS
 
 WHOLE = "core"
 # A kind of cell is mapped once, on its own, if flattening would have next to no constant inputs
 # to simplify, or if there are so many that flattening them would take most of the time.
-_WITHOUT_CONSTANTS = ("boundary_cell", "internal_cell")
 _MOST_FLATTENED = 32
 
 
-def _run(script: list[str], path: Path, activity: str, watch: Watcher) -> None:
+def _run(script: list[str], path: Path, activity: str, watch: Progress) -> None:
     path.write_text("".join(f"{command}\n" for command in script))
     YOSYS.run(["-s", path.name], path.with_suffix(".log"), activity, watch)
 
@@ -43,8 +42,9 @@ def map_core(
     top: str,
     command: str,
     kinds: Mapping[str, int],
+    without_constants: Sequence[str],
     forms: Sequence[str],
-    watch: Watcher,
+    watch: Progress,
 ) -> dict[str, dict[str, int]]:
     """Synthesise core.v, and write the netlist in `forms`, of "il", "json" and "v".
 
@@ -55,7 +55,7 @@ def map_core(
     apart = " ".join(
         f"{top}__{kind}_*"
         for kind, count in kinds.items()
-        if kind in _WITHOUT_CONSTANTS or count > _MOST_FLATTENED
+        if kind in without_constants or count > _MOST_FLATTENED
     )
     selections = {WHOLE: "*"} | {kind: f"{top}/c:*.{kind}_*" for kind in kinds}
     writers = {
@@ -76,7 +76,7 @@ def map_core(
     return {name: _primitives(each.get(top, {}), found[WHOLE]) for name, each in found.items()}
 
 
-def map_harness(folder: Path, core: str, command: str, watch: Watcher) -> None:
+def map_harness(folder: Path, core: str, command: str, watch: Progress) -> None:
     """Write harness.json. The core joins it last, so that it is routed just as it was counted."""
     script = [
         "read_rtlil -lib netlist.il",

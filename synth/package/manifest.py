@@ -13,7 +13,6 @@ def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
     ports = Ports.of(spec)
     cycles_per_snapshot, latency = core_timing(spec)
     return {
-        "format": 1,
         "name": spec.name,
         "version": VERSION,
         "sensors": spec.sensors,

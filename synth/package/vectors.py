@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Complex, Flags
 from nullsteer.golden import Model
 from nullsteer.golden.results import Results
 from nullsteer.hdl.beamformer import core_timing
@@ -103,11 +104,11 @@ def _lengths(spec: Spec) -> tuple[int, int, int]:
     return first, max(_FEWEST, min(wanted, left - first - steered)), steered
 
 
-def stimulus_codes(spec: Spec, count: int, rng: np.random.Generator) -> NDArray[np.complex128]:
+def stimulus_codes(spec: Spec, count: int, rng: np.random.Generator) -> Complex:
     """Noise and a jammer, then silence and the extreme codes. In integers, for the same bytes."""
     top = 2 ** (spec.input_bits - 1)
 
-    def uniform(limit: int, *shape: int) -> NDArray[np.complex128]:
+    def uniform(limit: int, *shape: int) -> Complex:
         return rng.integers(-limit, limit + 1, (*shape, 2)).astype(float).view(complex)[..., 0]
 
     codes = uniform(top // 16, count, 1) * uniform(4, spec.sensors)
@@ -127,7 +128,7 @@ def _mirrored(spec: Spec) -> list[Constraint] | None:
     ]
 
 
-def _hex(last: NDArray[np.bool_], user: NDArray[np.integer], data: NDArray[np.uint8]) -> str:
+def _hex(last: Flags, user: NDArray[np.integer], data: NDArray[np.uint8]) -> str:
     """A line a beat: tlast, tuser and tdata. Rows of `user` and `data` are little-endian bytes."""
     return "".join(
         f"{int(flag)}_{bytes(side[::-1].tolist()).hex()}_{word[::-1].tobytes().hex()}\n"

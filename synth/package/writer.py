@@ -7,10 +7,10 @@ from nullsteer.common import values
 from nullsteer.common.files import PathLike, new_files
 from nullsteer.common.outputs import check_outputs, check_unedited, manifest_text
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.options import DEFAULT_CLOCK_MHZ
 
 from .undigested import looks_unedited
 
-DEFAULT_CLOCK_MHZ = 100.0
 _CLOCK_RANGE_MHZ = 0.001, 2000
 
 # What follows the core's name in each file that comes from a template.

@@ -1,15 +1,16 @@
 """A sweep's folder: JSON, CSV, and plots of resources and rate."""
 
-import json
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nullsteer.common.files import PathLike, new_files
+from nullsteer.common.json_output import json_text
+from nullsteer.spec.targets import TARGETS
+from nullsteer.spec.targets.target import LABELS, RESOURCES
+from nullsteer.synth.formatting import sweep_csv
 from nullsteer.synth.synthesis import Synthesis
-from nullsteer.synth.tables import sweep_csv
-from nullsteer.synth.targets import LABELS, RESOURCES, TARGETS
 
 from .grid import Sweep
 
@@ -113,7 +114,7 @@ def save_sweep(sweep: Sweep, folder: PathLike) -> list[str]:
     """Write the files, all or none, and return their names."""
     with new_files(folder) as scratch:
         data, table, by_size, by_rate = sweep_files(scratch)
-        data.write_text(json.dumps(sweep.as_json(), indent=2) + "\n", "utf-8")
+        data.write_text(json_text(sweep.as_json()) + "\n", "utf-8")
         table.write_text(sweep_csv(sweep), "utf-8")
         if any(point.synthesis for point in sweep.points):
             size_plot(sweep).savefig(by_size, dpi=110)

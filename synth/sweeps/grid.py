@@ -10,14 +10,15 @@ from typing import Any
 
 from nullsteer.common import values
 from nullsteer.common.files import PathLike
-from nullsteer.common.progress import Watcher, watcher
+from nullsteer.common.json_output import json_document, plain
+from nullsteer.common.progress import Progress
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.cells import CELL_KINDS
 from nullsteer.synth.flow.cache import Cache
-from nullsteer.synth.flow.job import Flow, Job, Measurement
+from nullsteer.synth.flow.job import Flow, Job, ToolResults
 from nullsteer.synth.flow.tools import POLL_SECONDS
-from nullsteer.synth.synthesis import Synthesis, judge
+from nullsteer.synth.synthesis import Synthesis, summarize
 
 from . import workers
 
@@ -50,13 +51,10 @@ class Sweep:
     def as_json(self) -> dict[str, Any]:
         """Return the object that `nullsteer sweep --json` prints."""
         blank = {each.name: None for each in fields(Synthesis) if not each.name.startswith("_")}
-        failed = {"format": 1, **blank, "target": self.target, "part": self.part}
-        points = [
-            (point.synthesis.as_json() if point.synthesis else failed)
-            | {key: getattr(point, key) for key in ("sensors", "cells", "cycles_budget", "error")}
-            for point in self.points
-        ]
-        return {"format": 1, "points": points}
+        failed = blank | {"target": self.target, "part": self.part}
+        points = plain(self.points)
+        merged = [json_document(point.pop("synthesis") or failed, point) for point in points]
+        return json_document({"points": merged})
 
 
 def _distinct(key: str, given: Iterable[Any] | None, default: Any) -> list[Any]:
@@ -88,7 +86,7 @@ def _designs(
             yield replace(point, cycles_budget=design.cycles_per_snapshot), design
 
 
-def _remember(job: Job, cache: Cache, future: "Future[Measurement]") -> None:
+def _remember(job: Job, cache: Cache, future: "Future[ToolResults]") -> None:
     if not future.cancelled() and future.exception() is None:
         job.remember(cache, future.result())
 
@@ -96,13 +94,13 @@ def _remember(job: Job, cache: Cache, future: "Future[Measurement]") -> None:
 class _Starter:
     """Starts each distinct job once, and caches it the moment that it ends."""
 
-    def __init__(self, flow: Flow, cache: Cache, submit: workers.Submit, watch: Watcher) -> None:
+    def __init__(self, flow: Flow, cache: Cache, submit: workers.Submit, watch: Progress) -> None:
         self._flow, self._cache, self._submit, self._watch = flow, cache, submit, watch
-        self._started: dict[str, Future[Measurement]] = {}
+        self._started: dict[str, Future[ToolResults]] = {}
 
-    def start(self, point: SweepPoint, design: Spec) -> "Future[Measurement]":
+    def start(self, point: SweepPoint, design: Spec) -> "Future[ToolResults]":
         self._watch(f"{point}: generating Verilog")
-        future: Future[Measurement] = Future()
+        future: Future[ToolResults] = Future()
         try:
             job = Job.of(design, self._flow)
         except Exception as error:
@@ -119,10 +117,10 @@ class _Starter:
 
 
 def _finish(
-    point: SweepPoint, design: Spec, flow: Flow, future: "Future[Measurement]"
+    point: SweepPoint, design: Spec, flow: Flow, future: "Future[ToolResults]"
 ) -> SweepPoint:
     try:
-        return replace(point, synthesis=judge(design, flow, future.result()))
+        return replace(point, synthesis=summarize(design, flow, future.result()))
     except Exception as error:  # whatever stopped one point, the others stand
         return replace(point, error=str(error) or type(error).__name__)
 
@@ -148,7 +146,7 @@ def sweep(
     `jobs` run at once, or else the Dask cluster at `scheduler` runs them. Each is cached as it
     ends, so a sweep that is started again resumes. A point that fails holds its error.
     """
-    flow, store, watch = Flow.of(target, pnr, part, seed, freq), Cache(cache), watcher(progress)
+    flow, store, watch = Flow.of(target, pnr, part, seed, freq), Cache(cache), Progress(progress)
     if jobs is None:
         jobs = min(os.cpu_count() or 1, MOST_DEFAULT_JOBS)
     values.whole("jobs", jobs, 1, 1024)

@@ -8,26 +8,34 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
-from nullsteer.common.progress import say
+from nullsteer.common.progress import Progress, say
 from nullsteer.spec import InputError, NullsteerError
-from nullsteer.synth.flow.job import Job, Measurement
+from nullsteer.synth.flow.job import Job, ToolResults
 
 CONNECT_SECONDS = 10
 
-Submit = Callable[[Job], "Future[Measurement]"]
+Submit = Callable[[Job], "Future[ToolResults]"]
 
 
 class _Flag(Protocol):
     def is_set(self) -> bool: ...
 
 
-def _run(job: Job, stop: _Flag) -> Measurement:
-    def watch(activity: str) -> None:
-        if stop.is_set():
+class _Stoppable(Progress):
+    """Shows nothing, and ends the job once `stop` is set."""
+
+    def __init__(self, stop: _Flag) -> None:
+        super().__init__(shown=False)
+        self._stop = stop
+
+    def __call__(self, activity: str) -> None:
+        if self._stop.is_set():
             raise NullsteerError("the sweep was interrupted")
 
+
+def _run(job: Job, stop: _Flag) -> ToolResults:
     with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
-        return job.run(Path(scratch), watch)
+        return job.run(Path(scratch), _Stoppable(stop))
 
 
 @contextmanager
@@ -62,9 +70,9 @@ def cluster(address: str) -> Iterator[Submit]:
             say(f"the scheduler at {address} has no workers yet: waiting for one")
         # Cancelling a task does not stop it once it has begun, so the tasks watch this.
         stop, pool = distributed.Event(client=client), client.get_executor(pure=False)
-        submitted: list[Future[Measurement]] = []
+        submitted: list[Future[ToolResults]] = []
 
-        def submit(job: Job) -> "Future[Measurement]":
+        def submit(job: Job) -> "Future[ToolResults]":
             submitted.append(pool.submit(_run, job, stop))
             return submitted[-1]
 

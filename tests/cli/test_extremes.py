@@ -112,6 +112,6 @@ def test_a_huge_spec_or_scene_is_refused_unparsed(capsys):
 
 def test_running_out_of_memory_is_no_traceback(monkeypatch, capsys):
     Path("spec.toml").write_text(TWO_SENSORS + "angle = 0")
-    monkeypatch.setattr(run, "run", lambda arguments: np.empty(2**60, np.uint8))
+    monkeypatch.setattr(run, "run", lambda *_: np.empty(2**60, np.uint8))
     assert main(["run", "spec.toml", "data.npy", "-o", "out.npy"]) == 1
     assert capsys.readouterr().err.startswith("nullsteer: out of memory. Use")

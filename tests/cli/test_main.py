@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from nullsteer.cli.main import COMMANDS, main
+from nullsteer.cli.main import main
+from nullsteer.cli.parser import COMMANDS
 from nullsteer.common.processes import running
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import dumps

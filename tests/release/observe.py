@@ -4,7 +4,6 @@
 Run as a script, with the release importable, it writes that record.
 """
 
-import argparse
 import contextlib
 import dataclasses
 import hashlib
@@ -20,7 +19,8 @@ from pathlib import Path
 from unittest import mock
 
 from nullsteer import sim, synth
-from nullsteer.cli.main import COMMANDS, main
+from nullsteer.cli.main import main
+from nullsteer.cli.parser import command_parsers
 from nullsteer.hdl import Beamformer
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export import verilog
@@ -28,7 +28,8 @@ from nullsteer.spec import Constraint, Precision, Spec, dumps, load, register_wr
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import register_map
 from nullsteer.synth.boards import bitstream, building
-from nullsteer.synth.flow.job import Job, Measurement
+from nullsteer.synth.flow import nextpnr
+from nullsteer.synth.flow.job import Job, ToolResults
 from nullsteer.synth.flow.nextpnr import CriticalPath
 
 HERE = Path(__file__).parent
@@ -93,9 +94,7 @@ def _members(name, kind):
 
 def commands():
     found = {}
-    for command in COMMANDS:
-        parser = argparse.ArgumentParser(add_help=False)
-        importlib.import_module(f"nullsteer.cli.commands.{command}").add_arguments(parser)
+    for command, parser in command_parsers().items():
         places = [each for each in parser._actions if not each.option_strings]
         flags = {flag: each for each in parser._actions for flag in each.option_strings}
         flags |= {f"#{number}": each for number, each in enumerate(places, 1)}
@@ -112,10 +111,10 @@ def commands():
 def json_keys():
     """The keys that each command prints, with stand-ins for Yosys and nextpnr."""
     path = CriticalPath(start="a", end="b", logic_ns=1, routing_ns=1, nets=1)
-    too_large = Measurement({"core": {"MULT18X18D": 999}}, fmax_mhz=50, critical_path=path)
+    too_large = ToolResults({"core": {"MULT18X18D": 999}}, fmax_mhz=50, critical_path=path)
 
     def route(folder, top, target, *_):
-        for name in (f"{top}.bin", bitstream.ROUTER_LOG, bitstream.TIMING_REPORT):
+        for name in (f"{top}.bin", nextpnr.LOG, nextpnr.REPORT):
             (folder / name).touch()
         return bitstream.Routed(target.count({}), 50)
 

@@ -4,12 +4,12 @@ from collections import Counter
 
 import pytest
 
-from nullsteer.common.progress import unwatched
+from nullsteer.common.progress import Progress
 from nullsteer.hdl.array.schedule import schedule_of
-from nullsteer.synth import fit_search as advice
+from nullsteer.synth import fit_search
 from nullsteer.synth.flow.cache import Cache
-from nullsteer.synth.flow.job import Flow, Measurement
-from nullsteer.synth.synthesis import judge
+from nullsteer.synth.flow.job import Flow, ToolResults
+from nullsteer.synth.synthesis import summarize
 from support import line_spec
 
 DSP = {"internal_cell": 12, "boundary_cell": 8, "final_cell": 1}
@@ -18,7 +18,7 @@ DSP = {"internal_cell": 12, "boundary_cell": 8, "final_cell": 1}
 class Bench:
     def __init__(self, monkeypatch):
         self.checked, self.lut, self.fixed_dsp = [], 100, 0
-        monkeypatch.setattr(advice, "measure", self.check)
+        monkeypatch.setattr(fit_search, "measure", self.check)
 
     def price(self, spec, flow):
         cells = {
@@ -31,17 +31,17 @@ class Bench:
         shared = Counter(
             DP16KD=spec.channels // 8, MULT18X18D=self.fixed_dsp * (spec.cells == "multiplier")
         )
-        return judge(spec, flow, Measurement(cells | {"core": sum(cells.values(), shared)}))
+        return summarize(spec, flow, ToolResults(cells | {"core": sum(cells.values(), shared)}))
 
     def check(self, spec, flow, cache, watch):
         self.checked.append(spec)
         return self.price(spec, flow)
 
-    def advise(self, spec, part):
+    def find_remedies(self, spec, part):
         self.flow = Flow.of("ecp5", False, part, 1, None)
         result = self.price(spec, self.flow)
         assert not result.fits
-        return advice.advise(spec, result, self.flow, Cache(False), unwatched)
+        return fit_search.find_remedies(spec, result, self.flow, Cache(False), Progress(False))
 
     def fits(self, spec, **changes):
         return self.price(spec.replace(**changes), self.flow).fits
@@ -55,7 +55,7 @@ def bench(monkeypatch):
 @pytest.mark.parametrize(("fixed_dsp", "checks"), [(0, 1), (15, 2)])
 def test_it_names_a_larger_part_and_the_fewest_clocks(bench, fixed_dsp, checks):
     spec, bench.fixed_dsp = line_spec(sensors=4, input_bits=8), fixed_dsp
-    part, fold = bench.advise(spec, "45F")
+    part, fold = bench.find_remedies(spec, "45F")
     assert part.changes == {"part": "LFE5U-85F"}
     cycles = fold.changes.pop("cycles_per_snapshot")
     assert fold.checked
@@ -68,25 +68,25 @@ def test_it_names_a_larger_part_and_the_fewest_clocks(bench, fixed_dsp, checks):
 def test_it_turns_to_cordic_cells_when_no_fold_is_enough(bench):
     spec, bench.fixed_dsp = line_spec(sensors=2, input_bits=8), 20
     fastest = schedule_of(spec.replace(cells="cordic")).cycles_per_snapshot
-    assert bench.advise(spec, "25F")[-1].changes == {
+    assert bench.find_remedies(spec, "25F")[-1].changes == {
         "cells": "cordic",
         "cycles_per_snapshot": fastest,
     }
-    assert len(bench.checked) <= advice.MOST_CHECKS
+    assert len(bench.checked) <= fit_search.MOST_CHECKS
 
 
 def test_it_drops_channels_when_memory_is_short(bench):
     spec = line_spec(sensors=2, input_bits=8, channels=600)
-    assert bench.advise(spec, "25F")[-1].changes == {"channels": 256}
+    assert bench.find_remedies(spec, "25F")[-1].changes == {"channels": 256}
 
 
 def test_what_is_too_large_to_check_is_called_an_estimate(bench):
     bench.lut = 4000
-    (fold,) = bench.advise(line_spec(sensors=4, input_bits=8), "85F")
+    (fold,) = bench.find_remedies(line_spec(sensors=4, input_bits=8), "85F")
     assert not bench.checked
     assert str(fold).startswith("It may fit with cycles_per_snapshot = 2 (estimated")
 
 
 def test_it_claims_nothing_when_nothing_fits(bench):
     bench.lut = 100_000
-    assert bench.advise(line_spec(sensors=2, input_bits=8), "85F") == []
+    assert bench.find_remedies(line_spec(sensors=2, input_bits=8), "85F") == []

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Flags
 from nullsteer.common.text.column_names import iq_pairs, part_and_sensor
 from nullsteer.common.text.table import Line, Table, split
 from nullsteer.sim.recordings.columns import chosen_columns, matching
@@ -117,7 +118,7 @@ class _Capture:
             words[:, place] %= size
         return words
 
-    def valid_rows(self, wanted: str | None) -> NDArray[np.bool_]:
+    def valid_rows(self, wanted: str | None) -> Flags:
         """An ILA samples every clock, and a stream holds data only while its strobes are high."""
         bits = [i for i, width in enumerate(self.widths) if width == 1]
         if wanted == "none":
@@ -150,7 +151,7 @@ class _Capture:
             )
         return keep
 
-    def _flags(self, columns: list[int]) -> NDArray[np.bool_]:
+    def _flags(self, columns: list[int]) -> Flags:
         return read_words(self.table, columns, ["signed"] * len(columns)) != 0
 
     def _radix(self, column: int, given: str | None) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.sim.recordings.options import RAW_TYPES
 from nullsteer.spec import InputError
+from nullsteer.spec.options import RAW_TYPES
 
 from .stored import Index, Span, Stored, on_disk, whole_file
 

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from nullsteer.common import values
+from nullsteer.common.progress import Progress
 from nullsteer.common.text.column_names import numbered_order
 from nullsteer.common.text.table import decode
-from nullsteer.sim.recordings.progress import progress_bar
 from nullsteer.spec import InputError
 
 from .raw_files import interleaved
@@ -156,7 +156,7 @@ def _recording(name: str, meta: str, find: Finder, progress: bool) -> Stored:
 
 def _sha512(span: Span, progress: bool) -> str:
     digest = hashlib.sha512()
-    with progress_bar("checksum", span.size, "B", progress) as bar:
+    with Progress(progress).bar("checksum", span.size, "B") as bar:
         for start in range(0, span.size, _HASH_BLOCK):
             digest.update(block := span.read(start, _HASH_BLOCK))
             bar.update(len(block))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.sim.recordings.readers.sigmf_files import DATA, META
-from nullsteer.sim.recordings.stft import Stft, Synthesis
+from nullsteer.sim.recordings.stft import InverseStft, Stft
 from nullsteer.spec import InputError
 
 Sink = Generator[None, NDArray[Any] | None, None]
@@ -101,7 +101,7 @@ def _wav(job: Job) -> Sink:
     import soundfile
 
     assert job.stft and job.stft.sample_rate
-    bits, synthesis, peak = job.stft.word_bits, Synthesis(job.stft, job.columns), 0.0
+    bits, synthesis, peak = job.stft.word_bits, InverseStft(job.stft, job.columns), 0.0
     full_scale = 2.0 ** (bits - 1) if bits else 1.0
     with job.path.with_suffix(".samples").open("w+b") as spool:
         while (rows := (yield)) is not None:

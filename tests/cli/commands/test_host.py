@@ -9,7 +9,7 @@ import pytest
 
 from nullsteer.cli.main import main
 from nullsteer.golden import Model
-from nullsteer.sim.engines import board as board_link
+from nullsteer.sim.engines import board as link
 from nullsteer.spec import Constraint, dumps
 from nullsteer.spec.interfaces.serial_link import Frames
 from nullsteer.synth.boards.vectors import rom_of
@@ -78,7 +78,7 @@ def test_every_option_of_a_core_from_power_on(monkeypatch):
 
 def test_only_the_window_keeps_a_slow_core_from_being_overrun(monkeypatch, capsys):
     spec = SPEC.replace(cells="cordic", loading=4.0, cycles_per_snapshot=10_000)
-    greet = board_link.BoardLink._greet
+    greet = link.BoardLink._greet
 
     def overstated(link):
         return dataclasses.replace(greet(link), buffer_log2=9)
@@ -88,7 +88,7 @@ def test_only_the_window_keeps_a_slow_core_from_being_overrun(monkeypatch, capsy
         assert _host(port, spec=spec, rows=10) == 0
         assert np.array_equal(np.load("out.npy"), _golden(spec, 10))
         os.remove("out.npy")
-        monkeypatch.setattr(board_link.BoardLink, "_greet", overstated)
+        monkeypatch.setattr(link.BoardLink, "_greet", overstated)
         _assert_refused(capsys, _host(port, spec=spec, rows=10), 1, "overran")
 
 

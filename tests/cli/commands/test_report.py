@@ -11,8 +11,8 @@ import pytest
 from nullsteer.cli.commands import report
 from nullsteer.cli.main import main
 from nullsteer.spec import Constraint, Precision, Spec, dumps, load
-from nullsteer.synth.flow.job import Measurement
-from nullsteer.synth.synthesis import judge
+from nullsteer.synth.flow.job import ToolResults
+from nullsteer.synth.synthesis import summarize
 from report_page import Page
 from support import ROOT, jammed, line_spec
 
@@ -97,8 +97,8 @@ def test_one_silent_snapshot_still_gives_a_page():
 
 @pytest.mark.parametrize(("part", "status"), [("85F", 0), ("25F", 1)])
 def test_resources_are_those_that_synthesis_found(part, status, monkeypatch):
-    found = Measurement({"core": {"LUT4": 1234, "MULT18X18D": 99}})
-    monkeypatch.setattr(report, "measure", lambda spec, flow, *_: judge(spec, flow, found))
+    found = ToolResults({"core": {"LUT4": 1234, "MULT18X18D": 99}})
+    monkeypatch.setattr(report, "measure", lambda spec, flow, *_: summarize(spec, flow, found))
     assert _status(SPEC, "data.npy", "--target", "ecp5", "--part", part) == status
     page = Page("page.html")
     used = {row[0]: row[1] for row in page.tables["resources"]}

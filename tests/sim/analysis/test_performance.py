@@ -7,12 +7,12 @@ import pytest
 from scipy.signal import welch
 
 from nullsteer.sim import Emitter, Scene, run, sinr
-from nullsteer.sim.analysis import performance as survey_module
+from nullsteer.sim.analysis import performance
 from nullsteer.sim.analysis.averages import Welch
 from nullsteer.sim.analysis.beam_patterns import gain_db, marks
-from nullsteer.sim.analysis.performance import survey
+from nullsteer.sim.analysis.performance import measure_performance
 from nullsteer.sim.recordings import open_recording
-from nullsteer.sim.scenes.default_scene import suited_scene
+from nullsteer.sim.scenes.default_scene import default_scene
 from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.spec import Constraint, Spec, load
 from support import ROOT, gaussian, jammed, lapack_weights, line_spec, rms
@@ -21,7 +21,7 @@ SPEC = line_spec()
 
 
 def _survey(spec, data):
-    return survey(spec, open_recording(data, spec))
+    return measure_performance(spec, open_recording(data, spec))
 
 
 def _dbfs(codes):
@@ -30,7 +30,7 @@ def _dbfs(codes):
 
 @pytest.mark.parametrize("channels", [1, 3])
 def test_figures_do_not_depend_on_the_chunks(channels, monkeypatch):
-    monkeypatch.setattr(survey_module, "_VALUES_A_CHUNK", 500)
+    monkeypatch.setattr(performance, "_VALUES_PER_CHUNK", 500)
     spec = SPEC.replace(channels=channels)
     codes = jammed(spec, 1001)
     found, core = _survey(spec, codes), run(spec, codes, error_bars=True)
@@ -117,7 +117,7 @@ def test_marks_lie_where_the_array_sees_each_wave():
     ],
 )
 def test_the_built_in_scene_has_a_source_to_keep_and_jammers_to_remove(spec):
-    scene = suited_scene(spec)
+    scene = default_scene(spec)
     assert len(scene.sources) == 1 and len(scene.jammers) == min(2, spec.adaptive_rows)
     middle = spec.channel(spec.channels // 2)  # at 0 Hz, no array can remove a jammer
     assert sinr.sensor_sinr(scene, middle) < -10 and sinr.optimum_sinr(scene, middle) > 0
@@ -125,5 +125,5 @@ def test_the_built_in_scene_has_a_source_to_keep_and_jammers_to_remove(spec):
 
 
 def test_power_inversion_gets_jammers_alone():
-    scene = suited_scene(load(ROOT / "examples" / "gnss_power_inversion.toml"))
+    scene = default_scene(load(ROOT / "examples" / "gnss_power_inversion.toml"))
     assert not scene.sources and len({each.angle for each in scene.jammers}) == 2

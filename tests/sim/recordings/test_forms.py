@@ -3,7 +3,7 @@ import pytest
 from recording_forms import CLEAN, FORMS, SPEC, npy
 
 from nullsteer.sim.recordings import ReadOptions, open_recording
-from nullsteer.sim.scenes.scene import load_scene
+from nullsteer.sim.scenes.scene_file import load_scene
 from nullsteer.spec import InputError
 from support import line_spec, shared_data
 

@@ -88,7 +88,7 @@ def test_files_in_a_doubtful_order(tmp_path):
 
 
 def test_progress_goes_to_stderr_when_asked(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(progress, "BAR_DELAY_SECONDS", 0)
     recording = open_recording(CLEAN, SPEC)
     list(recording.chunks())
     assert capsys.readouterr() == ("", "")

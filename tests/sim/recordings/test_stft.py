@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from nullsteer.sim.recordings import ReadOptions, open_recording, result_writer
-from nullsteer.sim.recordings.stft import Stft, Synthesis
+from nullsteer.sim.recordings.stft import InverseStft, Stft
 from nullsteer.spec import Constraint, InputError, Spec
 from support import line_spec, rms, shared_data
 
@@ -38,7 +38,7 @@ def through(recording, path, weights):
 def test_reconstruction_is_perfect_in_chunks_of_any_size(channels, length, size):
     audio = np.random.default_rng(length).standard_normal((length, 2))
     stft = Stft(channels, length)
-    synthesis = Synthesis(stft, 2)
+    synthesis = InverseStft(stft, 2)
     pieces = [
         synthesis.process(stft.analyse(lambda a, b: audio[a:b], n, min(n + size, stft.rows)))
         for n in range(0, stft.rows, size)

@@ -43,7 +43,7 @@ def test_error_bars_are_in_the_inputs_units():
 
 
 def test_restarts_and_freezes_land_on_their_rows_in_any_chunk(monkeypatch):
-    monkeypatch.setattr(beamforming, "_VALUES_A_CHUNK", 4 * 37)
+    monkeypatch.setattr(beamforming, "_VALUES_PER_CHUNK", 4 * 37)
     codes, rows = jammed(SPEC, 300, noise=100), np.arange(300)
     frozen = ((rows >= 60) & (rows < 90)) | (rows >= 250)
     expected = Exact(SPEC).process(codes, rows == 111, frozen)[:, 0]

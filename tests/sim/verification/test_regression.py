@@ -16,7 +16,7 @@ from nullsteer.sim.verification import regression
 from nullsteer.sim.verification.accuracy import measure
 from nullsteer.sim.verification.comparison import compare
 from nullsteer.sim.verification.regression import Verification
-from nullsteer.sim.verification.stimuli import built_in_cases, case_of, hardware_cases
+from nullsteer.sim.verification.stimuli import built_in_stimuli, hardware_stimuli, stimulus_of
 from nullsteer.spec import NullsteerError, Precision
 from nullsteer.spec.arithmetic.formats import narrowed_widths
 from support import jammed, line_spec, rms
@@ -25,11 +25,11 @@ SMALL = line_spec(2, input_bits=8, forgetting=0.9)
 
 
 def _cases(spec, frames=600):
-    return {case.names[0]: case for case in built_in_cases(spec, frames)}
+    return {case.names[0]: case for case in built_in_stimuli(spec, frames)}
 
 
 def _accuracy(spec, data=None, strict=False):
-    own = [] if data is None else [case_of(spec, "data", data)]
+    own = [] if data is None else [stimulus_of(spec, "data", data)]
     lenient = bool(narrowed_widths(spec, 0)) and not strict
     return {each.case: each for each in regression._check_accuracy(spec, own, 0, 1, lenient, False)}
 
@@ -50,7 +50,7 @@ def test_a_broken_cell_fails_with_both_values_and_a_waveform(broken_final_cell, 
     failure = found.failures[0]
     assert failure.case == "jamming"
     row, *words = map(int, re.findall(r"-?\d+", failure.detail))
-    golden = Model(SMALL).process(hardware_cases(SMALL, 16, 0)[0].source).words[:, 0]
+    golden = Model(SMALL).process(hardware_stimuli(SMALL, 16, 0)[0].source).words[:, 0]
     assert row == np.flatnonzero((golden % 2).any(axis=1))[0]
     assert words == [*(golden[row] & ~1), *golden[row]]
     assert "m_axis_tdata" in found.waveform.read_text()
@@ -58,7 +58,7 @@ def test_a_broken_cell_fails_with_both_values_and_a_waveform(broken_final_cell, 
 
 def test_a_fault_in_a_shared_stream_names_its_own_case(broken_final_cell):
     spec = SMALL.replace(channels=9)
-    case = hardware_cases(spec, 1, 0, seed=1)[0]
+    case = hardware_stimuli(spec, 1, 0, seed=1)[0]
     case.source[np.arange(len(case)) % 9 != 1] = 0
     with simulate(spec, "amaranth") as core:
         fault = compare(core, case)
@@ -93,7 +93,7 @@ def test_cases_are_what_their_names_say():
 @pytest.mark.parametrize("channels", [1, 3, 129])
 def test_the_shortest_cases_still_show_every_channels_state(channels):
     spec = line_spec(channels=channels)
-    cases = hardware_cases(spec, rows=1, in_flight=1)
+    cases = hardware_stimuli(spec, rows=1, in_flight=1)
     assert [name for case in cases for name in case.names] == list(_cases(spec, 8))
     last_frame = Model(spec).process(cases[0].source).words[-channels:].any(axis=(1, 2))
     assert last_frame[:: len(cases[0].names)].all() and last_frame.mean() > 0.7
@@ -138,8 +138,8 @@ def test_frozen_outputs_are_judged_apart_from_the_rest():
     spec = line_spec(input_bits=14, freeze=True, precision=Precision(guard_bits=0))
     codes = jammed(spec, 2000, level=0)
     codes[-20:] = jammed(spec, 20, level=0.01)
-    case = dataclasses.replace(case_of(spec, "data", codes), frozen=np.arange(1980, 2000))
-    assert measure(spec, case).error > 2 * measure(spec, case_of(spec, "data", codes)).error
+    case = dataclasses.replace(stimulus_of(spec, "data", codes), frozen=np.arange(1980, 2000))
+    assert measure(spec, case).error > 2 * measure(spec, stimulus_of(spec, "data", codes)).error
 
 
 def test_data_that_cannot_be_judged_is_inconclusive():

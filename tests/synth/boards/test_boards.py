@@ -14,12 +14,13 @@ from nullsteer.cli.main import main
 from nullsteer.golden import Model
 from nullsteer.spec import InputError, NullsteerError, Precision, dumps, load
 from nullsteer.spec.interfaces.serial_link import Frames
+from nullsteer.spec.targets import target_named
+from nullsteer.spec.targets.boards import BOARDS, board_named
+from nullsteer.spec.targets.target import Shortage
 from nullsteer.synth import build
-from nullsteer.synth.boards import bitstream, building, vectors
-from nullsteer.synth.boards import capacity as room
-from nullsteer.synth.boards.table import BOARDS, board_named
-from nullsteer.synth.fit_search import Advice
-from nullsteer.synth.targets import Shortage, target_named
+from nullsteer.synth.boards import bitstream, building, capacity, vectors
+from nullsteer.synth.fit_search import Remedy
+from nullsteer.synth.flow import nextpnr
 from support import ROOT, line_spec
 
 NARROWEST = Precision(headroom_bits=0, fraction_bits=0, constraint_fraction_bits=4, cordic_stages=6)
@@ -54,7 +55,7 @@ def test_the_icebreaker_bitstream_meets_its_clock(icebreaker):
 
 def test_a_missed_clock_fails(icebreaker):
     with pytest.raises(NullsteerError, match=r"routes at \d+\.\d\d MHz, but .* 400 MHz"):
-        bitstream.routed_clock(icebreaker.files[-1], 400.0)
+        bitstream.check_clock(nextpnr.read_timing(icebreaker.files[-1]), 400.0)
 
 
 @pytest.fixture
@@ -71,7 +72,7 @@ def oversized(monkeypatch):
         parts.append(flow.part)
         return Verdict()
 
-    monkeypatch.setattr(room, "measure", measure)
+    monkeypatch.setattr(capacity, "measure", measure)
     return parts
 
 
@@ -82,12 +83,12 @@ def test_an_overflow_says_what_would_fit_and_writes_nothing(
         cells = {"SB_LUT4": 6000, "SB_MAC16": 9, "SB_IO": 4}
         (log.parent / "stat.json").write_text(json.dumps({"design": {"num_cells_by_type": cells}}))
 
-    advice = [
-        Advice({"part": "iCE40HX8K"}, {}, True),
-        Advice({"cells": "cordic"}, {"lut": 5}, True),
+    remedies = [
+        Remedy({"part": "iCE40HX8K"}, {}, True),
+        Remedy({"cells": "cordic"}, {"lut": 5}, True),
     ]
     monkeypatch.setattr(type(bitstream.YOSYS), "run", synthesise)
-    monkeypatch.setattr(room, "advise", lambda *arguments: advice)
+    monkeypatch.setattr(capacity, "find_remedies", lambda *arguments: remedies)
     (tmp_path / "spec.toml").write_text(dumps(SMALLEST))
     monkeypatch.chdir(tmp_path)
     assert main(["build", "spec.toml", "--board", "icebreaker", "-o", "out"]) == 1

@@ -11,8 +11,8 @@ from nullsteer.cli.main import main
 from nullsteer.hdl.export import verilog
 from nullsteer.spec import InputError, NullsteerError, dumps
 from nullsteer.synth import sweep
-from nullsteer.synth.flow.job import Job, Measurement
-from nullsteer.synth.sweeps import grid as sweeps
+from nullsteer.synth.flow.job import Job, ToolResults
+from nullsteer.synth.sweeps import grid
 from nullsteer.synth.sweeps.files import size_plot
 from support import line_spec
 
@@ -27,7 +27,7 @@ class Tools:
         sensors = int(job.verilog.split()[0])
         self.ran.append(sensors)
         self.during(sensors, watch)
-        return Measurement({"core": {"LUT4": 100 * sensors, "MULT18X18D": 10 * sensors}})
+        return ToolResults({"core": {"LUT4": 100 * sensors, "MULT18X18D": 10 * sensors}})
 
 
 @pytest.fixture
@@ -118,7 +118,7 @@ def interrupt_at_three_sensors(tools, monkeypatch):
             raise KeyboardInterrupt
 
     tools.during = hang
-    monkeypatch.setattr(sweeps, "watcher", lambda shown: interrupt)
+    monkeypatch.setattr(grid, "Progress", lambda shown: interrupt)
     return stopped
 
 

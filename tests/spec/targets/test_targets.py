@@ -1,8 +1,8 @@
 import pytest
 
 from nullsteer.spec import InputError, NullsteerError
+from nullsteer.spec.targets import TARGETS
 from nullsteer.synth.flow.job import Flow
-from nullsteer.synth.targets import TARGETS
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """The reasons to distrust a pass over a recording, as warnings for the user."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nullsteer.common.arrays import Flags
 from nullsteer.golden import Model
 from nullsteer.spec import Spec
 
@@ -17,7 +17,7 @@ class RaisedFlags:
         self._first_frozen: int | None = None
         self._frozen = self._rows = 0
 
-    def add(self, raised: NDArray[np.bool_], frozen: NDArray[np.bool_] | None = None) -> None:
+    def add(self, raised: Flags, frozen: Flags | None = None) -> None:
         frozen = np.zeros_like(raised) if frozen is None else frozen
         if self.first_saturated is None and (raised & ~frozen).any():
             self.first_saturated = self._rows + int((raised & ~frozen).argmax())
@@ -58,7 +58,7 @@ def run_length_warnings(spec: Spec, snapshots: int) -> list[str]:
 def weight_warnings(model: Model) -> list[str]:
     spec, found = model.spec, []
 
-    def place(channels: NDArray[np.bool_]) -> str:
+    def place(channels: Flags) -> str:
         return f" in {channels.sum()} of {spec.channels} channels" * (spec.channels > 1)
 
     if (undetermined := model.undetermined()).any():

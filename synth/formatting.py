@@ -5,9 +5,11 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from nullsteer.spec.targets import TARGETS
+from nullsteer.spec.targets.target import LABELS, RESOURCES
+
 from .sweeps.grid import Sweep, SweepPoint
 from .synthesis import Synthesis
-from .targets import LABELS, RESOURCES, TARGETS
 
 _POINT_COLUMNS = ("sensors", "cells", "cycles_budget")
 _COLUMNS = (

@@ -5,22 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nullsteer.golden.exact import Reals
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden.model import Model
 from nullsteer.golden.reference import Reference
-from nullsteer.golden.unconstrained import Complex
 from nullsteer.sim import sinr
 from nullsteer.sim.analysis.limiting_factor import constraint_sizes
 from nullsteer.sim.deviation import Deviation
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 
 _CHUNK_SAMPLES = 2**18
-_ADC_NOISE = 1 / 6  # in LSB^2
 
-_Chunk = tuple[Complex, NDArray[np.bool_], Complex, Reals]  # codes, restarts, exact outputs, norms
+_Chunk = tuple[Complex, Flags, Complex, Reals]  # codes, restarts, exact outputs, norms
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class Measurement:
         )
 
 
-class Trial:
+class Segment:
     """Plays rows up to `stop`, and measures from `start`. Both are whole frames.
 
     With `keep`, the codes and the exact outputs stay in memory for the next design.
@@ -100,15 +98,15 @@ class Trial:
             if row == self._stop:
                 return
 
-    def _sinr(self, parts: list[Complex]) -> NDArray[np.float64]:
+    def _sinr(self, parts: list[Complex]) -> Reals:
         assert self._recording.scene is not None
         spec, unplayed = self._spec, len(self._recording) - self._stop
         outputs = np.pad(np.concatenate(parts), [(0, unplayed), (0, 0)])
         stop = self._stop // spec.channels
         return sinr.output_sinr(self._recording.scene, spec, outputs, stop=stop)
 
-    def _least_noise(self, frames: int) -> NDArray[np.float64]:
+    def _least_noise(self, frames: int) -> Reals:
         """The energy that each beam must pass: the weakest direction's, by the least weights."""
-        floors = np.maximum(np.linalg.eigvalsh(self._covariance)[:, 0], _ADC_NOISE * frames)
+        floors = np.maximum(np.linalg.eigvalsh(self._covariance)[:, 0], ROUNDING_VARIANCE * frames)
         least_norms, _ = constraint_sizes(self._spec)
         return np.maximum(floors @ least_norms**2, np.finfo(float).tiny)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from nullsteer.common import values
-from nullsteer.spec import InputError
+from nullsteer.common.errors import InputError
 
 
 @dataclass(frozen=True)
 class Board:
     name: str
     platform: str  # a class of amaranth-boards
-    target: str  # with `part`, an entry of synth/targets.py
+    target: str  # with `part`, an entry of `TARGETS`
     part: str
     loader: str  # openFPGALoader's name for the board
     aliases: tuple[str, ...] = ()

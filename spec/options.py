@@ -1,0 +1,31 @@
+"""The choices and defaults that the commands share with the Python functions.
+
+They are kept apart from the code that uses them, so that arguments are parsed with no slow import.
+"""
+
+# Each is a module of `sim.engines`, with `CLOCKS_PER_CHUNK` and a `driver` function.
+HARDWARE_ENGINES = ("amaranth", "icarus", "verilator")
+ENGINES = ("golden", "exact", *HARDWARE_ENGINES)
+PRECISIONS = {"double": "float64", "single": "float32"}
+
+DEFAULT_CLOCK_MHZ = 100.0
+DEFAULT_BAUD = 1_000_000  # divides the clocks of most boards, and those of FTDI's bridges
+DEFAULT_TIMEOUT = 2.0  # seconds
+BEAMS_SHOWN = 4  # in a report
+
+# Each name that SDR programs use, and the type of its I and of its Q.
+RAW_TYPES = {
+    **dict.fromkeys(("cf32", "fc32", "cfile"), "<f4"),
+    **dict.fromkeys(("cf64", "fc64"), "<f8"),
+    **dict.fromkeys(("sc16", "cs16", "ci16"), "<i2"),
+    **dict.fromkeys(("sc8", "cs8", "ci8"), "i1"),
+    "cu8": "u1",
+}
+READ_CHOICES = {
+    "raw_type": tuple(RAW_TYPES),
+    "sensor_axis": ("columns", "rows"),
+    "iq": ("pairs", "blocks", "packed", "none"),
+    "radix": ("hex", "signed", "unsigned", "binary", "octal"),
+    "decimal": ("point", "comma"),
+    "unsigned": ("wrapped", "offset"),
+}
