@@ -4,13 +4,17 @@ BIN := $(VENV)/bin
 MINIMUMS ?= build/minimums
 PACKAGES := common spec golden hdl sim synth cli
 
-.PHONY: demo test test-minimums properties lint bench soak links
+.PHONY: demo test test-all test-minimums properties lint bench soak links
 
 demo: $(VENV)/.installed
 	$(BIN)/nullsteer demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m 'not slow'
+
+# Adds the slow simulator and synthesis matrices.
+test-all: test
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 # Forty times as many drawn designs and streams as `make test` tries.
 properties: $(VENV)/.installed-dev
@@ -28,6 +32,7 @@ lint: $(VENV)/.installed-dev links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p nullsteer
+	PYTHONPATH=build/links $(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/bench.py
@@ -35,7 +40,7 @@ bench: $(VENV)/.installed-dev
 soak: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/soak.py
 
-# mypy and editors cannot see through an editable install, so they get the package as links.
+# mypy, import-linter and editors cannot see through an editable install, so they get links.
 links:
 	mkdir -p build/links/nullsteer
 	for package in $(PACKAGES); do ln -sfn ../../../$$package build/links/nullsteer/$$package; done

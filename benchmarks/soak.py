@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from nullsteer.golden import Exact, Model
 from nullsteer.sim import Emitter, Scene
 from nullsteer.sim.engines import Traffic, simulate
-from nullsteer.sim.verification.comparison import first_difference
+from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, NullsteerError, Spec
 
 MILLION = 10**6

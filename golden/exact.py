@@ -16,6 +16,7 @@ from nullsteer.spec.design import Spec
 from nullsteer.spec.reduction import Reduced, reduce_constraints
 
 from .arithmetic.compiling import compiled
+from .flags import checked_flags
 from .unconstrained import back_substitute, impulse_rows, sensor_weights, triangle_of
 
 # What is left of a column below this share of its norm is rounding noise. Rotated into an empty
@@ -98,8 +99,8 @@ class Exact:
         with_norms: bool,
     ) -> tuple[Complex, Reals]:
         rows = _checked_snapshots(snapshots, self.spec.sensors)
-        restarts = _checked_flags("restart", restart, len(rows))
-        frozen = _checked_flags("freeze", freeze, len(rows))
+        restarts = checked_flags("restart", restart, len(rows))
+        frozen = checked_flags("freeze", freeze, len(rows))
         outputs = np.empty((len(rows), self.spec.beams), complex)
         norms = np.empty((len(rows), self.spec.beams * with_norms))
         parts: list[np.ndarray] = [rows, restarts, frozen, outputs, norms]
@@ -158,9 +159,8 @@ class Exact:
 
 
 def _checked_snapshots(snapshots: ArrayLike, sensors: int) -> Complex:
-    rows = np.require(
-        snapshots, complex, ["C", "W"]
-    )  # a read-only array would compile a second time
+    # A read-only array would make Numba compile a second version.
+    rows = np.require(snapshots, complex, ["C", "W"])
     if rows.ndim != 2 or rows.shape[1] != sensors:
         raise InputError(
             f"the snapshots have shape {rows.shape}, but the spec has {sensors} sensors. "
@@ -174,16 +174,6 @@ def _checked_snapshots(snapshots: ArrayLike, sensors: int) -> Complex:
             f"Give finite values below {_LARGEST:g}."
         )
     return rows
-
-
-def _checked_flags(name: str, flags: ArrayLike | None, count: int) -> Flags:
-    if flags is None:
-        return np.zeros(count, bool)
-    if np.shape(flags) != (count,):
-        raise InputError(
-            f"{name} has shape {np.shape(flags)}, for {count} snapshots. Give one flag for each."
-        )
-    return np.ascontiguousarray(flags, bool)
 
 
 @njit(inline="always")

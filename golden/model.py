@@ -14,9 +14,11 @@ from nullsteer.spec.reduction import Reduced
 
 from .arithmetic import double_word
 from .arithmetic.fixed import ENERGY, WORD_KINDS, Words, words
-from .array import Chunk, Frame, State, streamer
 from .cells import cell_model
 from .cells.error_bar import bar_estimator
+from .cells.frame import Frame
+from .flags import checked_flags
+from .inline import Chunk, State, streamer
 from .results import Results
 from .unconstrained import back_substitute, sensor_weights
 
@@ -76,7 +78,8 @@ class Model:
     ) -> Results:
         """Take n x q complex ADC codes, with a restart and a freeze flag for each row if given."""
         samples = self._samples(codes)
-        restarts, frozen = _flags(restart, len(samples)), _flags(freeze, len(samples))
+        restarts = checked_flags("restart", restart, len(samples))
+        frozen = checked_flags("freeze", freeze, len(samples))
         if frozen.any() and not self.spec.freeze:
             raise InputError("this core cannot freeze. Set freeze = true in [hardware].")
         parts: list[Results] = []
@@ -221,10 +224,3 @@ class Model:
             channel=chunk.channel,
             bar_codes=chunk.bar_codes,
         )
-
-
-def _flags(given: ArrayLike | None, count: int) -> Flags:
-    flags = np.zeros(count, bool) if given is None else np.array(given, bool)
-    if flags.shape != (count,):
-        raise InputError(f"{flags.size} flags came with {count} snapshots. Give one for each.")
-    return flags

@@ -37,14 +37,21 @@ def _aligned(rows: Sequence[Sequence[str]], words: Sequence[int]) -> list[str]:
     ]
 
 
-def synthesis_table(result: Synthesis) -> str:
+def usage(result: Synthesis) -> list[tuple[str, int, int]]:
+    """Return each resource's label, the amount used and the amount available."""
     part = TARGETS[result.target].part(result.part)
+    return [
+        (label, used, part.capacity(resource))
+        for resource, label in LABELS.items()
+        if (used := getattr(result, resource)) is not None
+    ]
+
+
+def synthesis_table(result: Synthesis) -> str:
     rows = [[result.part, "used", "available", ""]]
-    for resource, label in LABELS.items():
-        if (used := getattr(result, resource)) is not None:
-            available = part.capacity(resource)
-            share = f"{used / available:.0%}" if available else ""
-            rows.append([label, f"{used:,}", f"{available:,}", share])
+    for label, used, available in usage(result):
+        share = f"{used / available:.0%}" if available else ""
+        rows.append([label, f"{used:,}", f"{available:,}", share])
     facts = [["Clocks a snapshot", f"{result.cycles_per_snapshot:,}"]]
     if path := result.critical_path:
         facts += [

@@ -5,7 +5,7 @@ import numpy as np
 from nullsteer.golden import Model
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.sim.engines import Traffic
-from nullsteer.sim.verification.comparison import first_difference
+from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, InputError, Precision, Spec
 from support import gaussian, jammed
 

@@ -8,7 +8,7 @@ import pytest
 
 from mutation import mutated
 from nullsteer.golden import Model
-from nullsteer.golden import array as golden_array
+from nullsteer.golden import inline as golden_array
 from nullsteer.hdl.array import routing, schedule
 from nullsteer.hdl.array import systolic as array
 from nullsteer.hdl.bus import shell

@@ -3,11 +3,7 @@
 import argparse
 
 from nullsteer.cli.inputs import open_data
-from nullsteer.cli.stream_output import (
-    save_stream,
-    stream_choices,
-    stream_files,
-)
+from nullsteer.cli.stream_output import save_stream, stream_choices, stream_files
 from nullsteer.sim.streaming.host import BoardBeamforming
 from nullsteer.spec import Spec
 

@@ -8,8 +8,8 @@ from nullsteer.common import values
 from nullsteer.common.files import new_file
 from nullsteer.common.progress import Progress, remark, say
 from nullsteer.hdl.beamformer import core_timing
+from nullsteer.sim.analysis.default_scene import default_scene
 from nullsteer.sim.analysis.performance import measure_performance
-from nullsteer.sim.scenes.default_scene import default_scene
 from nullsteer.spec import InputError, Spec
 from nullsteer.synth.flow.cache import Cache
 from nullsteer.synth.flow.job import Flow

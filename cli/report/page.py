@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
-import jinja2
 from matplotlib.axes import Axes
 
+from nullsteer.common.templates import templates_beside
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.hdl.beamformer import core_timing
@@ -15,9 +14,8 @@ from nullsteer.sim.analysis.performance import BARS, Performance
 from nullsteer.spec import dumps
 from nullsteer.spec.cells import CELL_KINDS
 from nullsteer.spec.options import BEAMS_SHOWN
-from nullsteer.spec.targets import TARGETS
-from nullsteer.spec.targets.target import LABELS
 from nullsteer.synth import Synthesis
+from nullsteer.synth.formatting import usage
 
 from . import pattern_plots, time_plots
 from .diagram import diagram_of
@@ -38,13 +36,7 @@ def _significant(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
 
 
-_ENVIRONMENT = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+_ENVIRONMENT = templates_beside(__file__, autoescape=True, lstrip_blocks=True)
 _ENVIRONMENT.filters |= {
     "db": _decibels,
     "significant": _significant,
@@ -85,15 +77,6 @@ def _plots(found: Performance, patterns: dict[int, Pattern]) -> dict[str, str]:
         return {name: _plot(found, list(patterns), draw) for name, draw in drawers.items()}
 
 
-def _usage(resources: Synthesis) -> list[tuple[str, int, int]]:
-    part = TARGETS[resources.target].part(resources.part)
-    return [
-        (label, used, part.capacity(resource))
-        for resource, label in LABELS.items()
-        if (used := getattr(resources, resource)) is not None
-    ]
-
-
 def render(
     found: Performance,
     resources: Synthesis | None = None,
@@ -102,7 +85,7 @@ def render(
 ) -> bytes:
     """Return the page, in UTF-8."""
     spec, recording = found.spec, found.recording
-    channel = found.busiest_channel if channel is None else channel
+    channel = found.most_cancelled_channel if channel is None else channel
     marked = marks(spec, recording.scene, channel)
     patterns = {
         beam: Pattern(
@@ -128,7 +111,7 @@ def render(
         cycles=cycles,
         latency=latency,
         resources=resources,
-        usage=_usage(resources) if resources else [],
+        usage=usage(resources) if resources else [],
         version=VERSION,
     )
     return page.encode(errors="replace")  # a file's name need not be valid Unicode

@@ -59,7 +59,7 @@ class Performance:
     warnings: tuple[str, ...]
 
     @property
-    def busiest_channel(self) -> int:
+    def most_cancelled_channel(self) -> int:
         """The channel from which the core removed the largest share of the power."""
         if self.spec.channels == 1:
             return 0

@@ -8,23 +8,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import jinja2
 from amaranth import Shape
 from amaranth.lib import wiring
 
 from nullsteer.common.processes import running
+from nullsteer.common.templates import templates_beside
 from nullsteer.hdl.export import verilog
 from nullsteer.hdl.export.axi_core import port_signature
 from nullsteer.spec import InputError, NullsteerError, Spec
 
 from .script import Driver, Layout, Records, Script, Waveform
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-    undefined=jinja2.StrictUndefined,
-    keep_trailing_newline=True,
-    trim_blocks=True,
-)
+_TEMPLATES = templates_beside(__file__, keep_trailing_newline=True)
 
 
 def find_tool(names: Sequence[str], cure: str, path: str | None = None) -> str:

@@ -20,7 +20,7 @@ from .readers.matlab_files import read_mat
 from .readers.numpy_files import read_npy, read_npz
 from .readers.raw_files import read_raw, type_in_name
 from .readers.stored import Stored, reading
-from .readers.text_files import read_text
+from .readers.text_files import read_table
 from .readers.variables import choose_variable
 from .readers.wav_files import read_wav
 from .samples import Samples
@@ -74,7 +74,7 @@ def read_files(
             case "wav":
                 stored.append(read_wav(path))
             case "text":
-                stored.append(read_text(path, spec, sensors, options))
+                stored.append(read_table(path, spec, sensors, options))
             case _:
                 stored.append(read_raw(path, kind, sensors))
     stored[0].warnings += _order_warnings(paths)

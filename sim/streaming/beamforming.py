@@ -6,19 +6,18 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nullsteer.common import values
 from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden import Exact, Model, Results
 from nullsteer.sim.engines import simulate
+from nullsteer.sim.engines.difference import first_difference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, as_recording
-from nullsteer.sim.verification.comparison import first_difference
 from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.options import ENGINES, HARDWARE_ENGINES
 
-from .row_flags import RowFlags, Span
+from .row_flags import RowFlags, RowRange
 from .run_warnings import RaisedFlags, run_length_warnings, weight_warnings
 
 _VALUES_PER_CHUNK = 2**18
@@ -60,9 +59,7 @@ class Beamformed:
     """What `run` returns. Axes for channels and beams are there only if there are several."""
 
     outputs: Complex  # n x beams, in the input's units
-    saturated: NDArray[
-        np.bool_
-    ]  # n: the core's flag, for saturation or an unreliable frozen output
+    saturated: Flags  # n: set by saturation, or by an unreliable frozen output
     error_bars: Reals | None = None  # as `outputs`
     weights: Complex | None = None  # channels x beams x q, after the last snapshot
     warnings: tuple[str, ...] = ()
@@ -80,7 +77,7 @@ class Beamforming:
         weights: bool = False,
         error_bars: bool = False,
         restart: Sequence[int] = (),
-        freeze: Sequence[Span] = (),
+        freeze: Sequence[RowRange] = (),
     ) -> None:
         self.recording, self._engine = recording, values.choice("the engine", engine, ENGINES)
         if error_bars and engine == "exact":
@@ -171,7 +168,7 @@ def run(
     weights: bool = False,
     error_bars: bool = False,
     restart: Sequence[int] = (),
-    freeze: Sequence[Span] = (),
+    freeze: Sequence[RowRange] = (),
     progress: bool = False,
 ) -> Beamformed:
     """Beamform an array, a file, one file for each sensor, or a scene.

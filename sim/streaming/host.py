@@ -10,7 +10,7 @@ from nullsteer.spec import InputError, Spec
 from nullsteer.spec.options import DEFAULT_BAUD, DEFAULT_TIMEOUT
 
 from .beamforming import Beamforming, CheckedCore, Core
-from .row_flags import Span
+from .row_flags import RowRange
 
 _WINDOWS_PER_CHUNK = 32  # the line drains between chunks
 _FEW_CELL_UPDATES = 2**16  # for which the model is quicker interpreted than compiled
@@ -32,7 +32,7 @@ class BoardBeamforming(Beamforming):
         weights: bool = False,
         error_bars: bool = False,
         restart: Sequence[int] = (),
-        freeze: Sequence[Span] = (),
+        freeze: Sequence[RowRange] = (),
     ) -> None:
         for wanted, built, what, key in (
             (freeze, spec.freeze, "freeze", "freeze"),

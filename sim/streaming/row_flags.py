@@ -9,7 +9,7 @@ from nullsteer.common import values
 from nullsteer.common.arrays import Flags
 from nullsteer.spec import InputError, Spec
 
-Span = tuple[int, int | None]
+RowRange = tuple[int, int | None]
 
 
 def restart_interval(spec: Spec) -> int | None:
@@ -22,7 +22,7 @@ class RowFlags:
     """Rows count from 0. A span takes in its start but not its stop, and spans may overlap."""
 
     def __init__(
-        self, rows: int, channels: int, restart: Sequence[int], freeze: Sequence[Span]
+        self, rows: int, channels: int, restart: Sequence[int], freeze: Sequence[RowRange]
     ) -> None:
         self._rows, self._channels = rows, channels
         listed = restart if values.is_list(restart) else [restart]
@@ -52,7 +52,7 @@ class RowFlags:
         rows = max(stop - start - np.diff(spans.clip(start, stop)).sum() for start, stop in runs)
         return -(-int(rows) // self._channels)
 
-    def _span(self, span: Span) -> tuple[int, int]:
+    def _span(self, span: RowRange) -> tuple[int, int]:
         if not values.is_list(span) or len(span) != 2:
             raise InputError(f"freeze has {span!r}. Give pairs of rows, such as [(1000, 2000)].")
         start = values.whole("the start of a freeze", span[0], 0, self._rows - 1)

@@ -4,11 +4,10 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from nullsteer.common.files import PathLike, new_file
-from nullsteer.golden import Model, Results
+from nullsteer.golden import Model
 from nullsteer.sim.engines import ProtocolError, SimulatedCore, Waveform, simulate
+from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Spec
 
 from .stimuli import Stimulus
@@ -23,29 +22,6 @@ class Mismatch:
     name: str
     text: str
     clock: int
-
-
-def first_difference(hardware: Results, golden: Results) -> tuple[int, str] | None:
-    """Return the first row that differs in any bit, and both its values in words."""
-    fields = {
-        "words": "the output word (I, Q)",
-        "saturated": "the saturation flag",
-        "channel": "the channel",
-        "bar_codes": "the error bar's code",
-    }
-    found = []
-    for field, label in fields.items():
-        ours, theirs = getattr(hardware, field), getattr(golden, field)[: len(hardware)]
-        for row, *rest in np.argwhere(ours != theirs)[:1].tolist():
-            at = (row, *rest[:1])
-            beam = f" of beam {rest[0]}" if rest and golden.ports.beams > 1 else ""
-            values = f"{_shown(ours[at])} in the hardware and {_shown(theirs[at])} in golden"
-            found.append((row, f"{label}{beam} is {values}"))
-    return min(found, key=lambda each: each[0], default=None)
-
-
-def _shown(value: np.ndarray) -> str:
-    return str(tuple(value.tolist()) if value.ndim else int(value))
 
 
 def compare(

@@ -40,7 +40,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found. `waveform` shows the first mismatch in the hardware, if there was one."""
+    """What `verify` found. `waveform` shows the first mismatch, if there was one."""
 
     hardware: tuple[Check, ...]
     accuracy: tuple[Check, ...]

@@ -6,7 +6,7 @@ import pytest
 from hardware_checks import assert_equals_golden, random_constraints, random_spec
 from nullsteer.golden import Exact, Model
 from nullsteer.sim.engines import simulate
-from nullsteer.sim.verification.comparison import first_difference
+from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Precision, Spec
 from support import jammed, line_spec, need, rms
 

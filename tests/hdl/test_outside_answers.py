@@ -7,7 +7,7 @@ import numpy as np
 from nullsteer.golden import Model
 from nullsteer.sim import run
 from nullsteer.sim.engines import simulate
-from nullsteer.sim.verification.comparison import first_difference
+from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, Spec
 from support import lapack_outputs, line_spec, need, rms, shared_data
 

@@ -6,7 +6,7 @@ import pytest
 from hardware_checks import rough_stream
 from nullsteer.golden import Model
 from nullsteer.sim.engines import Traffic, simulate
-from nullsteer.sim.verification.comparison import first_difference
+from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Precision
 from support import jammed, line_spec, need
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from nullsteer.spec import InputError
 
-from .stored import Span, Stored, holds_numbers, on_disk, reading, unpacked, whole_file
+from .stored import ByteRange, Stored, holds_numbers, on_disk, reading, unpacked, whole_file
 from .variables import RATE_NAMES, Chooser, Variable, stated_rate
 
 _LONGEST_HEADER = 1 << 16
@@ -42,7 +42,7 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return np.lib.format.read_array_header_2_0(file)
 
 
-def _array(name: str, span: Span) -> Stored:
+def _array(name: str, span: ByteRange) -> Stored:
     head = io.BytesIO(span.read(0, _LONGEST_HEADER))
     shape, fortran, dtype = _header(head)
     if not holds_numbers(dtype):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nullsteer.spec import InputError
 from nullsteer.spec.options import RAW_TYPES
 
-from .stored import Index, Span, Stored, on_disk, whole_file
+from .stored import ByteRange, Index, Stored, on_disk, whole_file
 
 
 def type_in_name(path: Path) -> str | None:
@@ -29,7 +29,7 @@ def read_raw(path: Path, raw_type: str, sensors: int) -> Stored:
 
 
 def interleaved(
-    name: str, span: Span, part: np.dtype[Any], is_complex: bool, sensors: int
+    name: str, span: ByteRange, part: np.dtype[Any], is_complex: bool, sensors: int
 ) -> Stored:
     """Unsigned samples are offset binary: their zero is half of their range."""
     sample = np.dtype([("i", part), ("q", part)]) if is_complex else part

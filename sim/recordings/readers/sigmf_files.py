@@ -21,13 +21,13 @@ from nullsteer.common.text.table import decode
 from nullsteer.spec import InputError
 
 from .raw_files import interleaved
-from .stored import Span, Stored, reading, unpacked, whole_file
+from .stored import ByteRange, Stored, reading, unpacked, whole_file
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _HASH_BLOCK = 1 << 22
 
-Finder = Callable[[str], Span | None]
+Finder = Callable[[str], ByteRange | None]
 
 
 def read_sigmf(path: Path, progress: bool) -> list[Stored]:
@@ -37,7 +37,7 @@ def read_sigmf(path: Path, progress: bool) -> list[Stored]:
             return _archive(path, progress)
         opened = []
 
-        def find(name: str) -> Span | None:
+        def find(name: str) -> ByteRange | None:
             opened.append(Path(name))
             return whole_file(Path(name)) if Path(name).is_file() else None
 
@@ -73,7 +73,7 @@ def _archive(path: Path, progress: bool) -> list[Stored]:
     return recordings
 
 
-def _members(path: Path) -> dict[str, Span]:
+def _members(path: Path) -> dict[str, ByteRange]:
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as zipped:
             return {name: unpacked(zipped.open(name)) for name in zipped.namelist()}
@@ -154,7 +154,7 @@ def _recording(name: str, meta: str, find: Finder, progress: bool) -> Stored:
     return stored
 
 
-def _sha512(span: Span, progress: bool) -> str:
+def _sha512(span: ByteRange, progress: bool) -> str:
     digest = hashlib.sha512()
     with Progress(progress).bar("checksum", span.size, "B") as bar:
         for start in range(0, span.size, _HASH_BLOCK):

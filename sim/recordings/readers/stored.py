@@ -42,13 +42,13 @@ class Stored:
 
 
 @dataclass(eq=False)
-class Span:
+class ByteRange:
     """A stretch of bytes in a file."""
 
     file: Path | IO[bytes]
     start: int
     size: int
-    whole: "Span | None" = None  # keeps a scratch file open while a part of it is in use
+    whole: "ByteRange | None" = None  # keeps a scratch file open while a part of it is in use
 
     def read(self, start: int = 0, size: int | None = None) -> bytes:
         size = self.size - start if size is None else min(size, self.size - start)
@@ -56,18 +56,18 @@ class Span:
             return b""
         return np.memmap(self.file, "u1", "r", self.start + start, size).tobytes()
 
-    def part(self, start: int, size: int) -> "Span":
-        return Span(self.file, self.start + start, size, self)
+    def part(self, start: int, size: int) -> "ByteRange":
+        return ByteRange(self.file, self.start + start, size, self)
 
 
-def whole_file(path: Path) -> Span:
-    return Span(path.absolute(), 0, path.stat().st_size)
+def whole_file(path: Path) -> ByteRange:
+    return ByteRange(path.absolute(), 0, path.stat().st_size)
 
 
-def unpacked(member: IO[bytes]) -> Span:
+def unpacked(member: IO[bytes]) -> ByteRange:
     """Copy an archive's member to a nameless scratch file, which goes when the span does."""
     file = tempfile.TemporaryFile()  # noqa: SIM115
-    span = Span(file, 0, 0)
+    span = ByteRange(file, 0, 0)
     weakref.finalize(span, file.close)
     with member:
         shutil.copyfileobj(member, file, 1 << 20)
@@ -109,7 +109,7 @@ def in_memory(name: str, array: NDArray[Any], **facts: Any) -> Stored:
 
 
 def on_disk(
-    name: str, span: Span, dtype: np.dtype[Any], shape: tuple[int, ...], fortran: bool = False
+    name: str, span: ByteRange, dtype: np.dtype[Any], shape: tuple[int, ...], fortran: bool = False
 ) -> Stored:
     needed = math.prod(shape) * dtype.itemsize
     if span.size != needed:

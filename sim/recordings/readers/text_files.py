@@ -17,7 +17,7 @@ from .words import RADIXES, read_words, to_signed
 _PREFIXED = re.compile(r"0[xX][0-9a-fA-F]+")
 
 
-def read_text(path: Path, spec: Spec, sensors: int, options: ReadOptions) -> Stored:
+def read_table(path: Path, spec: Spec, sensors: int, options: ReadOptions) -> Stored:
     lines = read_lines(path, sideways_rows=sensors)
     if (header := find_ila_header(lines)) is not None:
         return read_ila(path, lines[header:], spec, sensors, options)

@@ -14,7 +14,7 @@ from nullsteer.sim.recordings.readers.sigmf_files import DATA, META
 from nullsteer.sim.recordings.recording import Recording
 from nullsteer.spec import InputError
 
-from .formats import FORMATS, Job, Sink
+from .formats import FORMATS, Destination, Sink
 
 _MAT_LIMIT = 2**31 - 1024  # bytes of one variable
 
@@ -22,16 +22,16 @@ _MAT_LIMIT = 2**31 - 1024  # bytes of one variable
 class ResultWriter:
     """Takes the rows in order. The last one completes the file, so only a rename is left."""
 
-    def __init__(self, job: Job, sink: Sink) -> None:
-        self._job, self._sink, self.rows_left = job, sink, job.shape[0]
+    def __init__(self, out: Destination, sink: Sink) -> None:
+        self._out, self._sink, self.rows_left = out, sink, out.shape[0]
         next(sink)
-        self.write(np.empty((0, *job.shape[1:]), job.dtype))
+        self.write(np.empty((0, *out.shape[1:]), out.dtype))
 
     def write(self, chunk: ArrayLike) -> None:
-        columns = math.prod(self._job.shape[1:])
-        rows = np.ascontiguousarray(chunk, self._job.dtype).reshape(-1, columns)
+        columns = math.prod(self._out.shape[1:])
+        rows = np.ascontiguousarray(chunk, self._out.dtype).reshape(-1, columns)
         if len(rows) > self.rows_left:
-            raise ValueError(f"more rows than the shape {self._job.shape} has")
+            raise ValueError(f"more rows than the shape {self._out.shape} has")
         self.rows_left -= len(rows)
         try:
             if len(rows):
@@ -40,7 +40,7 @@ class ResultWriter:
                 next(self._sink, None)
         except OSError as error:
             raise InputError(
-                f"cannot write {self._job.path.name}: {error.strerror or error}. "
+                f"cannot write {self._out.path.name}: {error.strerror or error}. "
                 "Choose another place."
             ) from None
 
@@ -96,10 +96,12 @@ def result_writer(
         sample_rate = sample_rate or recording.sample_rate
     with ExitStack() as stack:
         scratch = [stack.enter_context(new_file(file)) for file in result_files(path)]
-        job = Job(scratch[0], scratch[-1], tuple(map(int, shape)), dtype, name, sample_rate, stft)
-        sink = FORMATS[suffix](job)
+        out = Destination(
+            scratch[0], scratch[-1], tuple(map(int, shape)), dtype, name, sample_rate, stft
+        )
+        sink = FORMATS[suffix](out)
         stack.callback(sink.close)
-        writer = ResultWriter(job, sink)
+        writer = ResultWriter(out, sink)
         yield writer
         if writer.rows_left:
             raise ValueError(f"{writer.rows_left} rows of {path} were not written")

@@ -10,9 +10,9 @@ from nullsteer.sim import Emitter, Scene, run, sinr
 from nullsteer.sim.analysis import performance
 from nullsteer.sim.analysis.averages import Welch
 from nullsteer.sim.analysis.beam_patterns import gain_db, marks
+from nullsteer.sim.analysis.default_scene import default_scene
 from nullsteer.sim.analysis.performance import measure_performance
 from nullsteer.sim.recordings import open_recording
-from nullsteer.sim.scenes.default_scene import default_scene
 from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.spec import Constraint, Spec, load
 from support import ROOT, gaussian, jammed, lapack_weights, line_spec, rms

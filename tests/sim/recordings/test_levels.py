@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from recording_forms import CLEAN, SPEC, npy
 
-from nullsteer.sim.recordings import ReadOptions, open_recording, progress
+from nullsteer.common import progress
+from nullsteer.sim.recordings import ReadOptions, open_recording
 from support import ROOT, gaussian, jammed, line_spec, to_codes
 
 NOISE = gaussian(np.random.default_rng(1), 50000, 4)

@@ -142,7 +142,8 @@ def test_an_interrupted_sweep_stops_its_tools_and_resumes(tools, tmp_path, monke
 
 
 def test_a_cluster_gives_the_same_and_can_be_interrupted(tools, monkeypatch):
-    distributed = pytest.importorskip("distributed")
+    import distributed
+
     places = []
     tools.during = lambda sensors, watch: places.append(distributed.get_worker().address)
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}

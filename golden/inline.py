@@ -1,4 +1,4 @@
-"""A stream through the whole array: constraint rows, adaptive rows of either kind, final cell."""
+"""The inline architecture: every snapshot passes through the whole array."""
 
 import zlib
 from collections.abc import Callable
@@ -15,30 +15,14 @@ from nullsteer.common.arrays import Flags
 from nullsteer.spec.arithmetic.error_bar import UNTRUSTWORTHY
 
 from .arithmetic.compiling import compiled
-from .arithmetic.double_word import widened
-from .arithmetic.fixed import OUTPUT, WORD, Words, rounded, saturated
+from .arithmetic.fixed import Words
+from .cells.constraint import constraint_rows
 from .cells.error_bar import BarEstimator, Levels, error_bar_step
+from .cells.final import final_cell
+from .cells.frame import Frame
 
 # The packages whose functions and constants are compiled into the loop.
 _COMPILED = ("golden", "golden.arithmetic", "golden.cells", "spec.arithmetic")
-
-
-class Frame(NamedTuple):
-    """The constants that do not depend on the kind of cell."""
-
-    double: bool | None  # for `widened`
-    word_bits: int
-    fraction_bits: int
-    output_bits: int
-    output_drop: int  # the fraction bits of u that the output leaves out
-    offset: int
-    constraint_drop: int
-    gamma_bits: int  # fraction bits
-    least_gamma: int  # below it, a frozen output is flagged
-    loading: int  # the loading row's one entry; 0 without loading
-    order: NDArray[np.int64]
-    coefficients: Words
-    overflow_levels: Words  # the least size that overflows, for each kind of word
 
 
 class State(NamedTuple):
@@ -65,51 +49,6 @@ class Chunk(NamedTuple):
     words: Words
     saturated: Flags
     bar_codes: Levels
-
-
-@register_jitable(forceinline=True)
-def constraint_rows(f: Frame, coefficients: Words, x: Words, z: Words, peaks: Words) -> None:
-    """Set z to `[x[k:], 0] + x[:k] @ coefficients`, one real product at a time."""
-    constraints, drop, bits = len(coefficients), f.constraint_drop, f.word_bits
-    for j in range(coefficients.shape[1]):
-        re = im = f.offset
-        if constraints + j < len(x):
-            re += x[constraints + j, 0] << f.fraction_bits
-            im += x[constraints + j, 1] << f.fraction_bits
-        for i in range(constraints):
-            t_re = widened(coefficients[i, j, 0], f.double)
-            t_im = widened(coefficients[i, j, 1], f.double)
-            re = saturated(re + rounded(x[i, 0] * t_re, drop), bits, peaks, WORD)
-            re = saturated(re - rounded(x[i, 1] * t_im, drop), bits, peaks, WORD)
-            im = saturated(im + rounded(x[i, 0] * t_im, drop), bits, peaks, WORD)
-            im = saturated(im + rounded(x[i, 1] * t_re, drop), bits, peaks, WORD)
-        z[j, 0], z[j, 1] = re, im
-
-
-@register_jitable
-def _quotient(dividend: int, shift: int, divisor: int, bits: int) -> int:
-    """Return (dividend << shift) // divisor by long division, or 2^bits if it is no less."""
-    if divisor == 0:
-        return 1 << bits
-    quotient, remainder = dividend // divisor, dividend % divisor
-    for _ in range(shift):
-        quotient, remainder = 2 * min(quotient, 1 << (bits - 1)), 2 * remainder
-        if remainder >= divisor:
-            quotient, remainder = quotient + 1, remainder - divisor
-    return min(quotient, 1 << bits)
-
-
-@register_jitable(forceinline=True)
-def final_cell(f: Frame, u: int, minus_gamma: int, frozen: bool, peaks: Words) -> int:
-    """Return -gamma u, or when frozen -u / gamma, the output under the weights as they stand."""
-    if not frozen:
-        result = rounded(widened(u, f.double) * minus_gamma, f.gamma_bits + f.output_drop)
-        return saturated(result, f.output_bits, peaks, OUTPUT)
-    most = (1 << (f.output_bits - 1)) - 1
-    size = _quotient(abs(u), f.gamma_bits - f.output_drop, abs(minus_gamma), f.output_bits)
-    if abs(minus_gamma) >= f.least_gamma:  # otherwise it is flagged already, and only for itself
-        size = saturated(size, f.output_bits, peaks, OUTPUT)
-    return -min(size, most) if (u < 0) != (minus_gamma < 0) else min(size, most)
 
 
 @register_jitable(forceinline=True)

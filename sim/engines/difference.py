@@ -1,0 +1,28 @@
+"""Finds where the results of the hardware differ from those of the golden model."""
+
+import numpy as np
+
+from nullsteer.golden import Results
+
+
+def first_difference(hardware: Results, golden: Results) -> tuple[int, str] | None:
+    """Return the first row that differs in any bit, and both its values in words."""
+    fields = {
+        "words": "the output word (I, Q)",
+        "saturated": "the saturation flag",
+        "channel": "the channel",
+        "bar_codes": "the error bar's code",
+    }
+    found = []
+    for field, label in fields.items():
+        ours, theirs = getattr(hardware, field), getattr(golden, field)[: len(hardware)]
+        for row, *rest in np.argwhere(ours != theirs)[:1].tolist():
+            at = (row, *rest[:1])
+            beam = f" of beam {rest[0]}" if rest and golden.ports.beams > 1 else ""
+            values = f"{_shown(ours[at])} in the hardware and {_shown(theirs[at])} in golden"
+            found.append((row, f"{label}{beam} is {values}"))
+    return min(found, key=lambda each: each[0], default=None)
+
+
+def _shown(value: np.ndarray) -> str:
+    return str(tuple(value.tolist()) if value.ndim else int(value))
