@@ -49,7 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=SIZES, help="measure at this limit alone")
     only = parser.parse_args().only
-    print("| Sensors | Channels | Clocks a snapshot | CPU time | Peak memory | Verilog |")
+    print("| Sensors | Channels | Clock cycles per snapshot | CPU time | Peak memory | Verilog |")
     print("|---|---|---|---|---|---|")
     for sensors, channels, cycles in [SIZES[only]] if only else SIZES.values():
         seconds, peak, size = measure(spec_of(sensors, channels, cycles))

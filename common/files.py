@@ -44,7 +44,7 @@ def _staging(destination: Path) -> Iterator[Path]:
             yield Path(scratch)
     except OSError as error:
         raise InputError(
-            f"cannot write {destination}: {error.strerror or error}. Choose another place."
+            f"cannot write {destination}: {error.strerror or error}. Choose another location."
         ) from None
 
 
@@ -75,7 +75,7 @@ def new_files(folder: PathLike) -> Iterator[Path]:
         }
         for target in moves.values():
             if target.is_dir():
-                raise InputError(f"{target} is a folder. Remove it, or choose another place.")
+                raise InputError(f"{target} is a folder. Remove it, or choose another location.")
         for source, target in moves.items():
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.move(source, target)

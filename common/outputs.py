@@ -108,7 +108,7 @@ def modified_later(file: Path, batch: Iterable[Path], start: Path | None = None)
 
 
 def _file_digest(path: Path) -> str:
-    # Git on Windows changes line endings, which is no edit.
+    # Git on Windows changes line endings, which is not a edit.
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
@@ -136,12 +136,14 @@ def _check_place(path: Path) -> None:
     except (FileNotFoundError, NotADirectoryError):
         mode = stat.S_IFREG
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise InputError(
+            f"cannot write {path}: {error.strerror}. Choose another location."
+        ) from None
     if not stat.S_ISREG(mode):
         kind = "a folder" if stat.S_ISDIR(mode) else "a device or a pipe"
-        raise InputError(f"{path} is {kind}. Give the name of a file, or choose another place.")
+        raise InputError(f"{path} is {kind}. Give the name of a file, or choose another location.")
     folder = next(each for each in path.parents if os.path.lexists(each))
     if not folder.is_dir():
         raise InputError(f"cannot write {path}: {folder} is a file. Give the name of a folder.")
     if not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write {path}: {folder} is read-only. Choose another place.")
+        raise InputError(f"cannot write {path}: {folder} is read-only. Choose another location.")

@@ -63,7 +63,8 @@ class Exact:
         if (problem.adaptive_rows, problem.beams) != (present.adaptive_rows, present.beams):
             raise InputError(
                 f"this array holds {len(present.constraints)} constraints and {present.beams} "
-                f"beams, not {len(problem.constraints)} and {problem.beams}. Give as many."
+                f"beams, not {len(problem.constraints)} and {problem.beams}. Give the same "
+                "numbers of each."
             )
         # A steerable core keeps its pivots, and they choose among weights that are not unique.
         order = self.spec.reduced.order if self.spec.steerable else None
@@ -164,7 +165,7 @@ def _checked_snapshots(snapshots: ArrayLike, sensors: int) -> Complex:
     if rows.ndim != 2 or rows.shape[1] != sensors:
         raise InputError(
             f"the snapshots have shape {rows.shape}, but the spec has {sensors} sensors. "
-            "Give one snapshot a row, and one sensor a column."
+            "Give one snapshot per row, and one sensor per column."
         )
     parts = rows.view(float)
     if len(rows) and not (parts.min() > -_LARGEST and parts.max() < _LARGEST):

@@ -186,7 +186,7 @@ class Model:
         if snapshots.ndim != 2 or snapshots.shape[1] != self.spec.sensors:
             raise InputError(
                 f"the data has shape {snapshots.shape}. "
-                f"Give one snapshot a row, with {self.spec.sensors} columns."
+                f"Give one snapshot per row, with {self.spec.sensors} columns."
             )
         parts = snapshots.view(float).reshape(*snapshots.shape, 2)
         top = 2 ** (self.spec.input_bits - 1)
@@ -194,7 +194,7 @@ class Model:
         if wrong.any():
             row, sensor, _ = np.argwhere(wrong)[0]
             raise InputError(
-                f"snapshot {row}, sensor {sensor} is {snapshots[row, sensor]}, which is no "
+                f"snapshot {row}, sensor {sensor} is {snapshots[row, sensor]}, which is not a "
                 f"{self.spec.input_bits}-bit ADC code. Scale and round the data first."
             )
         return parts.astype(np.int64)

@@ -59,7 +59,7 @@ def _check_array(spec: "Spec") -> None:
         _check_positions(spec)
     if (spec.wave_speed is None) != (spec.frequencies is None):
         raise InputError(
-            "wave_speed and frequencies go together: with them, lengths are in metres. "
+            "wave_speed and frequencies must be given together: with them, lengths are in metres. "
             "Give both, or neither for lengths in wavelengths."
         )
     if spec.frequencies is None:
@@ -90,7 +90,10 @@ def _check_positions(spec: "Spec") -> None:
             "Give one for each sensor."
         )
     if {len(place) for place in places} not in ({1}, {2}, {3}):
-        raise InputError("positions are mixed. Give them all as x, [x, y] or [x, y, z].")
+        raise InputError(
+            "positions have different numbers of coordinates. Give them all as x, [x, y] or [x, "
+            "y, z]."
+        )
     values.settle(spec, positions=places)
 
 
@@ -117,7 +120,7 @@ def _check_adaptation(spec: "Spec") -> None:
     elif highest > 1 - 1 / MAX_MEMORY:
         raise InputError(
             f"with forgetting = {highest} the words grow without limit. Set max_snapshots in "
-            "[adapt] to the longest run between restarts, or forget faster."
+            "[adapt] to the longest run between restarts, or lower the forgetting factor."
         )
     most = (2 ** (spec.input_bits - 1) - 1) * lowest**0.25 / spec.sensors**0.5
     if spec.loading and not 1 <= spec.loading <= most:
@@ -132,8 +135,9 @@ def _check_constraints(spec: "Spec") -> None:
     values.settle(spec, constraints=constraints)
     if not 1 <= len(constraints) < spec.sensors:
         raise InputError(
-            f"there are {len(constraints)} constraints for {spec.sensors} sensors. Give from "
-            f"1 to {spec.sensors - 1} [[constraint]] tables, to leave something to adapt."
+            f"there are {len(constraints)} constraints for {spec.sensors} sensors. Give from 1 to "
+            f"{spec.sensors - 1} [[constraint]] tables, so that at least one weight is free to "
+            "adapt."
         )
     values.whole("the number of beams", spec.beams, 1, MAX_BEAMS)
     for number, each in enumerate(constraints, 1):

@@ -37,7 +37,7 @@ class Constraint:
         if self.angle is not None:
             values.settle(self, angle=values.real("angle", self.angle))
         elif self.elevation:
-            raise InputError("elevation goes with angle, not with a row. Remove it.")
+            raise InputError("elevation applies only to an angle, not to a row. Remove it.")
         elif self.row is not None:
             values.settle(self, row=_row("row", self.row))
         else:

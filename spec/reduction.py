@@ -80,8 +80,8 @@ def _refuse_dependent(rows: Complex) -> None:
     cure = "Remove one of them, or move their directions apart."
     if len(rows) > 1 and np.allclose(rows[channel], 1):
         cure = (
-            "All directions look alike at 0 Hz: set `lowest_frequency` in [array] to steer "
-            "the channels below it as if they were at that frequency."
+            "All directions have the same steering vector at 0 Hz: set `lowest_frequency` in "
+            "[array] to steer the channels below it as if they were at that frequency."
         )
     raise InputError(
         f"{place}the constraints are dependent: constraint {row + 1} is a combination of "

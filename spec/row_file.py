@@ -15,7 +15,7 @@ from nullsteer.common.text.table import find_table, read_lines
 
 _SUFFIXES = (".npy", ".csv", ".txt")
 _LARGEST_MIB = 16  # 4,096 channels of 64 sensors, with every digit, take 14 MB
-_MARK_CURE = "Write it with no mark, or with a fourth decimal"
+_MARK_CURE = "Write it without the mark, or add a fourth decimal place"
 
 
 def read_rows(path: Path) -> Complex:

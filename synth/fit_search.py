@@ -1,7 +1,7 @@
 """The smallest change that would make a design fit.
 
 Candidates are tried from the least change up. Each is estimated by scaling the latest synthesis of
-the same kind of cells, and the first that promises to fit is synthesised to make sure.
+the same kind of cells, and the first that promises to fit is synthesized to make sure.
 """
 
 import dataclasses
@@ -24,13 +24,13 @@ from .flow.job import Flow
 from .synthesis import Synthesis, measure
 
 NOTHING_FITS = (
-    "No fold, kind of cell or number of channels is expected to fit. Use fewer sensors, narrower "
-    "words (see `nullsteer tune`) or a larger family."
+    "No throughput, kind of cell or number of channels is expected to fit. Use fewer sensors, "
+    "narrower words (see `nullsteer tune`) or a larger family."
 )
 MOST_CHECKS = 4
 CHEAP_LUTS = 40_000  # a larger design takes minutes to synthesise
 # Guesses at how logic scales as cells start or stop iterating in place. Both are hopeful, so that
-# a doubtful design is synthesised and not passed over.
+# a doubtful design is synthesized and not passed over.
 _ITERATION_SCALE = {(False, True): 1 / 8, (True, False): 2}
 _DEEP_CHANNELS = 32  # from here on block RAM holds mostly state, which folding does not shrink
 
@@ -45,13 +45,13 @@ class Remedy:
 
     def __str__(self) -> str:
         if "part" in self.changes:
-            return f"It fits a larger part as it is: --part {self.changes['part']}."
+            return f"It fits a larger part without changes: --part {self.changes['part']}."
         changes = " and ".join(f"{key} = {value!r}" for key, value in self.changes.items())
         changes = changes.replace("'", '"')
         counts = ", ".join(f"{count:,} {LABELS[name]}" for name, count in self.counts.items())
         if self.checked:
-            return f"It fits with {changes} (synthesised, not routed: {counts})."
-        return f"It may fit with {changes} (estimated, not synthesised: {counts})."
+            return f"It fits with {changes} (synthesized, not routed: {counts})."
+        return f"It may fit with {changes} (estimated, not synthesized: {counts})."
 
 
 @dataclass(frozen=True)

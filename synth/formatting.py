@@ -52,16 +52,16 @@ def synthesis_table(result: Synthesis) -> str:
     for label, used, available in usage(result):
         share = f"{used / available:.0%}" if available else ""
         rows.append([label, f"{used:,}", f"{available:,}", share])
-    facts = [["Clocks a snapshot", f"{result.cycles_per_snapshot:,}"]]
+    facts = [["Clock cycles per snapshot", f"{result.cycles_per_snapshot:,}"]]
     if path := result.critical_path:
         facts += [
-            ["Clock", f"{result.fmax_mhz:.2f} MHz (seed {result.seed})"],
-            ["Snapshots a second", f"{result.snapshots_per_second:,.0f}"],
+            ["Maximum clock frequency", f"{result.fmax_mhz:.2f} MHz (seed {result.seed})"],
+            ["Throughput (snapshots/s)", f"{result.snapshots_per_second:,.0f}"],
             ["Critical path", f"{path.logic_ns} ns of logic, {path.routing_ns} ns of routing"],
             ["  from", path.start],
             ["  to", path.end],
         ]
-    facts += [["Fits", ", ".join(result.parts_that_fit) or f"no {result.target} part"]]
+    facts += [["Parts that fit", ", ".join(result.parts_that_fit) or f"no {result.target} part"]]
     return "\n".join([*_aligned(rows, [0]), "", *_aligned(facts, [0, 1])])
 
 
@@ -94,7 +94,7 @@ def _sweep_row(point: SweepPoint, routed: bool) -> list[str]:
 
 def sweep_table(sweep: Sweep) -> str:
     routed = any(point.synthesis and point.synthesis.seed is not None for point in sweep.points)
-    heading = ["sensors", "cells", "clocks", *(LABELS[resource] for resource in RESOURCES)]
+    heading = ["sensors", "cells", "cycles", *(LABELS[resource] for resource in RESOURCES)]
     heading += ["MHz", "snapshots/s"] * routed + ["fits"]
     rows = [heading, *(_sweep_row(point, routed) for point in sweep.points)]
     return "\n".join(_aligned(rows, [1, len(heading) - 1]))

@@ -27,16 +27,16 @@ def run(arguments: argparse.Namespace, spec: Spec) -> int:
 
 def _summary(made: Build, board: Board) -> list[str]:
     product = made.files[0]
-    link = f"UART: {made.baud} baud, up to {made.snapshots_per_second:,.0f} snapshots a second"
+    link = f"UART: {made.baud} baud, up to {made.snapshots_per_second:,.0f} snapshots per second"
     if made.fmax_mhz is None:
         return [
-            f"Clock: the board's is {made.clock_mhz:g} MHz; see Vivado's timing report",
+            f"Clock: {made.clock_mhz:g} MHz; check that Vivado's timing report meets it",
             link,
             f"Next, in {product.parent}: vivado -mode batch -source {product.name}",
         ]
     return [
         "Size: " + ", ".join(f"{count:,} {LABELS[name]}" for name, count in made.counts.items()),
-        f"Clock: routed at {made.fmax_mhz:.2f} MHz, which meets the board's {made.clock_mhz:g} MHz",
+        f"Clock: {made.clock_mhz:g} MHz; the design meets timing up to {made.fmax_mhz:.2f} MHz",
         link,
         f"Next: openFPGALoader -b {board.loader} {shlex.quote(str(product))}",
     ]

@@ -32,7 +32,7 @@ def _as_json(found: Calibration, output: Path) -> str:
 def _summary(found: Calibration, output: Path) -> str:
     lines = [
         f"Over {found.snapshots:,} snapshots, the source is {np.median(found.dominance_db):.1f} dB "
-        f"above the next strongest, with {np.median(found.share):.1%} of the power."
+        f"above the next strongest signal, and has {np.median(found.share):.1%} of the power."
     ]
     if len(found.rows) == 1:
         lines.append("sensor  gain (dB)  phase (degrees)")
@@ -41,8 +41,11 @@ def _summary(found: Calibration, output: Path) -> str:
         lines += [f"{n:6}  {gains[n]:9.2f}  {phases[n]:15.1f}" for n in range(len(gains))]
     else:
         lines.append(
-            f"Those are medians of {len(found.rows)} channels. The weakest is channel "
+            f"These figures are medians over {len(found.rows)} channels. The weakest is channel "
             f"{found.dominance_db.argmin()}, at {found.dominance_db.min():.1f} dB."
         )
-    lines.append(f'Wrote {output}. In a [[constraint]] beside it, set row_file = "{output.name}".')
+    lines.append(
+        f"Wrote {output}. To use it from a spec in the same folder, "
+        f'set row_file = "{output.name}" in a [[constraint]].'
+    )
     return "\n".join(lines)

@@ -23,7 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
     _say(f"   Wrote {verilog}, and {len(others)} more files of its package.", "")
 
     jammers = " and ".join(f"{each.angle:g}" for each in scene.jammers)
-    _say(f"2. Simulating it clock by clock, with jammers at {jammers} degrees")
+    _say(f"2. Simulating it cycle by cycle, with jammers at {jammers} degrees")
     shown = demonstrate(scene, progress=True)
     _say(
         f"   All {scene.snapshots:,} outputs equal the golden model's, bit for bit.",
@@ -36,8 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     _say(
         "3. Counting its resources with Yosys",
-        "   A first run waits here: Yosys compiles itself for this machine and then synthesises",
-        "   the core, which each take about a minute. Both are cached for the next run.",
+        "   On the first run, Yosys compiles itself for this machine and then synthesizes",
+        "   the core. Each step takes about a minute, and both are cached.",
     )
     _say("", synthesis_table(synthesize(SPEC, "ecp5", progress=True)), "")
     _say("Next: `nullsteer init` writes a spec of your own.")

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace, spec: Spec) -> int:
         values.whole("--channel", arguments.channel, 0, spec.channels - 1)
     # `-o *.wav`, or a name left out, would otherwise replace a recording.
     if output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{output} is not the name of a web page. End it with .html.")
+        raise InputError(f"{output} is not an HTML file name. End it with .html.")
     recording = open_data(
         arguments, spec, [output], None if arguments.data else default_scene(spec)
     )

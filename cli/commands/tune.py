@@ -46,10 +46,11 @@ def _text(tuning: Tuning, output: Path) -> str:
             _measured("Searched on", tuning.search, ""),
             _measured("Checked on", tuning.check, " unseen" * tuning.check_unseen),
             f"Headroom given up: {lost} bit{'s' * (lost > 1)} ({6 * lost} dB) of what the worst "
-            "input needs.\nLouder data than these can saturate, and will raise the output's flag."
+            "input needs.\nStronger signals than these can saturate the core, which sets its "
+            "saturation flag."
             if lost
             else "No headroom was given up.",
-            f"The costs are estimates; for real counts: nullsteer synth {output} "
+            f"The costs are estimates. For exact counts, run: nullsteer synth {output} "
             f"--target {tuning.target}",
         ]
     )

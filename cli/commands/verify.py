@@ -28,9 +28,9 @@ def run(arguments: argparse.Namespace, spec: Spec) -> int:
 def _text(found: Verification, engine: str) -> str:
     return "\n".join(
         [
-            f"Hardware in {engine} against golden, bit for bit (case, snapshots):",
+            f"Hardware in {engine} against the golden model, bit for bit (case, snapshots):",
             *map(_line, found.hardware),
-            "Golden against exact:",
+            "Golden model against double precision:",
             *map(_line, found.accuracy),
             *(f"note: {note}" for note in found.notes),
             _conclusion(found),

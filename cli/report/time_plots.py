@@ -77,7 +77,7 @@ def draw_power(axes: Axes, found: Performance, beam: int) -> None:
 
 
 def draw_spectrum(axes: Axes, found: Performance, beam: int) -> None:
-    places, label = found.frequencies, "frequency (cycles a snapshot)"
+    places, label = found.frequencies, "frequency (cycles per snapshot)"
     if found.spec.channels > 1:
         places, label = channel_axis(found.spec)
         axes.locator_params(axis="x", integer=label == "channel")

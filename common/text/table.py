@@ -167,7 +167,7 @@ class Table:
         if value is not None:
             problem = "is NaN or infinite. Replace it, or remove the line."
         elif is_number(cell):
-            problem = f"does not suit the decimal mark '{decimal}'. Use one mark throughout."
+            problem = f"does not match the decimal mark '{decimal}'. Use one mark throughout."
         elif re.fullmatch(r"[0-9a-fA-F]+", cell):
             problem = "is not a decimal number. If a recording is in hex, give --radix hex."
         else:

@@ -176,7 +176,7 @@ def _initial_state(p: int, triangle: ArrayLike | None, right_side: ArrayLike | N
     if triangle is None and right_side is None:
         return np.zeros((p, p + 1))
     if triangle is None or right_side is None:
-        raise InputError("triangle and right_side go together. Give both, or neither.")
+        raise InputError("triangle and right_side must be given together. Give both, or neither.")
     state = np.column_stack([checked("R", triangle, p, p), checked("u", right_side, p)])
     if np.tril(state, -1).any():
         raise InputError("R has entries below its diagonal. Give an upper triangle.")

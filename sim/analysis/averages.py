@@ -42,7 +42,7 @@ class Welch:
         self._taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
         self._held = np.empty((0, columns), complex)
         self._sums, self._segments = np.zeros((columns, length)), 0
-        self.frequencies = np.fft.fftshift(np.fft.fftfreq(length))  # cycles a snapshot
+        self.frequencies = np.fft.fftshift(np.fft.fftfreq(length))  # cycles per snapshot
 
     def add(self, samples: Complex) -> None:
         self._held = np.concatenate([self._held, samples])

@@ -61,8 +61,8 @@ def _warnings(dominance: Reals, steady: float) -> list[str]:
         listed = ", ".join(map(str, weak[:8])) + ", ..." * (len(weak) > 8)
         where = f" in {len(weak)} channel(s) ({listed})" if len(dominance) > 1 else ""
         warnings.append(
-            f"no source is {DOMINANT_DB:g} dB above the rest{where}, so the row may be a blend. "
-            "Record one source alone, louder or with fewer echoes."
+            f"no source is {DOMINANT_DB:g} dB above the rest{where}, so the row may be a mixture "
+            "of several signals. Record one source alone, louder or with fewer echoes."
         )
     if steady > 0.5:
         warnings.append(

@@ -61,12 +61,12 @@ def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
     if seen.saturated:
         return Finding("word length", 7, f"A word saturated. {errors} {_headroom_cure(spec, seen)}")
     if math.isinf(seen.condition):
-        return Finding("data", 6, f"The data leave the weights open: {_why_open(spec, seen)}")
+        return Finding("data", 6, f"The data do not determine the weights: {_why_open(spec, seen)}")
     if seen.output_rms < _NOTICEABLE * seen.input_error:
         return Finding(
             "data",
             5,
-            "The weights cancel everything, even the rounding of the inputs. A dead or repeated "
+            "The weights cancel everything, even the rounding of the inputs. A dead or duplicated "
             "sensor does that, and so do too few snapshots or too short a memory. Check those, "
             "or set `loading` in [adapt].",
         )
@@ -88,7 +88,8 @@ def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
             2,
             f"Adaptation makes the weights {adapted:.3g} times as large as the constraints need, "
             f"and noise grows with them. {errors} A strong signal near the beam, a faulty sensor "
-            "or too few snapshots can do that. `loading` in [adapt] holds the weights down.",
+            "or too few snapshots can do that. `loading` in [adapt] limits the size of the "
+            "weights.",
         )
     if seen.rescaled and seen.input_error > _NOTICEABLE * seen.output_rms:
         return Finding(
@@ -97,7 +98,7 @@ def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
             f"Rounding the recording to {spec.input_bits} bits is a large part of the output. "
             f"{errors} Raise input_bits.",
         )
-    return Finding("data", 0, f"Nothing is amiss. {errors} Wider words would gain little.")
+    return Finding("data", 0, f"No problem was found. {errors} Wider words would gain little.")
 
 
 def _headroom_cure(spec: Spec, seen: Evidence) -> str:
@@ -113,7 +114,7 @@ def _why_open(spec: Spec, seen: Evidence) -> str:
     cause = "the input is silent or has no noise, or some sensors are dead or identical"
     cure = "Check the sensors"
     if seen.snapshots < spec.adaptive_rows:
-        cause = f"{seen.snapshots} snapshots cannot fix {spec.adaptive_rows} free weights"
+        cause = f"{seen.snapshots} snapshots cannot determine {spec.adaptive_rows} free weights"
         cure = "Give more data"
     return (
         f"{cause}. The output is still unique, but the slightest rounding can change it. "

@@ -47,7 +47,7 @@ class Performance:
     window: int
     power: Powers
     power_over_time: Powers
-    frequencies: Reals  # cycles a snapshot; with channels, their numbers
+    frequencies: Reals  # cycles per snapshot; with channels, their numbers
     spectrum: Powers
     error: Errors
     error_over_time: Errors

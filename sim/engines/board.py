@@ -25,7 +25,9 @@ _HELLOS = 3
 _DRIVER_BYTES = 4000  # what a serial driver is trusted to hold until it is read
 _NOISY_LINE = "Check the cable, or build and run with a lower --baud."
 _FAULTS: dict[int, str] = {
-    Fault.NONE: "the board was greeted in mid-run, by noise or by another program. Run again.",
+    Fault.NONE: (
+        "the board was reset during the run, by line noise or by another program. Run again."
+    ),
     Fault.STOP_BIT: f"the board received a byte with no stop bit. {_NOISY_LINE}",
     Fault.BAD_FRAME: f"the board received a damaged snapshot. {_NOISY_LINE}",
     Fault.OVERRUN: "the board's buffer overran. Close any other program that uses the port.",
@@ -113,10 +115,10 @@ class BoardLink:
                     if status.token == self._token and status.fault == Fault.NONE:
                         return status
             heard |= bool(received)
-        what = "what answers is no nullsteer board" if heard else "nothing answers"
+        what = "the device that answers is not a nullsteer board" if heard else "nothing answers"
         raise NullsteerError(
             f"on {self._port.port} at {self._port.baudrate} baud, {what}. Check that the bitstream "
-            "is loaded, that --baud is as it was built, and that this is the board's UART: an "
+            "is loaded, that --baud matches the build, and that this is the board's UART: an "
             "iCEBreaker or an Arty has two ports, and the UART is the second."
         )
 
@@ -144,7 +146,9 @@ def connect(
         try:
             yield BoardLink(spec, opened, timeout)
         except serial.SerialException as error:
-            raise NullsteerError(f"lost the port {port}: {error}. Check the cable.") from None
+            raise NullsteerError(
+                f"lost the connection to {port}: {error}. Check the cable."
+            ) from None
 
 
 def _why_not(error: Exception) -> str:

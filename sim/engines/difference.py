@@ -19,7 +19,9 @@ def first_difference(hardware: Results, golden: Results) -> tuple[int, str] | No
         for row, *rest in np.argwhere(ours != theirs)[:1].tolist():
             at = (row, *rest[:1])
             beam = f" of beam {rest[0]}" if rest and golden.ports.beams > 1 else ""
-            values = f"{_shown(ours[at])} in the hardware and {_shown(theirs[at])} in golden"
+            values = (
+                f"{_shown(ours[at])} in the hardware and {_shown(theirs[at])} in the golden model"
+            )
             found.append((row, f"{label}{beam} is {values}"))
     return min(found, key=lambda each: each[0], default=None)
 

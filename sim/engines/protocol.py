@@ -40,14 +40,17 @@ def check(script: Script, log: Records, period: int, latency: int, first: int) -
     accepted, taken = transfers.accepted, transfers.taken
     _check_steady(log)
     if len(taken) > len(accepted):
-        raise ProtocolError(taken[len(accepted)], "a result came out that no snapshot went in for")
+        raise ProtocolError(
+            taken[len(accepted)], "the core output a result without an input snapshot"
+        )
     beats = script.beats[: len(taken)]
 
     waited = taken - beats["stall"] - accepted[: len(taken)]
     unhindered = np.cumsum(beats["stall"]) == beats["stall"]
     for n in np.flatnonzero((waited < latency) | (unhindered & (waited > latency)))[:1]:
         raise ProtocolError(
-            taken[n], f"snapshot {first + n} took {waited[n]} clocks, but the latency is {latency}"
+            taken[n],
+            f"snapshot {first + n} took {waited[n]} clock cycles, but the latency is {latency}",
         )
     if not script.beats["stall"].any():
         apart = np.diff(accepted)
@@ -55,8 +58,8 @@ def check(script: Script, log: Records, period: int, latency: int, first: int) -
         for n in np.flatnonzero(apart != due)[:1]:
             raise ProtocolError(
                 accepted[n + 1],
-                f"snapshot {first + n + 1} was accepted {apart[n]} clocks after the one before, "
-                f"not {due[n]}",
+                f"snapshot {first + n + 1} was accepted {apart[n]} clock cycles after the "
+                f"previous one, not {due[n]}",
             )
     last = transfers.results["flags"] & LAST != 0
     for n in np.flatnonzero(last != (beats["flags"] & 1 != 0))[:1]:

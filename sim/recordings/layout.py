@@ -79,13 +79,13 @@ def _misfit(stored: Stored, spec: Spec, sensors: int) -> InputError:
     pairs = "" if stored.is_complex else f" (or {2 * sensors}, as I and Q pairs)"
     if sensors < spec.sensors:
         return InputError(
-            f"{stored.name} has {held}, but with one file a sensor it needs 1{pairs}. "
+            f"{stored.name} has {held}, but with one file per sensor it needs 1{pairs}. "
             "Choose with --columns, or give a single file."
         )
     frames = f", or shape (frames, {spec.channels}, {sensors})" if spec.channels > 1 else ""
     return InputError(
         f"{stored.name} has {held}, but the spec has {sensors} sensors. Give {sensors} columns"
-        f"{pairs}{frames}, or one file a sensor; or choose with --columns; or change `sensors`."
+        f"{pairs}{frames}, or one file per sensor; or choose with --columns; or change `sensors`."
     )
 
 
@@ -108,7 +108,7 @@ def _time_axis(
     if len(allowed) == 2:
         raise InputError(
             f"{stored.name} has shape {stored.shape}, so the sensors could lie along either axis. "
-            "Give --sensor-axis columns (one snapshot a row) or --sensor-axis rows."
+            "Give --sensor-axis columns (one snapshot per row) or --sensor-axis rows."
         )
     if allowed == [1] and stored.shape[0] > 1:
         stored.notes.append(f"{stored.name}: sensors lie along the first axis of {stored.shape}.")
@@ -200,7 +200,9 @@ def _from_three_axes(stored: Stored, spec: Spec, sensors: int, options: ReadOpti
     first, middle, last = stored.shape
     misfit = _misfit(stored, spec, sensors)
     if options.columns:
-        raise InputError(f"{stored.name} has three axes, so no columns. Remove --columns.")
+        raise InputError(
+            f"{stored.name} has three axes, so --columns does not apply. Remove --columns."
+        )
     framed = middle == spec.channels and sensors in (first, last)
     if not stored.is_complex and last == 2 and (not framed or options.iq == "pairs"):
         axis = _time_axis(stored, (middle == sensors, first == sensors), options, misfit)

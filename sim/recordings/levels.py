@@ -105,14 +105,14 @@ class Levels:
         share = counts.sum() / (self.samples.length * len(self._sums))
         return (
             f"clipping: {int(counts.sum()):,} values ({100 * share:.2g}%) on "
-            f"{_sensors(counts > 0)} sit at the peak of {self.peak:g}. A clipped jammer cannot be "
-            "nulled: record with less gain."
+            f"{_sensors(counts > 0)} are at the peak value of {self.peak:g}. A clipped jammer "
+            "cannot be nulled: record with less gain."
         )
 
     def _dead(self) -> str | None:
         length = self.samples.length
         if not self.peak:
-            return "every sample is zero: all sensors look dead."
+            return "every sample is zero: all sensors appear to be dead."
         power = self._by_sensor(self._squares / length - (self._sums / length) ** 2)
         dead = power <= _DEAD * np.sort(power)[len(power) // 2]
         if length < 8 or not dead.any():
@@ -130,7 +130,7 @@ class Levels:
         bottom, lower, upper, top = quarters / quarters.sum()
         if min(bottom, top) > 0.05 and lower + upper < 0.35:
             return (
-                f"the values are unsigned and crowd both 0 and {2**bits - 1:,}, like wrapped "
+                f"the values are unsigned and cluster at both 0 and {2**bits - 1:,}, like wrapped "
                 f"signed {bits}-bit words. If they are, give --unsigned wrapped."
             )
         if min(lower, upper) > 0.05 and lower + upper > 0.65:
@@ -145,8 +145,8 @@ class Levels:
         if len(self._loudest) < 16 or not rising.any():
             return None
         return (
-            f"the values of {_sensors(self._by_sensor(rising) > 0)} only rise, like times or row "
-            "numbers. If they are, choose the sensors with --columns."
+            f"the values of {_sensors(self._by_sensor(rising) > 0)} increase monotonically, like "
+            "times or row numbers. If they are, choose the sensors with --columns."
         )
 
 

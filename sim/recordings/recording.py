@@ -148,7 +148,7 @@ def _from_stored(
     elif samples.is_real and options.iq is None:
         warnings.append(
             "the samples are real, and are taken as I with Q = 0. If they are I and Q in pairs, "
-            "check `sensors`; if real is meant, --iq none says so."
+            "check `sensors`; if they are meant to be real, give --iq none."
         )
     if samples.length % spec.channels:
         warnings.append(

@@ -37,7 +37,7 @@ _EXPORT_FIRST = {
     **dict.fromkeys((".xlsx", ".xls", ".ods"), "a spreadsheet. Save it as CSV"),
     ".ila": "Vivado's own format. Export it with write_hw_ila_data -csv_file",
     **dict.fromkeys((".pkl", ".pickle"), "a pickle, which is never loaded. Use numpy.save"),
-    ".toml": "a scene, which stands alone. Give it as the only DATA",
+    ".toml": "a scene, which cannot be combined with other files. Give it as the only DATA",
 }
 
 
@@ -86,7 +86,9 @@ def _kind(path: Path, options: ReadOptions) -> str:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the files in it.")
     if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a pipe or a device, and is read twice. Save it to a file.")
+        raise InputError(
+            f"{path} is a pipe or a device, but the data must be read twice. Save it to a file."
+        )
     with reading(path, "readable"), path.open("rb") as file:
         head = file.read(4096)
     if not head:
@@ -118,7 +120,7 @@ def _order_warnings(paths: Sequence[Path]) -> list[str]:
     if names == sorted(names) and numbered_order(names) != list(range(len(names))):
         return [
             "the files are in alphabetical order, where 10 comes before 2, and sensors follow "
-            "the order given. If that is not meant, list them by number."
+            "the order given. If that is not intended, list them by number."
         ]
     return []
 
@@ -140,11 +142,12 @@ def join(stored: Sequence[Stored], spec: Spec, options: ReadOptions) -> Samples:
         if part.length != first.length:
             raise InputError(
                 f"unequal lengths: {first.name} has {first.length:,} samples, and {part.name} has "
-                f"{part.length:,}. Cut them to one length, from the same instant."
+                f"{part.length:,}. Trim them to the same length, starting at the same instant."
             )
         if part.is_real != first.is_real:
             raise InputError(
-                f"of {first.name} and {part.name}, one is real and one complex. Save them alike."
+                f"of {first.name} and {part.name}, one is real and one complex. Save both in the "
+                "same format."
             )
     for facts, what in (
         ({each.sample_rate: each.name for each in stored if each.sample_rate}, "sample rates"),
@@ -152,7 +155,7 @@ def join(stored: Sequence[Stored], spec: Spec, options: ReadOptions) -> Samples:
     ):
         if len(facts) > 1:
             listed = ", ".join(f"{name} has {fact}" for fact, name in facts.items())
-            raise InputError(f"unequal {what}: {listed}. Give files of one capture.")
+            raise InputError(f"unequal {what}: {listed}. Give files from the same capture.")
 
     def read(start: int, stop: int) -> NDArray[Any]:
         return np.hstack([part.read(start, stop) for part in parts])

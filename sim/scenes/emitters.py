@@ -136,14 +136,14 @@ class Emitter:
     def _refuse_contradictions(self) -> None:
         if abs(self.frequency) > 0.5:
             raise InputError(
-                f"frequency = {self.frequency} is out of range. Give it in cycles a snapshot "
+                f"frequency = {self.frequency} is out of range. Give it in cycles per snapshot "
                 "(hertz over the sample rate), from -0.5 to 0.5."
             )
         if self.stop is not None and self.stop <= self.start:
             raise InputError(f"stop = {self.stop} is not after start = {self.start}. Raise it.")
         if self.duty is not None and not (self.period and 0 < self.duty <= 1):
             raise InputError(
-                f"duty = {self.duty} is the share of each period that it is on for. "
+                f"duty = {self.duty} is the fraction of each period in which the emitter is on. "
                 "Give a period, and a duty above 0 and up to 1."
             )
         for key, waveforms in _SHAPING_KEYS.items():

@@ -50,7 +50,7 @@ def run_length_warnings(spec: Spec, snapshots: int) -> list[str]:
     if not sized_for or snapshots <= sized_for:
         return []
     return [
-        f"{snapshots:,} snapshots pass with no restart, but the words are sized for "
+        f"{snapshots:,} snapshots are processed without a restart, but the words are sized for "
         f"max_snapshots = {sized_for}. Raise it, or restart more often."
     ]
 
@@ -63,9 +63,10 @@ def weight_warnings(model: Model) -> list[str]:
 
     if (undetermined := model.undetermined()).any():
         found.append(
-            f"the data do not fix all {spec.adaptive_rows} free weights{place(undetermined)}, so "
-            "the weights and the beam pattern may mean little. Give more snapshots, check for dead "
-            "or identical sensors, or set loading in [adapt]."
+            f"the data do not determine all {spec.adaptive_rows} free "
+            f"weights{place(undetermined)}, so the weights and the beam pattern may be "
+            "unreliable. Give more snapshots, check for dead or identical sensors, or set "
+            "loading in [adapt]."
         )
     if (faded := model.faded()).any():
         found.append(

@@ -101,8 +101,8 @@ def tune(
     segment = Segment(derived, recording, 0, rows, keep=True)
     if segment.silent:
         raise InputError(
-            f"the first {rows:,} snapshots are all 0, so any words would do. "
-            "Give data that are like those the core will meet."
+            f"the first {rows:,} snapshots are all 0, so any word lengths would meet the goal. "
+            "Give data that are representative of the core's input."
         )
     with Progress(progress).bar("searching", 0, " designs") as bar:
 
@@ -122,15 +122,19 @@ def tune(
     )
     if tuned != best:
         warnings.append(
-            "the search's widths missed the goal on other data, and were widened"
-            + ("." if unseen else ". No unseen data are left to check that on: give more.")
+            "the widths that the search found missed the goal on other data, so they were widened"
+            + (
+                "."
+                if unseen
+                else ". No unseen data remain to check the result, so give a longer recording."
+            )
         )
     tuned = spec.replace(precision=tuned.precision)
     schedule_of(tuned)  # more CORDIC stages may not fit the budget of clocks
     formats = formats_of(tuned)
     if formats.guard_bits < formats_of(spec).guard_bits:
         warnings.append(
-            "the words are tuned for unfrozen outputs, and have no room for the guard bits that "
+            "the words are tuned for unfrozen outputs, and do not include the guard bits that "
             "frozen ones need. A frozen output will be flagged if its input is much louder than "
             "the data that the array has learned from."
         )
@@ -169,7 +173,7 @@ def _search_rows(spec: Spec, recording: Recording) -> tuple[int, list[str]]:
     shares, least = 1 if recording.scene else 2, max(_LEAST_FRAMES, 2 * spec.sensors)
     if frames // shares < least:
         raise InputError(
-            f"{len(recording):,} snapshots are too few to search on and check on. "
+            f"{len(recording):,} snapshots are too few to divide between the search and the check. "
             f"Give at least {shares * least * spec.channels:,}."
         )
     settled = math.ceil(_MEMORIES * formats.memory / formats.steps_per_snapshot)
@@ -178,8 +182,8 @@ def _search_rows(spec: Spec, recording: Recording) -> tuple[int, list[str]]:
     warnings = []
     if frames < settled:
         warnings.append(
-            f"the data end after {frames:,} snapshots a channel, but the words grow for about "
-            f"{settled:,}. A longer run may saturate: give more data, or spare bits."
+            f"the data end after {frames:,} snapshots per channel, but the words grow for about "
+            f"{settled:,}. A longer run may saturate: give more data, or use --spare-bits."
         )
     return min(frames // shares, most) * spec.channels, warnings
 
@@ -216,7 +220,7 @@ def _widened(
             raise NullsteerError(
                 f"no widths reach {goal}: the widest tried leave {seen.rms_error:.3g} LSB rms and "
                 f"{seen.sinr_loss:.2g} dB{', and saturate' * seen.saturated}. "
-                "Ask for less, or let `nullsteer analyze` say what limits the accuracy."
+                "Relax the goal, or run `nullsteer analyze` to see what limits the accuracy."
             )
         spec = wider
     return changed(spec, {}) or spec

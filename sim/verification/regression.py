@@ -110,13 +110,13 @@ def verify(
     if any(check.verdict == "narrowed" for check in accuracy):
         notes.append(
             "[precision] narrows this core, so it cannot be accurate on every input. The built-in "
-            "cases show what it gave up; --strict makes them fail."
+            "cases show the accuracy that was lost; --strict makes them fail."
         )
     if any(check.verdict == "not judged" and _ILL_POSED in check.detail for check in accuracy):
         notes.append(
             "an ill-posed answer changes with the slightest rounding, so no word length can be "
-            "held to it. Identical sensors, or a signal with no noise, can cause that. Check the "
-            "sensors, or set loading in [adapt]."
+            "accurate enough. Identical sensors, or a signal with no noise, can cause that. "
+            "Check the sensors, or set loading in [adapt]."
         )
     return Verification((*hardware, export), tuple(accuracy), tuple(notes), waveform)
 

@@ -211,7 +211,7 @@ def _refuse_impossible(spec: Spec, formats: Formats) -> None:
     ):
         raise InputError(
             f"these constraints multiply the input by {spec.reduced.growth:.3g}, and the words "
-            f"would pass the limit of {MAX_WORD_BITS} bits. Move nearly dependent constraints "
+            f"would exceed the limit of {MAX_WORD_BITS} bits. Move nearly dependent constraints "
             "apart, lower the gains, or use fewer input_bits."
         )
     gains = np.abs(spec.reduced.coefficients[..., spec.adaptive_rows :])

@@ -84,7 +84,7 @@ def _steered(spec: Spec, formats: Formats, constraints: tuple[Constraint, ...]) 
     if (len(constraints), steered.beams) != (len(spec.constraints), spec.beams):
         raise InputError(
             f"this core holds {len(spec.constraints)} constraints and {spec.beams} beams, not "
-            f"{len(constraints)} and {steered.beams}. Give as many as it was built with."
+            f"{len(constraints)} and {steered.beams}. Give the same numbers that it was built with."
         )
     exact = reduce_constraints(*steered.matrices(), spec.reduced.order).coefficients
     sizes = np.abs(exact)

@@ -97,8 +97,8 @@ class MultiplierFormats(CellFormats):
         lowest = fraction + max(2 - self.coefficient_bits, 6 - self.sizing.word_bits)
         if not lowest <= self.operand_fraction_bits <= fraction:
             raise InputError(
-                f"operand_fraction_bits = {self.operand_fraction_bits} does not suit the other "
-                f"widths. Give a value from {lowest} to {fraction}."
+                f"operand_fraction_bits = {self.operand_fraction_bits} is incompatible with the "
+                f"other widths. Give a value from {lowest} to {fraction}."
             )
         if self.root_bits < self.coefficient_bits:
             raise InputError(

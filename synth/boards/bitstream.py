@@ -61,7 +61,7 @@ def run_plan(
     `units` names the array's physical cells, in the order in which data reaches them.
     """
     synthesis, routing, packing = json.loads((folder / f"build_{top}.json").read_text())["commands"]
-    YOSYS.run(_arguments(synthesis), folder / "yosys.log", "synthesising", watch)
+    YOSYS.run(_arguments(synthesis), folder / "yosys.log", "synthesizing", watch)
     counts = _counts(folder / "stat.json", target)
     if shortages := part.shortages(counts):
         raise DoesNotFit(shortages)

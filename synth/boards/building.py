@@ -145,7 +145,7 @@ def _divisor(clock_hz: float, baud: int) -> int:
     divisor = round(clock_hz / values.whole("baud", baud, *BAUD_RANGE))
     if divisor < _FEWEST_CLOCKS_PER_BIT or abs(clock_hz / divisor / baud - 1) > _WORST_BAUD_ERROR:
         raise InputError(
-            f"a clock of {clock_hz / 1e6:g} MHz cannot make {baud} baud. Give a rate that is "
+            f"a clock of {clock_hz / 1e6:g} MHz cannot generate {baud} baud. Give a rate that is "
             f"within {_WORST_BAUD_ERROR:.0%} of the clock divided by {_FEWEST_CLOCKS_PER_BIT} or a "
             f"larger whole number, such as {DEFAULT_BAUD} or 115200."
         )

@@ -54,7 +54,10 @@ class Tool:
                 watch(f"starting {self.name}")
                 if not announced and b"Preparing" in printed.read_bytes():
                     announced = True
-                    say(f"compiling {self.name} for this machine: once only, about a minute")
+                    say(
+                        f"compiling {self.name} for this machine: this happens once, and takes "
+                        "about a minute"
+                    )
 
             while not lock.is_locked:
                 watch(f"starting {self.name}")

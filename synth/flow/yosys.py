@@ -71,7 +71,7 @@ def map_core(
     if forms:
         script += ["setattr -mod -unset keep_hierarchy", "flatten -noscopeinfo"]
     script += [f"select {top}", *(f"{writers[form]} netlist.{form}" for form in forms)]
-    _run(script, folder / "yosys.ys", "synthesising", watch)
+    _run(script, folder / "yosys.ys", "synthesizing", watch)
     found = {name: _cells_by_module(folder / f"stat_{name}.json") for name in selections}
     return {name: _primitives(each.get(top, {}), found[WHOLE]) for name, each in found.items()}
 

@@ -24,12 +24,12 @@ _Curves = dict[str, list[tuple[float, Synthesis]]]
 
 def _rate(sweep: Sweep) -> tuple[str, Callable[[Synthesis], float | None]]:
     if any(point.synthesis and point.synthesis.fmax_mhz for point in sweep.points):
-        return "snapshots a second", lambda result: result.snapshots_per_second
-    return "snapshots a clock", lambda result: 1 / result.cycles_per_snapshot
+        return "throughput (snapshots/s)", lambda result: result.snapshots_per_second
+    return "snapshots per clock cycle", lambda result: 1 / result.cycles_per_snapshot
 
 
 def _draw(axes: "Axes", curves: _Curves, value: Callable[[Synthesis], float | None]) -> None:
-    """Draw each curve, with hollow marks where the design does not fit the chosen part."""
+    """Draw each curve, with hollow markers where the design does not fit the chosen part."""
     for index, (label, curve) in enumerate(curves.items()):
         marks = sorted((x, y, each.fits) for x, each in curve if (y := value(each)) is not None)
         colour, marker = f"C{index % 10}", _MARKERS[index % len(_MARKERS)]
@@ -64,7 +64,7 @@ def _figure(sweep: Sweep, rows: int, columns: int) -> tuple["Figure", list["Axes
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(4.2 * columns, 3.4 * rows), layout="constrained")
-    figure.suptitle(f"{sweep.target}: hollow marks do not fit the {sweep.part}")
+    figure.suptitle(f"{sweep.target}: hollow markers do not fit the {sweep.part}")
     return figure, list(figure.subplots(rows, columns).flat)
 
 
@@ -73,7 +73,7 @@ def size_plot(sweep: Sweep) -> "Figure":
     curves: _Curves = defaultdict(list)
     for point in sweep.points:
         if point.synthesis:
-            budget = f"budget of {point.cycles_budget}" if point.cycles_budget else "fastest"
+            budget = f"at most {point.cycles_budget} cycles" if point.cycles_budget else "fastest"
             curves[f"{point.cells}, {budget}"].append((point.sensors, point.synthesis))
     figure, (*panels, rate_panel, key) = _figure(sweep, 2, 3)
     for axes, resource in zip(panels, RESOURCES, strict=True):

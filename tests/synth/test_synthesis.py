@@ -95,7 +95,7 @@ def test_an_interruption_leaves_no_tool_and_no_file(stand_in, monkeypatch, tmp_p
             started.append(self)
 
     def interrupt(activity):
-        if activity == "synthesising":
+        if activity == "synthesizing":
             raise KeyboardInterrupt
 
     monkeypatch.setattr(subprocess, "Popen", Recorded)

@@ -44,7 +44,7 @@ def read_ila(
     outer = np.abs(values) > 2.0 ** (widths.astype(float) - 2)
     if options.unsigned is None and outer.size and outer.mean() > 0.85:
         capture.warnings.append(
-            f"{path}: read as two's complement, the words crowd both ends of their range, as "
+            f"{path}: read as two's complement, the words cluster at both ends of their range, as "
             "offset binary would. If they are that, give --unsigned offset."
         )
     elif options.unsigned is None and capture.shown_unsigned and (values < 0).any():
@@ -98,7 +98,9 @@ class _Capture:
                 f"{', '.join(self.names[i] for i in probes) or 'none'}. Name them with --columns."
             )
         if unused := [self.names[i] for i in probes if i not in buses]:
-            self.notes.append(f"{self.path}: not samples: {', '.join(unused)}.")
+            self.notes.append(
+                f"{self.path}: ignoring these probes, which are not samples: {', '.join(unused)}."
+            )
         return buses
 
     def words(self, columns: list[int], radix: str | None) -> NDArray[Any]:

@@ -31,7 +31,7 @@ def read_table(path: Path, spec: Spec, sensors: int, options: ReadOptions) -> St
         columns = [i for i in columns if not is_counter(names[i])] or columns
     if not options.columns and len(columns) < table.width:
         unused = [str(i + 1) for i in range(table.width) if i not in columns]
-        notes.append(f"{path}: not samples: column {', '.join(unused)}.")
+        notes.append(f"{path}: ignoring these columns, which are not samples: {', '.join(unused)}.")
     _, first = next(table.rows())
     radix = "hex" if all(_PREFIXED.fullmatch(first[i]) for i in columns) else options.radix
     if radix in (None, "signed", "unsigned"):

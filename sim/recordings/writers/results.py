@@ -41,7 +41,7 @@ class ResultWriter:
         except OSError as error:
             raise InputError(
                 f"cannot write {self._out.path.name}: {error.strerror or error}. "
-                "Choose another place."
+                "Choose another location."
             ) from None
 
 
@@ -91,7 +91,7 @@ def result_writer(
     if suffix == ".wav" and not (stft and shape[0] == stft.rows and dtype.kind == "c"):
         raise _not_audio(path)
     if suffix == ".mat" and math.prod(shape) * dtype.itemsize > _MAT_LIMIT:
-        raise InputError(f"{path} would pass the 2 GB limit of a .mat array. Use .npy or .sigmf.")
+        raise InputError(f"{path} would exceed the 2 GB limit of a .mat array. Use .npy or .sigmf.")
     if recording is not None and not stft:
         sample_rate = sample_rate or recording.sample_rate
     with ExitStack() as stack:

@@ -99,7 +99,7 @@ def with_dead(*sensors):
         ({}, with_dead(1, 2), "data", "dead or identical"),
         ({}, with_dead(2), "data", "cancel everything"),
         ({}, lambda codes: codes * 0, "data", "silent"),
-        ({}, lambda codes: codes[:2], "data", "2 snapshots cannot fix 3"),
+        ({}, lambda codes: codes[:2], "data", "2 snapshots cannot determine 3"),
         ({"channels": 8}, lambda codes: codes[:5], "data", "Give more data"),
         ({"precision": Precision(coefficient_bits=9)}, None, "word length", "widen the words"),
         ({"precision": Precision(headroom_bits=0)}, None, "word length", "Raise headroom_bits"),

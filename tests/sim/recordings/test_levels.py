@@ -55,7 +55,7 @@ def test_full_scale_overrides_the_factor_and_saturates():
 @pytest.mark.parametrize(
     ("samples", "words"),
     [
-        (to_codes(NOISE * [300, 1000, 300, 300], 12), "on sensor 1 sit at the peak of 2048"),
+        (to_codes(NOISE * [300, 1000, 300, 300], 12), "on sensor 1 are at the peak value of 2048"),
         (to_codes(NOISE * 60, 8), "clipping"),
         (np.clip(NOISE.view(float), -1.7, 1.7).view(complex), "clipping"),
         (changed(NOISE, np.s_[:, 2], 0), "dead sensor: the signal on sensor 2 "),

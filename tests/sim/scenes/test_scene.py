@@ -120,7 +120,7 @@ def test_the_demo_scene_is_an_example():
         ("[[jammer]]\nangle = 1\npower_db = 1e4", "Give a level in dB"),
         ("[[jammer]]\nangle = 1\nseed = 3", "above the first heading"),
         ("[[source]]\nangle = 1\nwaveform = 'QPSK'", "source 1: waveform = 'QPSK' is unknown"),
-        ("[[source]]\nangle = 1\nfrequency = 1e6", "cycles a snapshot"),
+        ("[[source]]\nangle = 1\nfrequency = 1e6", "cycles per snapshot"),
         ("[[source]]\nangle = 1\nstart = 9\nstop = 9", "not after start"),
         ("[[source]]\nangle = 1\nstart = 5000", "only 4096 snapshots"),
         ("[[source]]\nangle = 1\nduty = 0.5", "Give a period"),

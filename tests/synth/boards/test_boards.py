@@ -135,8 +135,8 @@ def test_natural_spellings():
     [
         ("icebraker", {}, "Did you mean 'icebreaker'"),
         ("de10", {}, "Use one of: ulx3s-85f, icebreaker"),
-        ("icebreaker", {"baud": 3_000_000}, "cannot make 3000000 baud"),
-        ("icebreaker", {"baud": 1_260_000}, "cannot make 1260000 baud"),
+        ("icebreaker", {"baud": 3_000_000}, "cannot generate 3000000 baud"),
+        ("icebreaker", {"baud": 1_260_000}, "cannot generate 1260000 baud"),
         ("icebreaker", {"seed": -1}, "seed = -1"),
     ],
 )

@@ -36,7 +36,7 @@ def cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def synthesised(tmp_path_factory, cache):
+def synthesized(tmp_path_factory, cache):
     @functools.cache
     def run(target, spec):
         folder = tmp_path_factory.mktemp(target)
@@ -72,8 +72,8 @@ def agrees_with_golden(spec, target, netlist, monkeypatch):
 
 
 @pytest.mark.parametrize(("target", "spec"), CEILINGS, ids=NAMES)
-def test_cell_counts_stay_under_their_ceilings(synthesised, target, spec):
-    result, _ = synthesised(target, spec)
+def test_cell_counts_stay_under_their_ceilings(synthesized, target, spec):
+    result, _ = synthesized(target, spec)
     counts = {resource: getattr(result, resource) for resource in CEILINGS[target, spec]}
     assert all(counts[each] <= most for each, most in CEILINGS[target, spec].items()), counts
     assert counts["lut"] > CEILINGS[target, spec]["lut"] / 2, f"logic was lost: {counts}"
@@ -81,15 +81,15 @@ def test_cell_counts_stay_under_their_ceilings(synthesised, target, spec):
 
 
 @pytest.mark.parametrize(("target", "spec"), CEILINGS, ids=NAMES)
-def test_the_netlist_equals_the_golden_model(synthesised, target, spec, monkeypatch):
+def test_the_netlist_equals_the_golden_model(synthesized, target, spec, monkeypatch):
     need("iverilog")
-    assert agrees_with_golden(spec, target, synthesised(target, spec)[1], monkeypatch)
+    assert agrees_with_golden(spec, target, synthesized(target, spec)[1], monkeypatch)
 
 
 def test_too_large_a_design_gets_its_counts_and_a_change_that_fits(
-    synthesised, cache, tmp_path, capsys
+    synthesized, cache, tmp_path, capsys
 ):
-    result, _ = synthesised("ice40", MULTIPLIER)
+    result, _ = synthesized("ice40", MULTIPLIER)
     (path := tmp_path / "spec.toml").write_text(dumps(MULTIPLIER))
     assert main(["synth", str(path), "--target", "ice40", "--json", "--cache", str(cache)]) == 1
     printed, said = capsys.readouterr()

@@ -107,7 +107,7 @@ def interrupt_at_three_sensors(tools, monkeypatch):
             running.set()
             try:
                 for _ in range(6000):
-                    watch("synthesising")
+                    watch("synthesizing")
                     time.sleep(0.01)
             except NullsteerError:
                 stopped.set()
