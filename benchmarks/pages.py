@@ -10,6 +10,8 @@ from nullsteer.common.files import write_text
 
 Row = Sequence[object]
 _COUNTS = ("LUT", "FF", "DSP", "Block RAM")
+_CYCLES = "Clock cycles per snapshot"
+_LATENCY = "Latency (clock cycles)"
 
 
 def _table(heading: Row, rows: Iterable[Row]) -> str:
@@ -39,7 +41,7 @@ def _designs(all_: dict[str, Figures]) -> str:
         clock = f"{run['fmax_mhz']:.1f} ({seeds})" if seeds else "not routed"
         part = "xc7" if run["target"] == "xc7" else run["part"]
         rows.append([label, part, *_counts(run), run["cycles_per_snapshot"], run["latency"], clock])
-    heading = ["Design", "Part", *_COUNTS, "Clocks a snapshot", "Latency", "MHz (seed: MHz)"]
+    heading = ["Design", "Part", *_COUNTS, _CYCLES, _LATENCY, "Fmax in MHz (by seed)"]
     tools = {name: each for key in labels for name, each in all_[key]["tools"].items()}
     versions = ", ".join(f"{name} {version}" for name, version in tools.items())
     return f"{_table(heading, rows)}\nTools: {versions}.\n"
@@ -61,24 +63,31 @@ def _targets(all_: dict[str, Figures]) -> list[tuple[str, str, bool]]:
     short, long = software["million"], software["ten_million"]
     golden = 10**7 / long["seconds"]
     accuracies = [each for name, each in all_.items() if name.startswith("accuracy")]
-    speeds = f"golden model ({golden:,.0f}/s) over NumPy RLS ({software['rls_per_second']:,.0f}/s)"
+    error = max(each["error"] for each in accuracies)
+    sinr_gap = max(each["sinr_gap"] for each in accuracies)
+    speeds = (
+        f"speed of the golden model ({golden:,.0f} snapshots/s) "
+        f"relative to NumPy RLS ({software['rls_per_second']:,.0f} snapshots/s)"
+    )
+    time_ratio = long["seconds"] / short["seconds"]
+    memory_ratio = long["peak_mib"] / short["peak_mib"]
     return [
-        at_least("fast4: million snapshots/s", rate("fast4") / 1e6, 100, 1),
+        at_least("fast4: throughput (MS/s)", rate("fast4") / 1e6, 100, 1),
         at_most("fast4: multipliers", all_["fast4"]["dsp"], 130),
-        at_least("mid8: million snapshots/s", rate("mid8") / 1e6, 25, 1),
-        at_most("fast16: DSP48E1", all_["fast16"]["dsp"], 1700),
-        at_most("fast16: seconds to write the Verilog", all_["fast16"]["verilog_s"], 30),
-        at_most("fast16: seconds to synthesise", all_["fast16"]["synthesis_s"], 600),
-        at_most("lean10: LUT on xc7", all_["lean10-xc7"]["lut"], 23000),
-        at_most("lean10: DSP", all_["lean10-xc7"]["dsp"] + all_["lean10"]["dsp"], 0),
-        at_least("lean10: MHz on the ECP5", all_["lean10"]["fmax_mhz"], 100, 1),
-        at_least("audio4: snapshots/s", rate("audio4"), 16125),
-        at_most("all five: LSB rms from exact", max(each["error"] for each in accuracies), 1, 2),
-        at_most("all five: dB from exact SINR", max(e["sinr_gap"] for e in accuracies), 0.1, 3),
-        at_least(f"q = 8: {speeds}", golden / software["rls_per_second"], 5, 1),
-        at_most("time for 10^7 snapshots over 10^6", long["seconds"] / short["seconds"], 12, 1),
-        at_most("memory for 10^7 over 10^6", long["peak_mib"] / short["peak_mib"], 1.1, 2),
-        at_most("seconds for `nullsteer --help`", software["help_seconds"], 0.5, 2),
+        at_least("mid8: throughput (MS/s)", rate("mid8") / 1e6, 25, 1),
+        at_most("fast16: DSP48E1 blocks", all_["fast16"]["dsp"], 1700),
+        at_most("fast16: time to write the Verilog (s)", all_["fast16"]["verilog_s"], 30),
+        at_most("fast16: synthesis time (s)", all_["fast16"]["synthesis_s"], 600),
+        at_most("lean10: LUTs on xc7", all_["lean10-xc7"]["lut"], 23000),
+        at_most("lean10: DSP blocks", all_["lean10-xc7"]["dsp"] + all_["lean10"]["dsp"], 0),
+        at_least("lean10: Fmax on the ECP5 (MHz)", all_["lean10"]["fmax_mhz"], 100, 1),
+        at_least("audio4: throughput (snapshots/s)", rate("audio4"), 16125),
+        at_most("All designs: error against double precision (LSB rms)", error, 1, 2),
+        at_most("All designs: SINR difference from double precision (dB)", sinr_gap, 0.1, 3),
+        at_least(f"8 sensors: {speeds}", golden / software["rls_per_second"], 5, 1),
+        at_most("Run time for 10^7 snapshots relative to 10^6", time_ratio, 12, 1),
+        at_most("Peak memory for 10^7 snapshots relative to 10^6", memory_ratio, 1.1, 2),
+        at_most("Run time of `nullsteer --help` (s)", software["help_seconds"], 0.5, 2),
     ]
 
 
@@ -93,12 +102,12 @@ def _folds(all_: dict[str, Figures]) -> dict[str, list[Figures]]:
 def _plot(curves: dict[str, list[Figures]], path: Path) -> None:
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     for axes, (key, name) in zip(
-        figure.subplots(1, 2), {"lut": "LUT", "dsp": "DSP blocks"}.items(), strict=True
+        figure.subplots(1, 2), {"lut": "LUTs", "dsp": "DSP blocks"}.items(), strict=True
     ):
         for (label, runs), marker in zip(curves.items(), "os^", strict=True):
             rates = [1 / run["cycles_per_snapshot"] for run in runs]
             axes.plot(rates, [run[key] for run in runs], marker=marker, label=label, clip_on=False)
-        axes.set(xscale="log", xlabel="snapshots a clock", ylabel=name, ylim=(0, None))
+        axes.set(xscale="log", xlabel="Snapshots per clock cycle", ylabel=name, ylim=(0, None))
         axes.grid(alpha=0.25)
     axes.legend(frameon=False)
     figure.savefig(path, dpi=110, metadata={"Software": None})
@@ -129,7 +138,7 @@ def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
         {
             "designs": _designs(all_),
             "targets": verdicts,
-            "growth": _table(["Sensors", "Clocks a snapshot", *_COUNTS, "Latency"], grown),
+            "growth": _table(["Sensors", _CYCLES, *_COUNTS, _LATENCY], grown),
         },
     )
     curves = _folds(all_)
@@ -140,7 +149,7 @@ def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
     ]
     _fill(
         docs / "how-to" / "choose-a-design.md",
-        {"folds": _table(["Cells", "Clocks a snapshot", *_COUNTS], folded)},
+        {"folds": _table(["Cell type", _CYCLES, *_COUNTS], folded)},
     )
     _plot(curves, docs / "images" / "area_rate.png")
     print(verdicts)
