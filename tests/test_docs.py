@@ -1,22 +1,59 @@
 import importlib
 import re
 
+import numpy as np
 import pytest
 
+from nullsteer.golden import Model
+from nullsteer.spec import loads
 from support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+README = ROOT / "README.md"
+INDEX = ROOT / "docs" / "README.md"
+MANUAL = sorted(ROOT.glob("docs/**/*.md"))
+PAGES = [README, ROOT / "CONTRIBUTING.md", *MANUAL, *sorted(ROOT.glob("examples/**/*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_link_leads_somewhere(page):
+def _name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def _links(page):
+    """Yield the file and the anchor of each link within the repository."""
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
+        yield (page.parent / target if target else page).resolve(), anchor
+
+
+@pytest.mark.parametrize("page", PAGES, ids=_name)
+def test_every_link_leads_somewhere(page):
+    for path, anchor in _links(page):
+        assert path.exists(), path
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
             slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
             assert anchor in slugs
+
+
+@pytest.mark.parametrize("page", [README, *MANUAL], ids=_name)
+def test_every_cited_source_path_exists(page):
+    folders = "benchmarks|cli|common|docs|examples|golden|hdl|sim|spec|synth|tests"
+    cited = re.findall(rf"[` ]((?:{folders})/[\w/.]*\w)", page.read_text())
+    assert [path for path in cited if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize("index", [INDEX, README], ids=_name)
+def test_every_page_is_listed(index):
+    listed = {index.resolve(), *(path for path, _ in _links(index))}
+    assert [_name(page) for page in MANUAL if page.resolve() not in listed] == []
+
+
+def test_the_spec_in_the_readme_makes_a_working_beamformer():
+    spec = loads(re.search(r"(?s)```toml\n(.*?)```", README.read_text())[1])
+    draws = np.random.default_rng(0).normal(size=(512, spec.sensors + 1, 2)) @ [1, 1j]
+    model = Model(spec)
+    model.process(np.round(300 * draws[:, :1] * spec.steering(-35) + 8 * draws[:, 1:]))
+    wanted, jammer = np.abs(spec.steering([20, -35]) @ model.weights()[0, 0])
+    assert wanted == pytest.approx(1, abs=0.01) and jammer < 0.01
 
 
 @pytest.mark.parametrize("package", ["spec", "golden", "hdl", "sim", "sim.recordings", "synth"])
