@@ -1,9 +1,12 @@
 import importlib
 import re
+import runpy
+import shlex
 
 import numpy as np
 import pytest
 
+from nullsteer.cli.parser import command_parsers
 from nullsteer.golden import Model
 from nullsteer.spec import loads
 from support import ROOT
@@ -45,6 +48,22 @@ def test_every_cited_source_path_exists(page):
 def test_every_page_is_listed(index):
     listed = {index.resolve(), *(path for path, _ in _links(index))}
     assert [_name(page) for page in MANUAL if page.resolve() not in listed] == []
+
+
+@pytest.mark.parametrize("columns", ["40", "200"])
+def test_the_command_reference_is_current_in_any_terminal(columns, monkeypatch):
+    monkeypatch.setenv("COLUMNS", columns)
+    script = runpy.run_path(str(ROOT / "docs" / "command_reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["render"](), (
+        "docs/reference/commands.md is stale. Regenerate it: python docs/command_reference.py"
+    )
+
+
+@pytest.mark.parametrize("page", [README, *MANUAL], ids=_name)
+def test_every_command_in_an_example_parses(page):
+    examples = "".join(re.findall(r"(?s)```sh\n(.*?)```", page.read_text()))
+    for command, arguments in re.findall(r"(?m)^nullsteer ([a-z]+)(.*)", examples):
+        command_parsers()[command].parse_args(shlex.split(arguments, comments=True))
 
 
 def test_the_spec_in_the_readme_makes_a_working_beamformer():
