@@ -20,7 +20,7 @@ from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import open_recording
 from nullsteer.spec import Constraint, Precision, Spec, load
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.cells import CELL_KINDS
+from nullsteer.spec.cells import CELL_TYPES
 
 SEEDS = (101, 102, 103)
 SNAPSHOTS = 8000
@@ -152,7 +152,7 @@ def span(figures: list[float], form: str) -> str:
 
 
 def print_coverage(data: Path) -> None:
-    for columns in zip(*(cases(cells, data) for cells in CELL_KINDS), strict=True):
+    for columns in zip(*(cases(cells, data) for cells in CELL_TYPES), strict=True):
         entries = [columns[0][0]]
         for _, runs in columns:
             entries += [
@@ -167,7 +167,7 @@ def print_tracking() -> None:
     """One word length, and a jammer of 60 dB that closes in on the beam."""
     for offset in (30, 3, 0.3, 0.1):
         scene = STEADY.replace(jammers=(Emitter(angle=LOOK + offset, power_db=60),))
-        runs = [seeded(line(4, cells, input_bits=16), scene) for cells in CELL_KINDS]
+        runs = [seeded(line(4, cells, input_bits=16), scene) for cells in CELL_TYPES]
         figures = " | ".join(f"{run.rms:.2f} | {np.median(run.bars):.2f}" for run in runs)
         print(f"| {offset}° | {figures} |")
 

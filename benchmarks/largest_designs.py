@@ -14,7 +14,7 @@ from nullsteer.spec import Constraint, Spec, dumps
 from nullsteer.spec.checks import MAX_CHANNELS, MAX_SENSORS
 
 _COMMAND = "import sys; from nullsteer.cli.main import main; sys.exit(main())"
-# Sensors, channels, and clocks a snapshot.
+# Sensors, channels, and clock cycles per snapshot.
 SIZES = {
     "sensors": (MAX_SENSORS, 1, 1),
     "channels": (4, MAX_CHANNELS, 1),

@@ -1,4 +1,4 @@
-"""Ten million snapshots through the emitted Verilog, for each kind of cell, with no restart.
+"""Ten million snapshots through the emitted Verilog, for each cell type, with no restart.
 
 Every output must equal the golden model's. The last million repeats the first one's input, so any
 growth in the error against double precision comes from what the core has gathered in between.

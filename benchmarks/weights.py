@@ -5,7 +5,7 @@ import numpy as np
 from nullsteer.golden import Exact, Model
 from nullsteer.sim import Emitter, Scene
 from nullsteer.spec import Constraint, Precision, Spec
-from nullsteer.spec.cells import CELL_KINDS
+from nullsteer.spec.cells import CELL_TYPES
 
 TRAINING, UNSEEN, SEEDS = 1000, 4000, range(10)
 
@@ -36,7 +36,7 @@ def losses(spec: Spec, noise: float, seed: int) -> np.ndarray:
 def main() -> None:
     for sensors, bits, noise in ((4, 12, 2), (8, 14, 2), (16, 16, 2), (16, 16, 8)):
         spec = Spec(sensors=sensors, constraints=(Constraint(angle=20),), input_bits=bits)
-        runs = [losses(spec.replace(cells=c), noise, seed) for c in CELL_KINDS for seed in SEEDS]
+        runs = [losses(spec.replace(cells=c), noise, seed) for c in CELL_TYPES for seed in SEEDS]
         worst = " | ".join(f"{loss:.2f}" for loss in np.max(runs, axis=0))
         print(f"| {sensors} | {bits} | {noise} | {worst} |")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nullsteer.common.version import VERSION
 from nullsteer.spec import options as defaults
-from nullsteer.spec.cells import CELL_KINDS
+from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.targets import TARGETS
 from nullsteer.spec.targets.boards import BOARDS
 
@@ -129,7 +129,7 @@ def _sweep(parser: ArgumentParser) -> None:
     _add_spec(parser)
     options.add_synthesis(parser)
     add("--sensors", type=numbers, metavar="LIST", help="array sizes, such as 4,8,16")
-    add("--cells", type=options.words, metavar="LIST", help=f"from {','.join(CELL_KINDS)}")
+    add("--cells", type=options.words, metavar="LIST", help=f"from {','.join(CELL_TYPES)}")
     add("--cycles", type=numbers, metavar="LIST", help="values of cycles_per_snapshot")
     add("-o", "--output", metavar="DIR", help="write JSON, CSV and plots to this folder")
     where = parser.add_mutually_exclusive_group().add_argument
@@ -244,7 +244,7 @@ COMMANDS: dict[str, tuple[Callable[[ArgumentParser], None], str]] = {
         "check the hardware against the golden model, and the model against double precision",
     ),
     "synth": (_synth, "count FPGA resources, and with --pnr find the maximum clock frequency"),
-    "sweep": (_sweep, "synthesize several array sizes, kinds of cell or throughputs"),
+    "sweep": (_sweep, "synthesize several array sizes, cell types or throughputs"),
     "analyze": (
         _analyze,
         "bound and estimate the numerical error, and report what limits the accuracy",

@@ -80,7 +80,9 @@ def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
             if restart:
                 state.saturated[channel], state.next_loaded[channel] = False, 0
                 state.residuals[channel] = 0
-            if restart or not frozen:
+            # Numba counts references to every array in a call, so avoid the call if possible.
+            may_be_silent = chunk.samples[n, 0, 0] == 0 or state.silence[channel]
+            if may_be_silent and (restart or not frozen):
                 _follow_silence(state, channel, chunk.samples[n], restart)
             cells, residuals = state.cells[channel], state.residuals[channel]
             if frozen and state.silence[channel] and not f.loading:
@@ -126,5 +128,4 @@ def streamer(adaptive_rows: Callable[..., int], interpreted: bool) -> Callable[.
     sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     digest = zlib.crc32(b"".join(path.read_bytes() for path in sources))
     stream.__qualname__ = f"{adaptive_rows.__module__}_{digest:08x}"
-    # Nothing inside allocates, and counting references to views would take most of the time.
-    return stream if interpreted else compiled(stream, nogil=True, _nrt=False)
+    return stream if interpreted else compiled(stream, nogil=True)

@@ -34,7 +34,7 @@ class Results:
         return bar_deviation(self.bar_codes)
 
     def beats(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-        """Return `m_axis_tdata` and `m_axis_tuser`, each as a row of little-endian bytes a beat."""
+        """Return `m_axis_tdata` and `m_axis_tuser`, as one row of little-endian bytes per beat."""
         ports = self.ports
         fields = [(self.saturated.astype(np.int64), 1)]
         fields += [(codes, ports.bar_bits) for codes in self.bar_codes.T]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from nullsteer.common import values
 from nullsteer.common.errors import InputError
 
-from .cells import CELL_KINDS
+from .cells import CELL_TYPES
 from .names import module_name
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _check_hardware(spec: "Spec") -> None:
         name=module_name(spec.name),
         sensors=values.whole("sensors", spec.sensors, 2, MAX_SENSORS),
         input_bits=values.whole("input_bits", spec.input_bits, 8, 32),
-        cells=values.choice("cells", spec.cells, CELL_KINDS),
+        cells=values.choice("cells", spec.cells, CELL_TYPES),
         channels=values.whole("channels", spec.channels, 1, MAX_CHANNELS),
         error_bar=values.flag("error_bar", spec.error_bar),
         freeze=values.flag("freeze", spec.freeze),

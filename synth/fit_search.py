@@ -1,7 +1,7 @@
 """The smallest change that would make a design fit.
 
 Candidates are tried from the least change up. Each is estimated by scaling the latest synthesis of
-the same kind of cells, and the first that promises to fit is synthesized to make sure.
+the same cell type, and the first that promises to fit is synthesized to make sure.
 """
 
 import dataclasses
@@ -15,7 +15,7 @@ from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.cells import CELL_KINDS
+from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.checks import MAX_CYCLES
 from nullsteer.spec.targets.target import LABELS, RESOURCES, Target
 
@@ -24,7 +24,7 @@ from .flow.job import Flow
 from .synthesis import Synthesis, measure
 
 NOTHING_FITS = (
-    "No throughput, kind of cell or number of channels is expected to fit. Use fewer sensors, "
+    "No throughput, cell type or number of channels is expected to fit. Use fewer sensors, "
     "narrower words (see `nullsteer tune`) or a larger family."
 )
 MOST_CHECKS = 4
@@ -131,7 +131,7 @@ def _first_channels(spec: Spec, channels: int) -> Spec:
 
 def _variants(spec: Spec, most_channels: int) -> Iterator[Spec]:
     """Yield the spec, then with cells that need no DSP, then those with ever fewer channels."""
-    without_dsp = [name for name, kind in CELL_KINDS.items() if not kind.uses_dsp]
+    without_dsp = [name for name, each in CELL_TYPES.items() if not each.uses_dsp]
     # Memories come in powers of two, so nothing between them saves much.
     fewer = [2**power for power in reversed(range((spec.channels - 1).bit_length()))]
     for channels in (each for each in (spec.channels, *fewer) if each <= most_channels):

@@ -20,7 +20,7 @@ from .flow.yosys import WHOLE
 
 @dataclass(frozen=True, kw_only=True)
 class Synthesis:
-    """What one core takes of one part. docs/how-to/synthesize.md defines each field."""
+    """What one core takes of one part. docs/reference/json-output.md defines each field."""
 
     target: str
     part: str

@@ -12,7 +12,7 @@ from nullsteer.hdl.beamformer import core_timing
 from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, is_line, marks
 from nullsteer.sim.analysis.performance import BARS, Performance
 from nullsteer.spec import dumps
-from nullsteer.spec.cells import CELL_KINDS
+from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.options import BEAMS_SHOWN
 from nullsteer.synth import Synthesis
 from nullsteer.synth.formatting import usage
@@ -106,7 +106,7 @@ def render(
         plots=_plots(found, patterns),
         bars=BARS,
         diagram=diagram_of(spec, channel),
-        cell_title=CELL_KINDS[spec.cells].title,
+        cell_title=CELL_TYPES[spec.cells].title,
         cell_counts=schedule_of(spec).cell_counts(),
         cycles=cycles,
         latency=latency,

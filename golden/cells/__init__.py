@@ -11,7 +11,7 @@ from nullsteer.spec.arithmetic.formats import Formats
 
 
 class CellModel(Protocol):
-    """What the module of each kind in `CELL_KINDS` defines. `cells` is the kind's formats."""
+    """What the module of each type in `CELL_TYPES` defines. `cells` is the type's formats."""
 
     CELL_WORDS: int  # the words of state in one cell
     adaptive_rows: Callable[..., int]  # one step through the triangle; Numba must accept it

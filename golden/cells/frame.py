@@ -9,7 +9,7 @@ from nullsteer.golden.arithmetic.fixed import Words
 
 
 class Frame(NamedTuple):
-    """The constants that do not depend on the kind of cell."""
+    """The constants that do not depend on the cell type."""
 
     double: bool | None  # for `widened`
     word_bits: int

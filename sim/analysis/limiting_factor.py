@@ -53,7 +53,7 @@ def constraint_sizes(spec: Spec) -> tuple[Reals, Reals]:
 
 
 def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
-    """Return the first finding that applies. docs/explanation/mathematics.md lists them."""
+    """Return the first finding that applies. docs/reference/json-output.md lists them."""
     errors = (
         f"The core's arithmetic adds {seen.core_error:.2g} LSB rms, and the rounding of the inputs "
         f"{seen.input_error:.2g}, to an output of {seen.output_rms:.3g}."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import Formats, formats_of
-from nullsteer.spec.cells.kind import CellCost
+from nullsteer.spec.cells.base import CellCost
 from nullsteer.spec.targets import target_named
 
 _SLIVER_BITS = 1  # what overhangs a DSP block by no more than this is left to LUTs

@@ -1,4 +1,4 @@
-"""One case, measured for the accuracy rule. docs/how-to/verify.md says what is left out."""
+"""Measures one stimulus against the accuracy rules. See docs/reference/verification.md."""
 
 import tempfile
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The streams that the regression plays. docs/how-to/verify.md says what each is for."""
+"""The input of each test case of `verify`. See docs/reference/verification.md."""
 
 import dataclasses
 from collections.abc import Callable, Iterator

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from nullsteer.common.errors import InputError
-from nullsteer.spec.cells import CELL_KINDS
-from nullsteer.spec.cells.kind import CellFormats, Sizing
+from nullsteer.spec.cells import CELL_TYPES
+from nullsteer.spec.cells.base import CellFormats, Sizing
 from nullsteer.spec.design import Spec
 from nullsteer.spec.precision import Precision
 
@@ -140,7 +140,7 @@ def _too_narrow_for(spec: Spec, guard_bits: int) -> dict[str, int]:
 
 
 def _formats(spec: Spec, given: Precision, guard: int) -> Formats:
-    kind, steps = CELL_KINDS[spec.cells], 2 if spec.loading else 1
+    cell_type, steps = CELL_TYPES[spec.cells], 2 if spec.loading else 1
     leak = 1 - spec.forgetting_range[1] ** (1 / steps)
     forgotten_after = 1 / leak if leak else math.inf
     memory = min(forgotten_after, (spec.max_snapshots or math.inf) * steps)
@@ -153,7 +153,7 @@ def _formats(spec: Spec, given: Precision, guard: int) -> Formats:
     # A user can run past max_snapshots, or write any coefficient to a register.
     can_saturate = headroom < safe_headroom or memory < forgotten_after or spec.steerable
 
-    output_fraction, fraction = kind.fraction_bits(spec, memory)
+    output_fraction, fraction = cell_type.fraction_bits(spec, memory)
     output_fraction = chosen(given.fraction_bits, output_fraction)
     # Bits beyond the output's are taken only where the other widths leave room for them.
     most = min(
@@ -187,7 +187,7 @@ def _formats(spec: Spec, given: Precision, guard: int) -> Formats:
         steps_per_snapshot=steps,
         memory=memory,
         can_saturate=can_saturate,
-        cells=kind.derive(sizing),
+        cells=cell_type.derive(sizing),
     )
 
 

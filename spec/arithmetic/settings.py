@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex
 from nullsteer.common.errors import InputError
-from nullsteer.spec.cells.kind import ForgettingWord
+from nullsteer.spec.cells.base import ForgettingWord
 from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
 from nullsteer.spec.reduction import reduce_constraints

@@ -1,14 +1,14 @@
-"""The kinds of adaptive cell.
+"""The types of adaptive cell.
 
-A kind is registered here and nowhere else. Its formats, its model and its hardware are the modules
-of its name in `spec.cells`, `golden.cells` and `hdl.cells`.
+A cell type is registered here and nowhere else. Its formats, its model and its hardware are the
+modules of its name in `spec.cells`, `golden.cells` and `hdl.cells`.
 """
 
+from .base import CellFormats
 from .cordic import CordicFormats
-from .kind import CellFormats
 from .multiplier import MultiplierFormats
 
-CELL_KINDS: dict[str, type[CellFormats]] = {
+CELL_TYPES: dict[str, type[CellFormats]] = {
     "multiplier": MultiplierFormats,
     "cordic": CordicFormats,
 }

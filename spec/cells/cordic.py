@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE, chosen, growth_bits, to_fixed
 
-from .kind import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing
+from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing
 
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec

@@ -14,7 +14,7 @@ from nullsteer.spec.arithmetic.bits import (
     to_fixed,
 )
 
-from .kind import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing
+from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing
 
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec

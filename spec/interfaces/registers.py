@@ -70,7 +70,7 @@ CONTROL = Register(
     "control",
     0x18,
     Access.WRITE,
-    "Commands: write 1 to a bit",
+    "Write 1 to a bit to issue its command",
     _fields(
         1,
         restart="Restart at the next snapshot of channel 0",
@@ -84,15 +84,15 @@ STATUS = Register(
     "status",
     0x1C,
     Access.READ,
-    "Flags",
+    "Status flags",
     _fields(
         1,
         pending="A commit or a restart is waiting for a snapshot of channel 0",
         table_full="The whole table has been loaded",
         draining="Snapshots in flight may still need the previous table, so table writes will wait",
-        refused="A write has got SLVERR since the last begin_table or clear_counts",
+        refused="A write has received SLVERR since the last begin_table or clear_counts",
         saturated="The last result carried the saturation flag",
-        steered="A loaded table is in use, not the built-in one",
+        steered="A loaded table is in use instead of the built-in one",
     ),
 )
 SNAPSHOTS = Register("snapshots", 0x20, Access.READ, "Snapshots accepted, modulo 2^32")
@@ -103,9 +103,9 @@ STEERED_AT = Register(
     "steered_at",
     0x28,
     Access.READ,
-    "How many snapshots came before the one at which a commit or restart last took effect",
+    "The number of snapshots before the one at which the last commit or restart took effect",
 )
-TABLE = Register("table", 0x2C, Access.WRITE, "Takes the table of coefficients, word after word")
+TABLE = Register("table", 0x2C, Access.WRITE, "Receives the coefficient table, one word per write")
 
 
 def words_for(bits: int) -> int:
@@ -137,7 +137,7 @@ def forgetting_registers(spec: Spec) -> dict[str, list[Register]]:
                 f"{name}_{part}" if part else name,
                 _FORGETTING_START + number * _FORGETTING_STRIDE + part * WORD_BYTES,
                 Access.READ_WRITE,
-                f"Forgetting word, in use after a commit: {meaning}"
+                f"Shadow register for a forgetting word: {meaning}"
                 + (f" (from bit {part * WORD_BITS})" if part else ""),
                 reset=reset,
                 bits=min(WORD_BITS, bits - part * WORD_BITS),
@@ -152,22 +152,31 @@ def register_map(spec: Spec) -> list[Register]:
     major, minor, patch, *_ = map(int, re.findall(r"\d+", f"{VERSION}.0.0"))
     version = _fields(
         8,
-        patch="z, of nullsteer x.y.z",
-        minor="y",
-        major="x",
+        patch="The patch version",
+        minor="The minor version",
+        major="The major version",
         map_format="The version of this register map",
     )
     shape = _fields(
-        8, sensors="q", constraints="k", beams="Outputs a snapshot", input_bits="Of each of I and Q"
+        8,
+        sensors="The number of sensors",
+        constraints="The number of constraints",
+        beams="The number of beams",
+        input_bits="The width of each of I and Q",
     )
     sizes = (spec.sensors, len(spec.constraints), spec.beams, spec.input_bits)
     constants = [
         ("id", '"NSTR" in ASCII', (), _IDENTITY),
-        ("version", "What made the core", version, _bytes(patch, minor, major, _MAP_FORMAT)),
+        (
+            "version",
+            "The version of nullsteer that generated the core",
+            version,
+            _bytes(patch, minor, major, _MAP_FORMAT),
+        ),
         ("design", "A hash of the spec and the version", (), design_hash(spec)),
         ("shape", "The size of the problem", shape, _bytes(*sizes)),
-        ("channels", "Interleaved channels", (), spec.channels),
-        ("table_words", "Bus words in a table of coefficients", (), table_words(spec)),
+        ("channels", "The number of interleaved channels", (), spec.channels),
+        ("table_words", "The number of bus words in the coefficient table", (), table_words(spec)),
     ]
     return [
         *(

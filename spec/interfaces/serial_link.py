@@ -1,4 +1,4 @@
-"""The frames that pass between a host and a board. docs/how-to/boards.md describes the protocol.
+"""The frames between a host and a board. See docs/reference/serial-protocol.md.
 
 Only a frame's first byte has its top bit set, so either side can always find the next frame. The
 other bytes carry seven bits each, lowest first, and the last of them is a CRC.
@@ -125,13 +125,13 @@ class Frames:
         return 2 * self.ports.beams * self.ports.output_bits
 
     def snapshots(self, codes: ArrayLike, restart: ArrayLike, freeze: ArrayLike) -> Bytes:
-        """Return a frame a row, for n x q complex ADC codes and their flags."""
+        """Return one frame per row, for n x q complex ADC codes and their flags."""
         words = np.ascontiguousarray(codes, complex).view(float).astype(np.int64)
         headers = SNAPSHOT + np.asarray(restart, bool) + 2 * np.asarray(freeze, bool)
         return _framed(headers, _bits(words, self.ports.input_bits))
 
     def results(self, data: Bytes, user: Bytes) -> Bytes:
-        """Return a frame a row, for `m_axis_tdata` and `m_axis_tuser` as little-endian bytes."""
+        """Return one frame per row, given `m_axis_tdata` and `m_axis_tuser` as bytes."""
         words = self.ports.unpack_results(data).reshape(len(data), 2 * self.ports.beams)
         side = _bits(user, 8)[:, : self.ports.output_user_bits]
         return _framed(RESULT, np.hstack([_bits(words, self.ports.output_bits), side]))

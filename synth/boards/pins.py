@@ -9,7 +9,7 @@ from nullsteer.hdl.board.top import BoardTop
 
 
 class Pins(Elaboratable):
-    """`leds` is as in `table.Board`. The platform supplies the clock and the reset."""
+    """`leds` is as in `Board`. The platform supplies the clock and the reset."""
 
     def __init__(self, top: BoardTop, leds: tuple[int, ...]) -> None:
         self._top, self._leds = top, leds

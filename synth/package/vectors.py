@@ -129,7 +129,7 @@ def _mirrored(spec: Spec) -> list[Constraint] | None:
 
 
 def _hex(last: Flags, user: NDArray[np.integer], data: NDArray[np.uint8]) -> str:
-    """A line a beat: tlast, tuser and tdata. Rows of `user` and `data` are little-endian bytes."""
+    """Write tlast, tuser and tdata, one beat per line. Rows hold little-endian bytes."""
     return "".join(
         f"{int(flag)}_{bytes(side[::-1].tolist()).hex()}_{word[::-1].tobytes().hex()}\n"
         for flag, side, word in zip(last, user, data, strict=True)

@@ -89,7 +89,7 @@ def size_plot(sweep: Sweep) -> "Figure":
 
 
 def rate_plot(sweep: Sweep) -> "Figure":
-    """Each resource against the rate, with a curve for each size and kind of cell."""
+    """Each resource against the rate, with a curve for each size and cell type."""
     label, rate = _rate(sweep)
     curves: _Curves = defaultdict(list)
     for point in sweep.points:

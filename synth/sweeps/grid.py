@@ -1,4 +1,4 @@
-"""The same design at several sizes, kinds of cell and folds."""
+"""The same design at several sizes, cell types and folds."""
 
 import itertools
 import os
@@ -14,7 +14,7 @@ from nullsteer.common.json_output import json_document, plain
 from nullsteer.common.progress import Progress
 from nullsteer.hdl.array.schedule import schedule_of
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.cells import CELL_KINDS
+from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.synth.flow.cache import Cache
 from nullsteer.synth.flow.job import Flow, Job, ToolResults
 from nullsteer.synth.flow.tools import POLL_SECONDS
@@ -153,7 +153,7 @@ def sweep(
     flow.versions()  # a missing tool is no fault of one point
     grid = itertools.product(
         [
-            values.choice("cells", each, CELL_KINDS)
+            values.choice("cells", each, CELL_TYPES)
             for each in _distinct("cells", cells, spec.cells)
         ],
         _distinct("cycles", cycles, spec.cycles_per_snapshot),

@@ -1,4 +1,4 @@
-"""What the rest of nullsteer needs to know about a kind of cell."""
+"""What the rest of nullsteer needs to know about a cell type."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Sizing:
-    """The quantities from which a kind of cell derives its own widths."""
+    """The quantities from which a cell type derives its own widths."""
 
     spec: "Spec"
     given: Precision
@@ -73,9 +73,9 @@ class CellCost(NamedTuple):
 class CellFormats(ABC):
     """The widths and constants inside one design's adaptive cells."""
 
-    title: ClassVar[str]  # the kind's name in a sentence
+    title: ClassVar[str]  # the type's name in a sentence
     uses_dsp: ClassVar[bool]
-    model_effort: ClassVar[int] = 1  # the golden model's time per cell, relative to other kinds
+    model_effort: ClassVar[int] = 1  # the golden model's time per cell, relative to other types
 
     sizing: Sizing
     gamma_fraction_bits: int
@@ -96,7 +96,7 @@ class CellFormats(ABC):
     @property
     @abstractmethod
     def widths(self) -> dict[str, int]:
-        """The value of each `[precision]` key that belongs to this kind."""
+        """The value of each `[precision]` key that belongs to this cell type."""
 
     def check(self) -> None:  # noqa: B027
         """Raise `InputError` if the given widths do not go together."""
