@@ -9,11 +9,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from matplotlib.image import imread
 
 from support import ROOT, need
 
-PACKAGES = ("cli", "golden", "hdl", "sim", "spec", "synth")
+pytestmark = pytest.mark.slow
+
+PACKAGES = ("cli", "common", "golden", "hdl", "sim", "spec", "synth")
 
 
 def _run(*command, **options):
@@ -72,7 +75,7 @@ def test_a_wheel_and_a_git_url_install_every_file_and_the_demo_runs(tmp_path):
     printed = _python_with(target, target / "bin" / "nullsteer", "demo")
     before, after, optimum = map(float, re.findall(r"SINR .*: +(\S+) dB", printed))
     assert before < -30 and optimum - 1 < after < optimum
-    assert "bit for bit" in printed and "A first run waits" in printed
+    assert "bit for bit" in printed and "On the first run" in printed
     for resource in ("LUT", "FF", "DSP"):
         assert re.search(rf"^{resource} +[1-9][\d,]+ ", printed, re.MULTILINE)
     folder = tmp_path / "nullsteer-demo"

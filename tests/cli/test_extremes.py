@@ -35,11 +35,6 @@ EXTREMES = ["1e308", "-1e308", "1e100", "1e-100", "1e-320", "9" * 400, "0x" + "f
 TWO_SENSORS = "[array]\nsensors = 2\n[[constraint]]\n"
 
 
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.mark.parametrize("key", [*ORDINARY, "--full-scale"])
 def test_an_extreme_number_works_or_is_refused(key, capsys):
     np.save("data.npy", np.arange(60.0).reshape(10, 6) % 7)

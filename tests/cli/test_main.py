@@ -23,6 +23,14 @@ PAST_THE_LIMITS = {
     "sensors = 65": dumps(SPEC).replace("sensors = 2", "sensors = 65"),
     "channels = 4097": dumps(SPEC).replace("channels = 1", "channels = 4097"),
 }
+REQUIRED = {
+    **dict.fromkeys(("run", "tune", "report", "calibrate"), "x.npy -o out"),
+    **dict.fromkeys(("verify", "analyze"), "x.npy"),
+    **dict.fromkeys(("synth", "sweep"), "--target xc7"),
+    "generate": "-o out",
+    "build": "--board arty -o out",
+    "host": "x.npy --port loop:// -o out",
+}
 SLOW_TO_IMPORT = {"amaranth", "h5py", "jinja2", "matplotlib", "numba", "scipy"}
 RUN_ONE = "import sys; from nullsteer.cli.main import main; sys.exit(main())"
 RUN_EACH = """
@@ -36,8 +44,9 @@ print(*sys.modules)
 @pytest.mark.parametrize("excess", PAST_THE_LIMITS)
 def test_a_spec_past_the_limits_is_refused_before_any_slow_import(excess, tmp_path):
     (tmp_path / "big.toml").write_text(PAST_THE_LIMITS[excess])
-    lines = [f"{name} big.toml" for name in COMMANDS if name not in ("demo", "init")]
-    lines += ["synth --target xc7 --pnr big.toml", "run --engine=golden -o out.npy big.toml x.npy"]
+    assert COMMANDS.keys() - REQUIRED.keys() == {"demo", "init"}
+    lines = [f"{name} big.toml {rest}" for name, rest in REQUIRED.items()]
+    lines += ["verify --strict big.toml", "run --engine=golden -o out.npy big.toml x.npy"]
     command = [sys.executable, "-c", RUN_EACH, *lines]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     statuses, modules = (line.split() for line in done.stdout.splitlines())

@@ -48,6 +48,7 @@ def stand_in(monkeypatch):
 
 
 @pytest.mark.parametrize(("target", "part"), [("ice40", "up5k"), ("ecp5", "25F")])
+@pytest.mark.slow
 def test_routing_times_the_ports_and_counts_the_core_alone(
     stand_in, target, part, tmp_path, capsys
 ):

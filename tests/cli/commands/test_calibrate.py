@@ -11,8 +11,7 @@ SPEC = line_spec(4)
 
 
 @pytest.fixture(autouse=True)
-def capture(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def capture(tmp_path):
     (tmp_path / "spec.toml").write_text(dumps(SPEC))
     np.save("in.npy", jammed(SPEC, 2000, angles=(-33,)) / 1000)
 

@@ -27,11 +27,6 @@ def board():
         yield board
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def _host(port, options="", spec=SPEC, rows=6):
     with open("spec.toml", "w") as file:
         file.write(dumps(spec))
@@ -121,7 +116,7 @@ def _flip(byte):
     ("direction", "position", "change", "message"),
     [
         ("outward", 17, _flip, "received a damaged snapshot"),
-        ("outward", 3 * FRAMES.snapshot_bytes, lambda byte: b"\x85", "greeted in mid-run"),
+        ("outward", 3 * FRAMES.snapshot_bytes, lambda byte: b"\x85", "reset during the run"),
         ("outward", 6 * FRAMES.snapshot_bytes, lambda byte: b"", "after 5 results, the board stop"),
         ("inward", 12 + FRAMES.result_bytes, _flip, "after 1 results, a result came back damaged"),
         ("inward", 12, lambda byte: b"", "after 0 results, a result came back damaged"),
@@ -166,7 +161,7 @@ def test_a_silent_port(board, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("port", "options", "status", "message"),
     [
-        ("loop://", "", 1, "no nullsteer board"),
+        ("loop://", "", 1, "not a nullsteer board"),
         ("absent", "", 2, "cannot open absent: No such file"),
         ("data.npy", "", 2, "cannot open data.npy"),
         ("absent", "--baud 0", 2, "baud = 0"),

@@ -20,8 +20,7 @@ SPEC = line_spec()
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def folder():
     np.save("data.npy", jammed(SPEC, 300))
 
 
@@ -91,7 +90,9 @@ def test_saturation_is_flagged(capsys):
 def test_one_silent_snapshot_still_gives_a_page():
     np.save("data.npy", np.zeros((1, 4), complex))
     page = _page(SPEC, "data.npy")
-    assert "every sample is zero" in page.text and "do not fix all 3 free weights" in page.text
+    assert (
+        "every sample is zero" in page.text and "do not determine all 3 free weights" in page.text
+    )
     assert "nan" not in page.text.split()
 
 

@@ -15,8 +15,7 @@ SPEC = line_spec()
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def folder(tmp_path):
     (tmp_path / "spec.toml").write_text(dumps(SPEC))
     np.save("data.npy", jammed(SPEC, 200))
     return tmp_path

@@ -14,8 +14,7 @@ SPEC = line_spec(2, input_bits=8, forgetting=0.9, freeze=True)
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def folder(tmp_path):
     (tmp_path / "spec.toml").write_text(dumps(SPEC))
     np.save("data.npy", jammed(SPEC, 100))
     return tmp_path
@@ -52,6 +51,9 @@ def test_broken_verilog_exits_1_and_leaves_a_waveform(folder, capsys, monkeypatc
     monkeypatch.setattr(verilog, "emit", lambda spec: broken)
     assert main(["verify", "spec.toml", "--engine", "icarus", "--snapshots", "16"]) == 1
     printed = capsys.readouterr().out
-    assert "at snapshot 0, the saturation flag is 1 in the hardware and 0 in golden" in printed
-    assert "beamformer.vcd shows the fault in 'jamming'" in printed
+    assert (
+        "at snapshot 0, the saturation flag is 1 in the hardware and 0 in the golden model"
+        in printed
+    )
+    assert "beamformer.vcd shows the mismatch in 'jamming'" in printed
     assert "m_axis_tuser" in (folder / "beamformer.vcd").read_text()

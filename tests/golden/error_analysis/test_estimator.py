@@ -169,7 +169,7 @@ def test_a_cancelled_residual_has_only_an_absolute_estimate():
     [
         ({"precision": "singel"}, "Did you mean 'single'"),
         ({"forgetting": 0}, "outside"),
-        ({"triangle": np.eye(2)}, "go together"),
+        ({"triangle": np.eye(2)}, "given together"),
         ({"triangle": np.ones((2, 2)), "right_side": [1, 1]}, "upper triangle"),
         ({"triangle": 1e60 * np.eye(2), "right_side": [1, 1], "precision": "single"}, "too large"),
     ],

@@ -26,7 +26,7 @@ def test_each_channels_row_is_the_arrays_true_response(channels):
 
 def test_two_sources_and_a_dc_offset_are_noticed():
     spec = line_spec(4)
-    assert "blend" in found(jammed(spec, 500), spec).warnings[0]
+    assert "mixture" in found(jammed(spec, 500), spec).warnings[0]
     assert "DC offset" in found(jammed(spec, 500, level=0) + 300, spec).warnings[0]
 
 

@@ -93,7 +93,7 @@ def with_dead(*sensors):
 @pytest.mark.parametrize(
     ("fields", "change", "limit", "words"),
     [
-        ({}, None, "data", "Nothing is amiss"),
+        ({}, None, "data", "No problem was found"),
         ({"nulls": [20.5]}, None, "constraints", "nearly dependent"),
         ({"look": -33}, None, "data", "near the beam"),
         ({}, with_dead(1, 2), "data", "dead or identical"),

@@ -17,6 +17,7 @@ SPEC = line_spec(2, input_bits=10)
 PERIOD, LATENCY = 2, 5
 
 
+@pytest.mark.slow
 def test_engines_agree_clock_for_clock_and_leave_waveforms(tmp_path):
     need("iverilog")
     need("verilator")
@@ -58,13 +59,13 @@ def _session(stall=0):
 @pytest.mark.parametrize(
     ("stall", "field", "event", "value", "complaint"),
     [
-        (0, "clock", 3, 8, "snapshot 1 took 6 clocks, but the latency is 5"),
-        (0, "clock", 2, 4, "snapshot 0 took 4 clocks"),
-        (0, "clock", [1, 3], [3, 8], "snapshot 1 was accepted 3 clocks after"),
+        (0, "clock", 3, 8, "snapshot 1 took 6 clock cycles, but the latency is 5"),
+        (0, "clock", 2, 4, "snapshot 0 took 4 clock cycles"),
+        (0, "clock", [1, 3], [3, 8], "snapshot 1 was accepted 3 clock cycles after"),
         (0, "flags", 3, VALID | LAST, "snapshot 1 came out with tlast = 1"),
         (0, "moves", 3, 0, "snapshot 1 never came out"),
         (0, "moves", [1, 3], 0, "snapshot 1 was never accepted"),
-        (0, "moves", 1, 0, "no snapshot went in"),
+        (0, "moves", 1, 0, "without an input snapshot"),
         (3, "data", 4, 1, "changed or was withdrawn"),
         (3, "user", 4, 1, "changed or was withdrawn"),
         (3, "flags", 4, 0, "changed or was withdrawn"),

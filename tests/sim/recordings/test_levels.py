@@ -65,7 +65,7 @@ def test_full_scale_overrides_the_factor_and_saturates():
         ((to_codes(500 * NOISE, 12).view(float) % 4096).view(complex), "wrapped signed 12-bit"),
         (to_codes(20 * NOISE, 8) + (128 + 128j), "8-bit offset binary"),
         (changed(NOISE, (45000, 1), 1e6), "most values round to zero"),
-        (changed(CLEAN, np.s_[:, 0], np.arange(40)), "sensor 0 only rise"),
+        (changed(CLEAN, np.s_[:, 0], np.arange(40)), "sensor 0 increase"),
         (CLEAN.real, "the samples are real"),
     ],
 )

@@ -74,7 +74,7 @@ def test_asking_for_weights_changes_no_output_and_warns_if_they_are_open():
     codes = jammed(SPEC, 300)
     found = run(SPEC, codes, weights=True)
     assert np.array_equal(found.outputs, run(SPEC, codes).outputs) and not found.warnings
-    assert "do not fix all 3" in run(SPEC, codes[:2], weights=True).warnings[0]
+    assert "do not determine all 3" in run(SPEC, codes[:2], weights=True).warnings[0]
 
 
 def test_weights_are_refused_if_the_hardware_differs_from_their_model(monkeypatch):

@@ -60,7 +60,7 @@ def test_a_full_part_fits_and_one_more_does_not():
         (("epc5", False, None, 1, None), "Did you mean 'ecp5'"),
         (("ecp5", False, "5F", 1, None), "LFE5U-25F, LFE5U-45F, LFE5U-85F"),
         (("ecp5", False, "up5k", 1, None), "LFE5U-12F"),
-        (("xc7", True, None, 1, None), "no place and route for xc7"),
+        (("xc7", True, None, 1, None), "not available for xc7"),
         (("ecp5", True, None, -1, None), "seed"),
         (("ecp5", True, None, 1, float("nan")), "freq"),
     ],

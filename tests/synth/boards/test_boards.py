@@ -40,6 +40,7 @@ def icebreaker(tmp_path_factory):
     return build(SMALLEST, "iCEBreaker", tmp_path_factory.mktemp("icebreaker"))
 
 
+@pytest.mark.slow
 def test_the_icebreaker_bitstream_meets_its_clock(icebreaker):
     image, pins, *_ = icebreaker.files
     assert image.name == "tiny_top.bin" and b"\x7e\xaa\x99\x7e" in image.read_bytes()[:64]
@@ -53,6 +54,7 @@ def test_the_icebreaker_bitstream_meets_its_clock(icebreaker):
     _assert_no_local_path(image.parent)
 
 
+@pytest.mark.slow
 def test_a_missed_clock_fails(icebreaker):
     with pytest.raises(NullsteerError, match=r"routes at \d+\.\d\d MHz, but .* 400 MHz"):
         bitstream.check_clock(nextpnr.read_timing(icebreaker.files[-1]), 400.0)

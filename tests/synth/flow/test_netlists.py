@@ -16,6 +16,8 @@ from nullsteer.spec import dumps
 from nullsteer.synth import synthesize
 from support import jammed, line_spec, need
 
+pytestmark = pytest.mark.slow
+
 MULTIPLIER = line_spec(sensors=2, input_bits=8, forgetting=0.875)
 CORDIC = MULTIPLIER.replace(cells="cordic", cycles_per_snapshot=1000)
 
