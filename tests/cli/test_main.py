@@ -64,8 +64,7 @@ def test_both_limits_at_once_are_refused_by_name(tmp_path, capsys):
     assert core_timing(spec.replace(channels=int(re.search(r"at most (\d+) channels", said)[1])))
 
 
-def test_no_other_file_is_taken_for_the_spec(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_no_other_file_is_taken_for_the_spec(capsys):
     Path("other.toml").write_text(PAST_THE_LIMITS["sensors = 65"])
     for line in (
         "tune -o other.toml --rms-error 1 absent.toml other.toml",
@@ -83,7 +82,9 @@ def tools_in(folder):
     found = []
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
-            if (process / "cwd").readlink().is_relative_to(folder):
+            if int(process.name) != os.getpid() and (process / "cwd").readlink().is_relative_to(
+                folder
+            ):
                 found.append((process / "cmdline").read_text())
     return found
 

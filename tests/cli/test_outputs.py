@@ -32,8 +32,7 @@ WRITERS = [
 
 
 @pytest.fixture
-def refused(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def refused(tmp_path, capsys):
     Path("spec.toml").write_text(dumps(SPEC).replace("angle = 20.0", 'row_file = "row.csv"'))
     Path("row.csv").write_text("1,1j\n")
     Path("scene.toml").write_text("snapshots = 50\n")

@@ -35,8 +35,7 @@ def _follow(text):
     return commands
 
 
-def test_it_goes_from_a_capture_to_a_report_to_a_core(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_it_goes_from_a_capture_to_a_report_to_a_core():
     text = TUTORIAL.read_text()
     assert _follow(text) == ["report", "run", "verify", "generate"]
 

@@ -11,8 +11,7 @@ SPEC = line_spec(2, cells="cordic", error_bar=True)
 
 
 @pytest.fixture
-def tune(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def tune(tmp_path, capsys):
     (tmp_path / "core.toml").write_text(dumps(SPEC))
     np.save("data.npy", jammed(SPEC, 1600, level=0.01))
 
