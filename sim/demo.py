@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullsteer.common.arrays import Complex
-from nullsteer.golden import Model
+from nullsteer.golden.effort import quickest_model
 from nullsteer.spec import Constraint, NullsteerError, Spec
 
 from .scenes.scene import TWO_JAMMERS, Scene
@@ -26,8 +26,7 @@ class Demonstration:
 def demonstrate(scene: Scene = TWO_JAMMERS, progress: bool = False) -> Demonstration:
     """Run a scene in Amaranth's simulator, and hold every output to the golden model."""
     outputs = run(SPEC, scene, "amaranth", progress=progress).outputs
-    # The scene is so short that interpreting the model is quicker than compiling it.
-    model = Model(SPEC, compiled=False)
+    model = quickest_model(SPEC, scene.snapshots)
     expected = model.process(scene.codes(SPEC)).values[:, 0]
     if len(wrong := np.flatnonzero(outputs != expected)):
         raise NullsteerError(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from nullsteer.golden import Model
+from nullsteer.golden.effort import quickest_model
 from nullsteer.sim.engines.board import connect
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import InputError, Spec
@@ -13,7 +13,6 @@ from .beamforming import Beamforming, CheckedCore, Core
 from .row_flags import RowRange
 
 _WINDOWS_PER_CHUNK = 32  # the line drains between chunks
-_FEW_CELL_UPDATES = 2**16  # for which the model is quicker interpreted than compiled
 _CURE = "Run `nullsteer verify` on the spec; if that passes, build with another --seed."
 
 
@@ -46,8 +45,7 @@ class BoardBeamforming(Beamforming):
             spec, recording, weights=weights, error_bars=error_bars, restart=restart, freeze=freeze
         )
         self._address = port, baud, timeout
-        work = len(recording) * spec.sensors * (spec.adaptive_rows + spec.beams)
-        self._model = Model(spec, compiled=work > _FEW_CELL_UPDATES) if check or weights else None
+        self._model = quickest_model(spec, len(recording)) if check or weights else None
 
     @contextmanager
     def _core(self) -> Iterator[tuple[Core, int]]:

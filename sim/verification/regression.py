@@ -7,6 +7,7 @@ from nullsteer.common import values
 from nullsteer.common.files import PathLike
 from nullsteer.common.progress import Progress
 from nullsteer.golden import Model
+from nullsteer.golden.effort import snapshot_effort
 from nullsteer.sim.deviation import RULE_SINR_LOSS
 from nullsteer.sim.engines import simulate
 from nullsteer.sim.recordings import Recording
@@ -134,10 +135,8 @@ def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> lis
 
 def _affordable_rows(spec: Spec) -> int:
     """About as many as the golden model takes in a second."""
-    formats, p = formats_of(spec), spec.adaptive_rows
-    cells = (p * (p + 1) // 2 + spec.sensors * spec.beams) * formats.steps_per_snapshot
-    work = cells * formats.cells.model_effort
-    return min((10**7 if Model(spec).compiled else 10**4) // work, 2**19 // spec.sensors)
+    effort = 10**7 if Model(spec).compiled else 10**4
+    return min(effort // snapshot_effort(spec), 2**19 // spec.sensors)
 
 
 def _check_hardware(

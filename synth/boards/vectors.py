@@ -6,10 +6,11 @@ from math import ceil, gcd
 
 import numpy as np
 
+from nullsteer.golden.effort import quickest_model
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.serial_link import Frames
-from nullsteer.synth.package.vectors import model_for, stimulus_codes
+from nullsteer.synth.package.vectors import stimulus_codes
 
 _SHORTEST_LOOP = 11
 _FROZEN = (4, 7)  # places in the loop, if the core can freeze
@@ -29,7 +30,7 @@ def rom_of(spec: Spec) -> Rom:
     codes = stimulus_codes(spec, len(places), np.random.default_rng(0))
     restart, freeze = places == loop + 1, np.isin(places, _FROZEN) & spec.freeze
     played = np.concatenate([np.tile(places[:loop], laps), places[loop:]])
-    model = model_for(spec, len(played))
+    model = quickest_model(spec, len(played))
     results = model.process(codes[played], restart[played], freeze[played])
 
     frames = Frames.of(spec)

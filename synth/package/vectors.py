@@ -6,18 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex, Flags
-from nullsteer.golden import Model
+from nullsteer.golden.effort import COMPILE_EFFORT, quickest_model, snapshot_effort
 from nullsteer.golden.results import Results
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Constraint, Spec, register_writes
-from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import table_words
 
 # Limits that keep the vectors quick to make and to simulate. Work is counted in cell updates.
 _MOST_CLOCKS = 2**21
 _MOST_WORK = 2**21
-_MOST_INTERPRETED_WORK = 2**17  # about what the model does in the time that compiling it takes
 _WIDEST_COMPILED_INPUT = 18
 _MOST_TABLE_WORDS = 2**13
 _FEWEST = 8  # snapshots in a part
@@ -52,7 +50,7 @@ def vectors_of(spec: Spec) -> Vectors:
     last = rng.random(count) < 0.2
     last[-1] = True  # by which the testbench knows that it has read whole files
 
-    model = model_for(spec, count)
+    model = quickest_model(spec, count)
     parts = [model.process(codes[:steer_at], restart[:steer_at], freeze[:steer_at])]
     writes = []
     if spec.steerable:
@@ -78,23 +76,13 @@ def vectors_of(spec: Spec) -> Vectors:
     )
 
 
-def model_for(spec: Spec, count: int) -> Model:
-    """The model that takes `count` snapshots soonest, counting the wait for the compiler."""
-    return Model(spec, compiled=count * _work(spec) > _MOST_INTERPRETED_WORK)
-
-
-def _work(spec: Spec) -> int:
-    """The model's effort for one snapshot, in updates of a multiplier cell."""
-    cells = spec.sensors * (spec.adaptive_rows + 2 * spec.beams) // 2
-    formats = formats_of(spec)
-    return cells * formats.steps_per_snapshot * formats.cells.model_effort
-
-
 def _lengths(spec: Spec) -> tuple[int, int, int]:
     """The snapshots in each part. Where they must be cut, the first part is cut last."""
     cycles, latency = core_timing(spec)
-    work = _MOST_WORK if spec.input_bits <= _WIDEST_COMPILED_INPUT else _MOST_INTERPRETED_WORK
-    left = max(min(_MOST_CLOCKS // cycles, work // _work(spec)), spec.sensors + 2 * _FEWEST)
+    work = _MOST_WORK if spec.input_bits <= _WIDEST_COMPILED_INPUT else COMPILE_EFFORT
+    left = max(
+        min(_MOST_CLOCKS // cycles, work // snapshot_effort(spec)), spec.sensors + 2 * _FEWEST
+    )
     # Outputs are zero until a channel has had p snapshots. The odd one moves off channel 0.
     adapting = spec.adaptive_rows * spec.channels + max(2 * spec.channels, 48) + 1
     first = min(adapting, left)

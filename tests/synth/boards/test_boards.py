@@ -164,7 +164,7 @@ def test_a_small_rom_makes_every_channel_adapt(monkeypatch, channels):
             outputs.append(super().process(*arguments))
             return outputs[-1]
 
-    monkeypatch.setattr("nullsteer.synth.package.vectors.Model", Watched)
+    monkeypatch.setattr("nullsteer.golden.effort.Model", Watched)
     spec = line_spec(3, channels=channels, freeze=True)
     rom, (results,) = vectors.rom_of(spec), outputs
     assert len(rom.loop + rom.tail) <= 18 * Frames.of(spec).snapshot_bytes
