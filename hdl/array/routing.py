@@ -1,19 +1,19 @@
 """Carries values between physical cells, for a schedule that repeats every N ticks.
 
-Each cell input is a register fed by a multiplexer. A value that must wait does so in a line: a
-shift register that advances only in the slots that have something for it, so it is no longer than
-the number of values in flight. A long line is a ring in RAM.
+Each cell input is a register fed by a multiplexer. A value that must wait goes into a delay line: a
+shift register that advances only in the slots that feed it, so that it is no longer than the number
+of values in flight. A long delay line is a circular buffer in RAM.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
+from amaranth import Const, Module, Mux, Shape, Signal, Value
 
 from nullsteer.hdl.pipeline import memories
-from nullsteer.hdl.pipeline.timed import load
+from nullsteer.hdl.pipeline.timed import Names, load, pick
 
 
 class Slots:
@@ -32,8 +32,8 @@ class Slots:
         if ticks > 1:
             load(m, self._slot, Mux(self._slot == ticks - 1, 0, self._slot + 1), self.tick)
 
-    def table(self, entries: Mapping[int, int]) -> Value:
-        """A register that holds `entries[t]` in each tick t, and anything in the other slots."""
+    def table(self, name: str, entries: Mapping[int, int]) -> Value:
+        """Return a register that holds `entries[t]` in tick t. Equal tables share a register."""
         known = {time % self.ticks: entry for time, entry in entries.items()}
         if len(set(known.values())) == 1:
             return Const(next(iter(known.values())))
@@ -43,29 +43,32 @@ class Slots:
         key = tuple(words[1:])
         if key not in self._tables:
             shape = Shape.cast(range(min(key), max(key) + 1))
-            register = Signal(shape, name=f"by_slot_{len(self._tables)}", init=key[0])
-            following = memories.read_only(self._m, shape, (*key[1:], key[0]), self._slot)
+            register = Signal(shape, name=name, init=key[0])
+            rotated = (*key[1:], key[0])
+            following = memories.read_only(self._m, f"{name}_rom", shape, rotated, self._slot)
             load(self._m, register, following, self.tick)
             self._tables[key] = register
         return self._tables[key]
 
-    def only_in(self, slots: frozenset[int]) -> Value:
-        """High in the last clock of the given slots."""
+    def only_in(self, name: str, slots: frozenset[int]) -> Value:
+        """Return a signal that is high in the last clock cycle of the given slots."""
         if len(slots) == self.ticks:
             return self.tick
-        return self.table({slot: int(slot in slots) for slot in range(self.ticks)}) & self.tick
+        wanted = {slot: int(slot in slots) for slot in range(self.ticks)}
+        return self.table(name, wanted) & self.tick
 
 
 class Transfer(NamedTuple):
-    """A value stands on `output` in tick `offered`, and a multiplexer needs it in tick `taken`."""
+    """A value is on `output` in tick `offered`, and a multiplexer needs it in tick `taken`."""
 
-    output: Hashable
+    output: str
     offered: int
     taken: int
 
 
 @dataclass(eq=False)
 class _Line:
+    name: str
     value: Value
     slots: frozenset[int]
     readers: list[tuple["_Input", list[Transfer]]] = field(default_factory=list)
@@ -81,22 +84,23 @@ class _Input:
 class Router:
     """Collects what each input needs, then builds the lines and the multiplexers."""
 
-    def __init__(self, m: Module, slots: Slots, outputs: Mapping[Hashable, Value]) -> None:
+    def __init__(self, m: Module, slots: Slots, outputs: Mapping[str, Value]) -> None:
         self._m, self._slots, self._outputs = m, slots, outputs
         self._inputs: list[_Input] = []
-        self._lines: dict[tuple[Hashable, frozenset[int]], _Line] = {}
-        self._count = 0
+        self._lines: dict[tuple[str, frozenset[int]], _Line] = {}
+        self._names = Names()
 
     def feed(
         self, name: str, shape: Shape, transfers: list[Transfer], constants: Mapping[int, int]
     ) -> Value:
         """Return an input's value. `constants` are keyed by the tick before they are needed."""
         if not transfers:
-            return self._slots.table({t + 1: value for t, value in constants.items()} or {0: 0})
+            entries = {time + 1: value for time, value in constants.items()}
+            return self._slots.table(f"{name}_constant", entries or {0: 0})
         port = _Input(Signal(shape, name=name, reset_less=True))
         self._inputs.append(port)
         if constants:
-            port.choices.append((self._slots.table(constants), list(constants)))
+            port.choices.append((self._slots.table(f"{name}_constant", constants), list(constants)))
         by_output = defaultdict(list)
         for transfer in transfers:
             by_output[transfer.output].append(transfer)
@@ -114,25 +118,25 @@ class Router:
         for port in self._inputs:
             chosen = {time: n for n, (_, times) in enumerate(port.choices) for time in times}
             values = [value for value, _ in port.choices]
-            load(self._m, port.register, pick(values, self._slots.table(chosen)), self._slots.tick)
+            select = self._slots.table(f"{port.register.name}_select", chosen)
+            load(self._m, port.register, pick(values, select), self._slots.tick)
 
-    def _line(self, output: Hashable, transfers: list[Transfer]) -> _Line:
+    def _line(self, output: str, transfers: list[Transfer]) -> _Line:
         slots = frozenset(each.offered % self._slots.ticks for each in transfers)
-        return self._lines.setdefault((output, slots), _Line(self._outputs[output], slots))
+        if (output, slots) not in self._lines:
+            name = self._names.unique(output)
+            self._lines[output, slots] = _Line(name, self._outputs[output], slots)
+        return self._lines[output, slots]
 
     def _written_since(self, line: _Line, offered: int, tick: int) -> int:
-        """How many values entered a line after the one offered, and before `tick`."""
+        """Count the values that entered a line after tick `offered` and before `tick`."""
         rounds, rest = divmod(tick - offered - 1, self._slots.ticks)
         later = sum((slot - offered - 1) % self._slots.ticks < rest for slot in line.slots)
         return rounds * len(line.slots) + later
 
-    def _signal(self, shape: Shape, name: str) -> Signal:
-        self._count += 1
-        return Signal(shape, name=f"{name}_{self._count}", reset_less=True)
-
     def _build_line(self, line: _Line) -> None:
-        m, shape = self._m, line.value.shape()
-        advance = self._slots.only_in(line.slots)
+        m, name, shape = self._m, line.name, line.value.shape()
+        advance = self._slots.only_in(f"{name}_advance", line.slots)
         depth = 1 + max(
             self._written_since(line, each.offered, each.taken)
             for _, transfers in line.readers
@@ -140,9 +144,11 @@ class Router:
         )
         in_ram = memories.worth_a_ring(depth // len(line.readers), shape.width)
         if in_ram:
-            head = self._signal(Shape(depth.bit_length()), "head")
+            head = Signal(depth.bit_length(), name=f"{name}_ring_head", reset_less=True)
             load(m, head, head + 1, advance)
-            ring = memories.read_write(m, shape, 1 << len(head), head, line.value, advance)
+            ring = memories.read_write(
+                m, f"{name}_ring", shape, 1 << len(head), head, line.value, advance
+            )
         taps = [line.value]
         for port, transfers in line.readers:
             by_tap, from_ram = defaultdict(list), {}
@@ -152,19 +158,11 @@ class Router:
                 else:
                     by_tap[1 + self._written_since(line, offered, taken)].append(taken)
             while len(taps) <= max(by_tap, default=0):
-                taps.append(self._signal(shape, "line"))
+                taps.append(Signal(shape, name=f"{name}_d{len(taps)}", reset_less=True))
                 load(m, taps[-1], taps[-2], advance)
             port.choices += [(taps[tap], times) for tap, times in by_tap.items()]
             if from_ram:
-                word = self._signal(shape, "ring")
-                address = (head - self._slots.table(from_ram))[: len(head)]
+                word = Signal(shape, name=self._names.unique(f"{name}_ring_out"), reset_less=True)
+                address = (head - self._slots.table(f"{word.name}_offset", from_ram))[: len(head)]
                 load(m, word, memories.read(m, ring, address), self._slots.tick)
                 port.choices.append((word, [time + 1 for time in from_ram]))
-
-
-def pick(values: list[Value], index: Value) -> Value:
-    """`values[index]`, as a tree of two-way multiplexers."""
-    for bit in Cat(index)[: (len(values) - 1).bit_length()]:
-        pairs = [Mux(bit, b, a) for a, b in zip(values[::2], values[1::2], strict=False)]
-        values = pairs + values[2 * len(pairs) :]
-    return values[0]

@@ -1,24 +1,23 @@
 """Folds the array's graph onto physical cells, on a static schedule that repeats every snapshot.
 
-Every kind of cell takes one operation a tick, so with N ticks to a step, N operations of a kind
-share one physical cell. All recursions lie inside cells, so the graph has no cycle, and any
-operation can simply wait for its cell's next free slot.
+Every kind of cell accepts one operation per tick, so with N ticks per step, N operations of a kind
+share one physical cell. All recursions are inside cells, so the graph has no cycles, and any
+operation can wait for its cell's next free slot.
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 from nullsteer.hdl.cells.cell import CellDesign, CellKind, CellPipeline, Context
-from nullsteer.hdl.cells.error_bar import SHADOW_CELLS
+from nullsteer.hdl.cells.error_bar import ERROR_BAR_CELLS
 from nullsteer.hdl.cells.graph import Graph, Operand, Operation, Result
-from nullsteer.hdl.inline.network import array_graph
 from nullsteer.hdl.pipeline.timed import Timing
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
 
-# Export spells out every bit's initial value, so its time and memory grow with this.
+# The Verilog lists the initial value of every stored bit, which takes time and memory to export.
 MAX_STORED_BITS = 36 * 2**20
 _FREEZE_ALLOWANCE = 4  # a core that can freeze holds two copies of wider words
 
@@ -28,7 +27,7 @@ class Unit:
     """One physical cell, and the operation that starts in each of its slots."""
 
     kind: CellKind
-    name: str
+    name: str  # of its instance: the kind, then the place of its first operation
     slots: dict[int, Operation] = field(default_factory=dict)
 
 
@@ -38,8 +37,8 @@ class Schedule:
 
     context: Context
     graph: Graph
-    ticks: int  # to a step
-    pipelines: dict[CellKind, CellPipeline]  # one of each kind, to tell its ports' stages
+    ticks: int  # per step
+    pipelines: dict[CellKind, CellPipeline]  # one of each kind, which gives the stages of its ports
     units: list[Unit]
     unit_of: dict[Operation, Unit]
     start: dict[Operation, int]
@@ -54,7 +53,7 @@ class Schedule:
 
     @property
     def latency(self) -> int:
-        """Clocks from a snapshot's first step entering to its result standing at the output."""
+        """Clock cycles from the start of a snapshot's first step until its result is valid."""
         earlier_steps = self.cycles_per_snapshot - self.clocks_per_step
         return earlier_steps + self.start[self.graph.sink] * self.context.timing.clocks_per_tick
 
@@ -82,7 +81,7 @@ class Schedule:
         return [(name, given[name], port.stage) for name, port in ports.items() if name in given]
 
     def cell_counts(self) -> dict[str, tuple[int, int]]:
-        """Return, for each kind of cell, its operations a step and its physical cells."""
+        """Return, for each kind of cell, its operations per step and its number of instances."""
         operations = Counter(operation.kind for operation in self.graph.operations)
         units = Counter(unit.kind for unit in self.units)
         return {kind.__name__: (operations[kind], count) for kind, count in units.items()}
@@ -98,12 +97,12 @@ def _ceil(amount: int, share: int) -> int:
 
 
 def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Timing]:
-    """Return the ticks to a step, and the timing, that need the least hardware within budget."""
+    """Return the ticks per step and the timing that meet the throughput with least hardware."""
     steps = formats_of(spec).steps_per_snapshot
-    # A loading row comes right before its own channel's snapshot, so channels cannot fill the loop.
+    # A loading step directly precedes its own snapshot, so other channels cannot fill the loop.
     interleaved = spec.channels if steps == 1 else 1
-    # The error bar's cells take whatever rate the others choose.
-    counts = Counter(op.kind for op in graph.operations if op.kind not in SHADOW_CELLS).values()
+    # The error bar's cells do not influence the rate.
+    counts = Counter(op.kind for op in graph.operations if op.kind not in ERROR_BAR_CELLS).values()
     use_dsp = fastest.timing.use_dsp
 
     def loop_ticks(pipelines: dict[CellKind, CellPipeline]) -> int:
@@ -125,7 +124,7 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
             f"{', or '.join(cures)}."
         )
     if not use_dsp:
-        # Past one cell of each kind, the next saving is to iterate inside them.
+        # Once there is only one cell of each kind, the next saving is to iterate inside the cells.
         clocks = max(p.longest_iteration for p in pipelines.values()) + 1
         serial = Context(spec, fastest.settings, Timing(1, clocks, use_dsp))
         ticks = max(*counts, loop_ticks(_pipelines(graph, serial)))
@@ -133,18 +132,17 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
             return ticks, Timing(ticks * interleaved, clocks, use_dsp)
     relaxed = loop_ticks(_pipelines(graph, Context(spec, fastest.settings, Timing(1, 1, use_dsp))))
     tight = budget < relaxed
-    # Beat the budget where that takes no more cells.
+    # Use fewer cycles than the spec allows if that needs no more cells.
     ticks = max(least if tight else relaxed, *(_ceil(n, _ceil(n, budget)) for n in counts))
     return ticks, Timing(ticks * interleaved, 1, use_dsp, tight)
 
 
-@lru_cache(maxsize=8)
-def schedule_of(spec: Spec) -> Schedule:
-    """Schedule a design. Raises `InputError` if it is too large, or cannot meet its budget."""
+def fold(spec: Spec, graph_of: Callable[[Context], Graph]) -> Schedule:
+    """Schedule an architecture's graph. Raises `InputError` if it is too large or too slow."""
     fastest = Context(
         spec, settings_of(spec), Timing(1, 1, formats_of(spec).cells.uses_dsp, tight=True)
     )
-    graph = array_graph(fastest)
+    graph = graph_of(fastest)
     ticks, timing = _choose_timing(spec, graph, fastest)
     context = Context(spec, fastest.settings, timing)
     schedule = Schedule(context, graph, ticks, _pipelines(graph, context), [], {}, {})
@@ -152,14 +150,12 @@ def schedule_of(spec: Spec) -> Schedule:
 
     # Neighbours in the graph share a cell, so that most values stay near where they were made.
     filling: dict[CellKind, Unit] = {}
-    built: Counter[str] = Counter()
     for operation in graph.operations:
         assert operation.kind is not None
         unit = filling.get(operation.kind)
         if unit is None or len(unit.slots) == ticks:
-            kind = operation.kind.__name__
-            unit = filling[operation.kind] = Unit(operation.kind, f"{kind}_{built[kind]}")
-            built[kind] += 1
+            name = f"{operation.kind.__name__}_{operation.place}"
+            unit = filling[operation.kind] = Unit(operation.kind, name)
             schedule.units.append(unit)
         start = _earliest(schedule, operation)
         while start % ticks in unit.slots:

@@ -1,4 +1,4 @@
-"""Between words and the frames of `spec.serial_link`, at up to a byte a clock."""
+"""Converts between words and the serial link's frames, at up to one byte per clock cycle."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
@@ -8,9 +8,9 @@ from nullsteer.spec.interfaces.serial_link import CRC, SEPTET, SNAPSHOT, frame_b
 
 
 class SnapshotDecoder(wiring.Component):
-    """Puts out a snapshot only once its CRC is seen to be right.
+    """Outputs a snapshot only after its CRC has been checked.
 
-    `error` follows, for a clock, any byte that has no place in a good frame. Reset it after that.
+    `error` is high for one cycle after any byte that breaks the framing. Reset the decoder then.
     """
 
     def __init__(self, sample_bits: int, flag_bits: int) -> None:

@@ -13,7 +13,7 @@ from nullsteer.spec.interfaces.serial_link import Verdict
 
 @dataclass(frozen=True)
 class Rom:
-    """Snapshot frames, and what a good core makes of them."""
+    """Snapshot frames, and the results that a correct core gives for them."""
 
     loop: bytes  # played `laps` times, so that a few frames can exercise many channels
     laps: int
@@ -23,7 +23,7 @@ class Rom:
 
 
 class SelfTest(wiring.Component):
-    """Runs once, from reset. It also fails on `error`, or after `patience` clocks of no result."""
+    """Runs once, from reset. It also fails on `error`, or after `patience` idle cycles."""
 
     def __init__(self, rom: Rom, patience: int) -> None:
         self._rom, self._patience = rom, patience

@@ -17,7 +17,7 @@ from .uart import Receiver, Transmitter
 
 
 def buffer_bytes(spec: Spec, wanted: int) -> int:
-    """The size of the receive buffer: a power of two, with room for two snapshots at least."""
+    """The size of the receive buffer: a power of two that holds at least two snapshots."""
     return 1 << ceil_log2(max(wanted, 2 * Frames.of(spec).snapshot_bytes))
 
 
@@ -64,7 +64,7 @@ class BoardTop(wiring.Component):
     """All of a board's design but its pins. A bit on `rx` and `tx` lasts `divisor` clocks.
 
     The self-test goes through the same framing as the host does. A hello is answered at any time;
-    once the self-test has ended, it also resets the core and drops whatever was under way.
+    once the self-test has ended, it also resets the core and drops whatever was in progress.
     """
 
     def __init__(self, spec: Spec, rom: Rom, divisor: int, buffer: int) -> None:

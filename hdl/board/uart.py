@@ -22,7 +22,7 @@ class Receiver(wiring.Component):
         timer, left = Signal(range(self._divisor)), Signal(range(_BITS + 1))
         m.d.sync += [before.eq(level), self.valid.eq(0), self.error.eq(0)]
         with m.If(left == 0):  # noqa: SIM117
-            # An edge, not a level: a line that is held low is one error, and no stream of bytes.
+            # Wait for an edge, so that a line that is held low gives one error and no bytes.
             with m.If(before & ~level):
                 m.d.sync += [left.eq(_BITS), timer.eq(self._divisor // 2 - 1)]
         with m.Elif(timer != 0):

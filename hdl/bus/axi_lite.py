@@ -9,7 +9,7 @@ from nullsteer.spec.interfaces.registers import ADDRESS_BITS, WORD_BITS, WORD_BY
 
 OKAY, SLVERR = 0, 2
 
-# As the manager sees it. `awprot` and `arprot` are ignored.
+# The directions are those of the manager. `awprot` and `arprot` are ignored.
 AXI_LITE = wiring.Signature(
     {"awaddr": Out(ADDRESS_BITS), "awprot": Out(3), "awvalid": Out(1), "awready": In(1)}
     | {"wdata": Out(WORD_BITS), "wstrb": Out(WORD_BYTES), "wvalid": Out(1), "wready": In(1)}
@@ -20,11 +20,11 @@ AXI_LITE = wiring.Signature(
 
 
 class AxiLitePort(wiring.Component):
-    """Serves the words at `addresses`; bit i of a select stands for the i-th of them.
+    """AXI4-Lite subordinate: decodes addresses to one-hot selects, with a bit for each register.
 
-    A write happens in a clock with `write_valid` high and `write_wait` low, and gets SLVERR if
-    `write_refused` is high then. A read takes `read_data`, and gets SLVERR if nothing is selected.
-    No output of the bus depends on an input without a register between them.
+    A write happens in a cycle with `write_valid` high and `write_wait` low, and gets SLVERR if
+    `write_refused` is high. A read returns `read_data`, and gets SLVERR if nothing is selected.
+    No output of the bus depends combinationally on an input.
     """
 
     def __init__(self, addresses: list[int]) -> None:

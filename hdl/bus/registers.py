@@ -1,4 +1,4 @@
-"""The control registers behind the AXI4-Lite port. `spec.registers` describes them."""
+"""The control registers behind the AXI4-Lite port. `spec.interfaces.registers` has the map."""
 
 import operator
 from functools import reduce
@@ -8,8 +8,10 @@ from amaranth.lib import wiring
 
 from nullsteer.hdl.array.schedule import Schedule
 from nullsteer.hdl.cells.constraint import write_bus
-from nullsteer.hdl.inline.sequencer import steering_signature
+from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.hdl.pipeline.timed import load
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.settings import forgetting_bits
 from nullsteer.spec.interfaces.registers import (
     CONTROL,
     SATURATIONS,
@@ -28,11 +30,25 @@ from .axi_lite import AXI_LITE, AxiLitePort
 from .table_loader import TableLoader
 
 
-class Registers(wiring.Component):
-    """`accepted` marks each snapshot taken; `delivered` each result, with its flag `saturated`.
+def steering_signature(spec: Spec) -> wiring.Signature:
+    """The settings that the registers give to the datapath.
 
-    A write never waits for a snapshot, so the bus cannot hang. One that lands in the clock in
-    which a commit is taken counts as coming after it.
+    While `request` is high, the next snapshot of channel 0 becomes a restart, and `taken` is high
+    in the cycle that accepts it. `bank` and the forgetting words must change at the end of that
+    cycle, and at no other time.
+    """
+    return wiring.Signature(
+        {"request": wiring.Out(1), "taken": wiring.In(1), "bank": wiring.Out(2)}
+        | {name: wiring.Out(bits) for name, bits in forgetting_bits(spec).items()}
+    )
+
+
+class Registers(wiring.Component):
+    """Control and status registers, with shadow registers for the constraints and the forgetting.
+
+    `accepted` marks each input transfer, and `delivered` each output transfer, whose flag is
+    `saturated`. A write never waits for a snapshot, so the bus cannot hang. A write in the same
+    cycle in which a commit takes effect counts as coming after the commit.
     """
 
     def __init__(self, schedule: Schedule) -> None:
@@ -52,13 +68,16 @@ class Registers(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, port, loader, steering = Module(), self._port, self._loader, self.steering
-        m.submodules.port, m.submodules.loader = port, loader
+        add_submodule(m, platform, "port", port)
+        add_submodule(m, platform, "loader", loader)
         wiring.connect(m, wiring.flipped(self.bus), port.bus)
         wiring.connect(m, loader.write, wiring.flipped(self.write))
 
-        # What has been committed and is not yet in use. It is taken only while `armed`.
-        new_table, new_forgetting = Signal(), Signal()
-        armed, restarts = Signal(), Signal()
+        # These record what is committed but not yet in use. It takes effect only while `armed`.
+        new_table = Signal()
+        new_forgetting = Signal()
+        armed = Signal(name="commit_armed")
+        restarts = Signal(name="restart_requested")
         applies = steering.taken & armed
         m.d.comb += [
             steering.request.eq(armed | restarts),
@@ -75,7 +94,7 @@ class Registers(wiring.Component):
         self._table(m)
         rewritten = self._forgetting(m, applies & new_forgetting)
 
-        # Touching a shadow holds back a waiting commit until the next, so none takes a mixture.
+        # Writing a shadow register suspends a pending commit, so old and new values never mix.
         commits = command["commit_constraints"] | command["commit_forgetting"]
         _flag(m, armed, commits, applies | loader.rewind | rewritten)
         _flag(m, new_table, command["commit_constraints"], applies | loader.rewind)
@@ -89,7 +108,7 @@ class Registers(wiring.Component):
             *map(self._selected, shadows),
         )
         m.d.comb += port.write_refused.eq(~allowed.any())
-        refused, saturated = Signal(), Signal(name="last_saturated")
+        refused, saturated = Signal(name="refused"), Signal(name="last_saturated")
         refuses = port.write_valid & ~port.write_wait & port.write_refused
         _flag(m, refused, refuses, loader.rewind | command["clear_counts"])
         load(m, saturated, self.saturated, self.delivered)
@@ -121,7 +140,7 @@ class Registers(wiring.Component):
         return self._port.write_data[bit] & self._port.write_strobes[bit // 8]
 
     def _merged(self, old: Value) -> Value:
-        """`old`, with the bytes that the write's strobes select replaced."""
+        """Return `old` with the bytes that the write strobes select replaced by the write data."""
         data, strobes = self._port.write_data, self._port.write_strobes
         return Cat(
             Mux(strobes[start // 8], data[start : start + 8], old[start : start + 8])
@@ -129,17 +148,17 @@ class Registers(wiring.Component):
         )
 
     def _table(self, m: Module) -> None:
-        """A narrow manager may write a word in pieces: the one with the top byte stores it."""
+        """A narrow manager may write a word in pieces. Writing the top byte stores it."""
         port, loader = self._port, self._loader
         m.d.comb += port.write_wait.eq(self._selected(TABLE) & loader.draining)
         writes = self._written(TABLE) & ~loader.draining & ~loader.full
-        pieces = Signal(WORD_BITS)
+        pieces = Signal(WORD_BITS, name="table_word")
         load(m, pieces, loader.word, writes)
         m.d.comb += loader.word.eq(self._merged(pieces))
         m.d.comb += loader.push.eq(writes & port.write_strobes[-1])
 
     def _forgetting(self, m: Module, applies: Value) -> Value:
-        """Build the forgetting words and their shadows. Return whether a shadow is written."""
+        """Build the forgetting words and their shadow registers. Return whether one is written."""
         written = []
         for name, registers in forgetting_registers(self._spec).items():
             in_use = []

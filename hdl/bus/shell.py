@@ -1,4 +1,4 @@
-"""Gives back-pressure to an array that never stalls: it admits only what the FIFO has room for."""
+"""Adds back-pressure to an array that never stalls, by credit-based flow control."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.hdl import Shape, ShapeLike, Value
@@ -7,15 +7,15 @@ from amaranth.lib import stream, wiring
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.timed import load
 
-_FIFO_LATENCY = 4  # clocks: to write, to read, the output register, and the handshake
+_FIFO_LATENCY = 4  # one cycle each for the write, the read, the output register and the handshake
 
 
 class StreamShell(wiring.Component):
-    """The handshakes around an array with a fixed `period` and `array_latency`, in clocks.
+    """Stream shell: the input handshake and the output FIFO around an array that never stalls.
 
-    `ready` is high in the last clock of a period, if there is room. `result` is sampled
-    `array_latency` clocks into the period that follows an accepted beat. With no back-pressure,
-    the output beat is taken exactly `latency` clocks after the input beat.
+    `phase` counts the clock cycles of a snapshot period. `ready` is high in the last of them if
+    the FIFO is certain to have space for the result. `result` is sampled when the array's fixed
+    latency has passed. Without back-pressure, the latency from input to output is also fixed.
     """
 
     def __init__(self, shape: ShapeLike, period: int, array_latency: int) -> None:
@@ -26,49 +26,54 @@ class StreamShell(wiring.Component):
             {
                 "valid": wiring.In(1),
                 "ready": wiring.Out(1),
+                "phase": wiring.Out(range(period)),
                 "result": wiring.In(shape),
                 "output": wiring.Out(stream.Signature(shape)),
             }
         )
+        # The formal proof states its invariants in terms of these.
+        pointer_bits = max(1, (self.capacity - 1).bit_length()) + 1
+        self.outstanding = Signal(range(self.capacity + 1))
+        self.in_flight = Signal(array_latency // period + 1)
+        self.fifo_write = Signal()
+        self.fifo_head = Signal(pointer_bits)
+        self.fifo_tail = Signal(pointer_bits)
+        self.fifo_word = Signal(Shape.cast(shape).width, reset_less=True)
+        self.fifo_word_valid = Signal()
 
     def elaborate(self, platform: object) -> Module:
-        m, period = Module(), self._period
+        m, period, phase, outstanding = Module(), self._period, self.phase, self.outstanding
         accepted = self.valid & self.ready
         delivered = self.output.valid & self.output.ready
-
-        phase = Signal(range(period))
         if period > 1:
             m.d.sync += phase.eq(Mux(phase == period - 1, 0, phase + 1))
-        owed = Signal(range(self.capacity + 1))
-        m.d.sync += owed.eq(owed + accepted - delivered)
-        room = Mux(accepted, owed < self.capacity - 1, owed < self.capacity)
-        m.d.sync += self.ready.eq(room & (phase == (period - 2) % period))
+        m.d.sync += outstanding.eq(outstanding + accepted - delivered)
+        has_credit = Mux(accepted, outstanding < self.capacity - 1, outstanding < self.capacity)
+        m.d.sync += self.ready.eq(has_credit & (phase == (period - 2) % period))
 
-        # A reset empties this, which is all it takes to drop the snapshots inside the array.
-        periods, clocks = divmod(self._array_latency, period)
-        in_flight = Signal(periods + 1)
-        load(m, in_flight, Cat(accepted, in_flight), phase == period - 1)
-        self._fifo(m, in_flight[-1] & (phase == clocks))
+        # A reset clears `in_flight`, which is enough to drop the snapshots inside the array.
+        load(m, self.in_flight, Cat(accepted, self.in_flight), phase == period - 1)
+        m.d.comb += self.fifo_write.eq(self.in_flight[-1] & (phase == self._array_latency % period))
+        self._fifo(m)
         return m
 
-    def _fifo(self, m: Module, arrives: Value) -> None:
+    def _fifo(self, m: Module) -> None:
         """Amaranth's FIFOs leave their output unknown until the first read, and unregistered."""
-        result, output = Value.cast(self.result), self.output
-        bits = max(1, (self.capacity - 1).bit_length())
-        head, tail = Signal(bits + 1), Signal(bits + 1)
-        load(m, head, head + 1, arrives)
-        ring = memories.read_write(m, Shape(len(result)), 1 << bits, head[:bits], result, arrives)
+        result, output, write = Value.cast(self.result), self.output, self.fifo_write
+        head, tail, word = self.fifo_head, self.fifo_tail, self.fifo_word
+        load(m, head, head + 1, write)
+        depth = 1 << (len(head) - 1)
+        ring = memories.read_write(m, "fifo_ram", word.shape(), depth, head[:-1], result, write)
 
-        word, word_valid = Signal(len(result), reset_less=True), Signal()
         output_free = ~output.valid | output.ready
-        word_free = ~word_valid | output_free
-        load(m, word, memories.read(m, ring, tail[:bits]), word_free)
-        load(m, word_valid, head != tail, word_free)
+        word_free = ~self.fifo_word_valid | output_free
+        load(m, word, memories.read(m, ring, tail[:-1]), word_free)
+        load(m, self.fifo_word_valid, head != tail, word_free)
         load(m, tail, tail + 1, word_free & (head != tail))
-        payload = Signal(len(result), reset_less=True)
-        load(m, payload, word, output_free & word_valid)
-        load(m, output.valid, word_valid, output_free)
-        m.d.comb += Value.cast(output.payload).eq(payload)
+        output_word = Signal(len(result), reset_less=True)
+        load(m, output_word, word, output_free & self.fifo_word_valid)
+        load(m, output.valid, self.fifo_word_valid, output_free)
+        m.d.comb += Value.cast(output.payload).eq(output_word)
 
 
 def shell_latency(array_latency: int) -> int:

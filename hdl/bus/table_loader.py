@@ -10,16 +10,18 @@ from nullsteer.spec.interfaces.registers import WORD_BITS, words_per_coefficient
 
 
 def drain_clocks(schedule: Schedule) -> int:
-    """For how long after a switch the snapshots before it may still look up coefficients."""
+    """Return for how many cycles after a switch earlier snapshots may still read the old bank."""
     lookups = [each for each in schedule.graph.operations if each.kind is coefficient_cell]
     ticks = max(schedule.produced(each["coefficient"]) for each in lookups)
     return ticks * schedule.context.timing.clocks_per_tick
 
 
 class TableLoader(wiring.Component):
-    """`push` stores `word`, and must stay low while `full` or `draining`.
+    """Table loader: writes constraint coefficients into the bank that is not in use.
 
-    `switch` makes the loaded bank the live one. It and `rewind` go back to the table's first word.
+    `push` stores `word`, and must stay low while `full` or `draining` is high. `switch` puts the
+    loaded bank into use, after which `draining` is high until no snapshot needs the old one.
+    Both `switch` and `rewind` return to the first word of the table.
     """
 
     def __init__(self, schedule: Schedule) -> None:
@@ -38,18 +40,18 @@ class TableLoader(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, spec, write = Module(), self._spec, self.write
         rewinds = self.rewind | self.switch
-        # An odometer: the part of a coefficient, the coefficient, then the channel.
+        # Three cascaded counters give the word within a coefficient, its index and its channel.
         counts = words_per_coefficient(spec), 2 * spec.reduced.coefficients[0].size, spec.channels
         digits, carries = [], [self.push]
         for name, count in zip(("part", "index", "channel"), counts, strict=True):
-            digit = Signal(range(count), name=name)
+            digit = Signal(range(count), name=f"next_{name}")
             last = digit == count - 1
             load(m, digit, Mux(rewinds | last, 0, digit + 1), rewinds | carries[-1])
             digits.append(digit)
             carries.append(carries[-1] & last)
         m.d.sync += self.full.eq(~rewinds & (self.full | carries[-1]))
 
-        lower = Signal(WORD_BITS * (counts[0] - 1), reset_less=True)
+        lower = Signal(WORD_BITS * (counts[0] - 1), name="low_word", reset_less=True)
         load(m, lower, self.word, self.push)
         m.d.sync += write.enable.eq(carries[1])
         load(m, write.data, Cat(lower, self.word), self.push)
@@ -58,7 +60,7 @@ class TableLoader(wiring.Component):
 
         m.d.comb += write.bank.eq(Mux(self.bank[0], 2, 1))
         load(m, self.bank, write.bank, self.switch)
-        left = Signal(range(self._drain_clocks + 1))
+        left = Signal(range(self._drain_clocks + 1), name="drain_cycles_left")
         load(m, left, Mux(self.switch, self._drain_clocks, left - 1), self.switch | self.draining)
         m.d.sync += self.draining.eq(self.switch | (left > 1))
         return m

@@ -12,7 +12,7 @@ from .graph import Adapted, Graph, Pair
 class CellHardware(Protocol):
     """What the module of each kind in `CELL_KINDS` defines."""
 
-    # The cells with next to no constant inputs, which synthesis can map once without loss.
+    # These cells have almost no constant inputs, so synthesis can map each once without loss.
     WITHOUT_CONSTANTS: tuple[str, ...]
 
     def adaptive_rows(self, graph: Graph, context: Context, z: list[Pair]) -> Adapted:

@@ -1,7 +1,8 @@
 """What every cell shares: state for each operation and channel, saturation, and its ports.
 
-A kind of cell is a function that describes one operation on a `CellPipeline`. It takes an
-operation every tick, and knows nothing of how many operations or channels take turns in it.
+A kind of cell is a function that describes one operation on a `CellPipeline`. It accepts an
+operation every tick, however many operations and channels share it. Its docstring becomes the
+comment on its Verilog module.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import Settings, forgetting_bits
 
-# One tick to add up an address, one to read a block RAM, and one for its slow output.
+# It takes one tick to compute an address, one to read a block RAM and one to register its output.
 _ADDRESS_LEAD = 3
 
 
@@ -48,13 +49,13 @@ class CellPipeline(Pipeline):
         return self.input(name, signed(self.formats.word_bits), stage)
 
     def forgetting(self, name: str, stage: int) -> Operand:
-        """A word that depends on the forgetting: a constant, unless the core is steerable."""
+        """Return a word derived from the forgetting factor. Only a steerable core varies it."""
         if self.spec.steerable:
             return self.input(name, forgetting_bits(self.spec)[name], stage)
         return self.settings.forgetting[name]
 
     def address(self, stage: int) -> Timed:
-        """Where this operation's word for this channel lies, two ticks ahead of `stage`."""
+        """Return the address of the state of this operation and channel, two ticks early."""
         depth = max(1, len(self.words)) * self.spec.channels
         address = self.input("first_word", Shape.cast(range(depth)), stage - _ADDRESS_LEAD)
         if self.spec.channels > 1:
@@ -63,27 +64,27 @@ class CellPipeline(Pipeline):
         return self.reg(address, "address")
 
     def limit(self, value: Timed, bits: int, used: Timed | None = None) -> Timed:
-        """Cut to a signed word. Where that can overflow, saturate and raise the flag."""
+        """Truncate to a signed word. If that can overflow, saturate and raise the flag."""
         if not self.formats.can_saturate:
             return value.fit(signed(bits))
-        value = self.named(value, "unlimited")
-        overflows = value.map(lambda each: ~fits(each, bits))
+        wide = self.named(value, f"{value.name}_unlimited")
+        overflows = wide.map(lambda each: ~fits(each, bits)).called(f"{value.name}_overflow")
         self.overflow_if(overflows if used is None else overflows & used)
-        return value.map(lambda each: clamped(each, bits))
+        return wide.map(lambda each: clamped(each, bits)).called(value.name)
 
     def word_output(self, name: str, value: Timed, bits: int | None = None) -> None:
-        """Put out a registered value as a word of z, or of `bits`."""
+        """Output a registered value, limited to `bits` or else to the width of z."""
         word = self.limit(value, bits or self.formats.word_bits)
         self.output(name, self.reg(word) if self.formats.can_saturate else word)
 
     def overflow_if(self, condition: Timed) -> None:
-        self._overflows.append(self.reg(condition, "overflow"))
+        self._overflows.append(self.reg(condition))
 
     def finish(self) -> None:
         if self._overflows:
             first, *others = sorted(self._overflows, key=lambda flag: flag.stage)
             for flag in others:
-                first |= flag
+                first = (first | flag).called("any_overflow")
             self.output("overflow", first)
 
 
@@ -93,28 +94,30 @@ class _Word:
     def __init__(
         self, p: CellPipeline, name: str, shape: Shape, address: Timed, stage: int
     ) -> None:
-        self._p, self._address, self._signal = p, address, p.signal(shape, name)
+        self._p, self._name, self._address = p, name, address
         p.stored_bits += shape.width
-        self.value = Timed(p, self._signal, stage)
+        self.value = p.signal(shape, f"{name}_state", stage).called(f"old_{name}")
 
     def write(self, new: Timed, enable: Timed) -> None:
-        p, read_stage, shape = self._p, self.value.stage, self._signal.shape()
+        p, read_stage, signal = self._p, self.value.stage, self.value.value
         loop = new.stage - read_stage + 1
         p.longest_loop = max(p.longest_loop, loop)
         writes = enable.at(new.stage).value & p.tick
         depth = len(p.words) * p.spec.channels
         if depth <= 1:
-            p.clocked(self._signal, new.value, writes)
+            p.clocked(signal, new.value, writes)
             return
-        # Read as early as the recursion allows: with no lead at all, only LUT RAM will do.
+        # Read as early as the recursion allows, because a read with no lead can only use LUT RAM.
         lead = max(0, min(_ADDRESS_LEAD - 1, p.timing.loop_ticks - loop))
         read_address = self._address.at(read_stage - lead)
         write_address = self._address.at(new.stage).value
-        word = Timed(p, p.signal(shape, "read"), read_address.stage)
-        p.comb(self._signal, word.at(read_stage).value)
+        word = p.signal(signal.shape(), f"{self._name}_read", read_address.stage)
+        p.comb(signal, word.at(read_stage).value)
 
         def build(m: Module) -> None:
-            memory = memories.read_write(m, shape, depth, write_address, new.value, writes)
+            memory = memories.read_write(
+                m, f"{self._name}_ram", signal.shape(), depth, write_address, new.value, writes
+            )
             m.d.comb += word.value.eq(memories.read(m, memory, read_address.value))
 
         p.later(build)
@@ -123,10 +126,10 @@ class _Word:
 class State:
     """One word of state for each operation and channel: read at `stage`, and written later.
 
-    `stored` is the word as it lies, which is stale on a restart; `current` is `init` then.
+    `stored` is the word in memory, which is stale on a restart. `current` is `init` in that case.
 
-    A state that `freezes` is not written by frozen snapshots. They read a second copy, which
-    silent snapshots do not write: silence leaves the weights alone, but fades R into its rounding.
+    Frozen snapshots do not write a state that `freezes`. They read a second copy, which all-zero
+    snapshots do not write: zero input leaves the weights unchanged, but R decays into its rounding.
     """
 
     def __init__(
@@ -146,7 +149,7 @@ class State:
         if self._freezes and not p.spec.loading:  # loading never lets R fade
             self._held = _Word(p, f"held_{name}", shape, address, stage)
             word = p.select(self.frozen, self._held.value, word)
-        self.current = p.select(self.restart, init, word).fit(shape)
+        self.current = p.select(self.restart, init, word).fit(shape).called(f"old_{name}")
 
     @property
     def frozen(self) -> Timed:
@@ -155,18 +158,19 @@ class State:
     def write(self, new: Timed, *, enable: Timed | None = None) -> None:
         p, stage = self._p, self.stored.stage
         valid = p.input("valid", 1, stage)
-        enable = valid if enable is None else valid & enable
+        enable = valid if enable is None else (valid & enable).called("write_enable")
         if self._freezes:
-            enable &= ~self.frozen | self.restart
+            enable = (enable & (~self.frozen | self.restart)).called("write_enable")
             new = p.select(self.frozen, self._init, new)
         self._word.write(new, enable)
         if self._held:
-            self._held.write(new, enable & (~p.input("silent", 1, stage) | self.restart))
+            enable &= ~p.input("silent", 1, stage) | self.restart
+            self._held.write(new, enable.called("held_write_enable"))
 
     def limit(self, new: Timed, bits: int, used: Timed | None = None) -> Timed:
-        """Limit a new value. One that is frozen out, or not `used`, cannot raise the flag."""
+        """Limit a new value. It cannot raise the flag if it is frozen or not `used`."""
         if self._freezes:
-            used = ~self.frozen if used is None else used & ~self.frozen
+            used = (~self.frozen if used is None else used & ~self.frozen).called("adapts")
         return self._p.limit(new, bits, used)
 
 
@@ -175,7 +179,7 @@ CellKind = Callable[[CellPipeline], None]
 
 @dataclass(frozen=True)
 class CellDesign:
-    """Everything that shapes a physical cell: equal designs are equal hardware."""
+    """Everything that determines a physical cell, so equal designs give equal hardware."""
 
     kind: CellKind
     context: Context = field(repr=False)
@@ -189,7 +193,7 @@ class CellDesign:
 
 
 class Cell(wiring.Component):
-    """One physical cell. It takes an operation every tick; `pipeline` has each port's stage."""
+    """One physical cell. It accepts an operation every tick. `pipeline` has each port's stage."""
 
     def __init__(self, design: CellDesign) -> None:
         self.pipeline = p = design.describe()

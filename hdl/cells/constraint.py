@@ -5,19 +5,18 @@ from amaranth.lib import wiring
 
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.products import add_or_subtract, product
-from nullsteer.hdl.pipeline.timed import Timed
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 
 from .cell import CellPipeline, Context
-from .graph import Graph, Operand, Pair
+from .graph import PARTS, Graph, Operand, Pair
 
-# The built-in coefficients, which a reset returns to, and two that writes alternate between.
+# One bank holds the built-in coefficients, which a reset selects. The other two are writable.
 BANKS = 3
 
 
 def write_bus(spec: Spec) -> wiring.Signature:
-    """Stores one real coefficient. `index` counts through a channel's k x (p + beams) x 2."""
+    """Writes one real coefficient. `index` counts through a channel's k x (p + beams) x 2."""
     return wiring.Signature(
         {
             "enable": wiring.Out(1),
@@ -30,7 +29,11 @@ def write_bus(spec: Spec) -> wiring.Signature:
 
 
 def constraint_cell(p: CellPipeline) -> None:
-    """sum = total +- sample * coefficient: one of the four real products of a complex one."""
+    """Constraint cell: sum = total + sample * coefficient, or minus it if `subtract` is high.
+
+    Four of these real operations make one complex multiply-accumulate. The instance r0_c1_re_im
+    adds the imaginary part of pivot sensor 0 into the real part of column 1.
+    """
     formats = p.formats
     sample = p.input("sample", signed(formats.input_bits))
     coefficient = p.input("coefficient", signed(formats.constraint_bits))
@@ -38,35 +41,40 @@ def constraint_cell(p: CellPipeline) -> None:
     term = product(coefficient, sample, drop)
     total = p.input("total", signed(formats.word_bits + formats.can_saturate), term.stage)
     subtract = p.input("subtract", 1, term.stage)
-    p.word_output("sum", p.reg(p.apply(add_or_subtract, total, term, subtract)))
+    p.word_output("sum", p.reg(p.apply(add_or_subtract, total, term, subtract), "sum"))
 
 
 def coefficient_cell(p: CellPipeline) -> None:
-    """Looks up a real coefficient for the snapshot's channel. `p.words` says which it holds."""
+    """Coefficient memory: looks up a real constraint coefficient for the snapshot's channel.
+
+    In a steerable core it has three banks: the built-in values, and two that the host can write.
+    """
     spec, shape = p.spec, signed(p.formats.constraint_bits)
     table = p.settings.coefficients.reshape(spec.channels, -1)[:, p.words].T.ravel().tolist()
     p.stored_bits += shape.width * (BANKS if spec.steerable else 1)
     address = p.address(3)
     if spec.steerable:
         bank = p.input("bank", 2, address.stage)
-        address = p.reg(p.apply(lambda at, which: at + _start(which, len(table)), address, bank))
+        address = p.apply(lambda at, which: at + _start(which, len(table)), address, bank)
+        address = p.reg(address, "bank_address")
         members = write_bus(spec).members
         bus = {name: p.wire(f"write_{name}", member.shape) for name, member in members.items()}
-    word = Timed(p, p.signal(shape, "word"), address.stage)
+    word = p.signal(shape, "coefficient", address.stage)
 
     def build(m: Module) -> None:
         if not spec.steerable:
-            m.d.comb += word.value.eq(memories.read_only(m, shape, table, address.value))
+            found = memories.read_only(m, "coefficient_rom", shape, table, address.value)
+            m.d.comb += word.value.eq(found)
             return
         place = bus["index"] - p.words[0]
         first = memories.read_only(
-            m, address.value.shape(), range(0, len(table), spec.channels), place
+            m, "first_word_rom", address.value.shape(), range(0, len(table), spec.channels), place
         )
         mine = bus["enable"] & (place >= 0) & (place < len(p.words))
         target = Mux(mine, _start(bus["bank"], len(table)) + first + bus["channel"], 0)
         written = bus["data"].shift_left(p.formats.register_drop)
         memory = memories.read_write(
-            m, shape, BANKS * len(table), target, written, mine, BANKS * table
+            m, "coefficient_ram", shape, BANKS * len(table), target, written, mine, BANKS * table
         )
         m.d.comb += word.value.eq(memories.read(m, memory, address.value))
 
@@ -83,11 +91,13 @@ def constraint_rows(graph: Graph, context: Context) -> list[Pair]:
     spec, words, source = context.spec, context.settings.coefficients, graph.source
     _, constraints, columns, _ = words.shape
     looked_up = spec.steerable or bool((words != words[0]).any())
-    # Column by column, so that the first adaptive row can start early. But steerable tables are
-    # shared out in the order of their registers.
+    # Go column by column, so that the first adaptive row can start early. Steerable tables are
+    # instead assigned to cells in the order in which the host writes them.
     places = [(i, j) for j in range(columns) for i in range(constraints)]
     coefficients: dict[tuple[int, int, int], Operand] = {
-        (i, j, part): graph.add(coefficient_cell, 2 * (i * columns + j) + part)["coefficient"]
+        (i, j, part): graph.add(
+            coefficient_cell, f"r{i}_c{j}_{PARTS[part]}", 2 * (i * columns + j) + part
+        )["coefficient"]
         if looked_up
         else int(words[0, i, j, part])
         for i, j in (sorted(places) if spec.steerable else places)
@@ -99,12 +109,13 @@ def constraint_rows(graph: Graph, context: Context) -> list[Pair]:
         for part in range(2):
             total: Operand = formats_of(spec).word_offset
             if j < spec.adaptive_rows:
-                total = source[f"word_{j}_{part}"]
+                total = source[f"z{j}_{PARTS[part]}"]
             for i in range(constraints):
                 for sample_part in range(2):
                     total = graph.add(
                         constraint_cell,
-                        sample=source[f"sample_{i}_{sample_part}"],
+                        f"r{i}_c{j}_{PARTS[part]}_{PARTS[sample_part]}",
+                        sample=source[f"x{i}_{PARTS[sample_part]}"],
                         coefficient=coefficients[i, j, part ^ sample_part],
                         total=total,
                         subtract=int(sample_part > part),

@@ -1,11 +1,11 @@
 """Givens rows from CORDIC rotators, with shifts and adds only.
 
-A boundary cell is two vectoring operations: one turns its z real, and one rotates that into r. An
-internal cell is three that copy their directions: the turn, then the rotation on I and on Q.
+A boundary cell is two vectoring operations: one makes its z real, and one rotates that into r. An
+internal cell is three rotations that copy their directions: the phase, then Givens on I and on Q.
 
-A rotator has gain K. The phase rotator leaves it in, so R is held scaled by K, and the Givens
-rotator takes out both. Gamma is one more column, whose R is always 0, so it gathers the same turns
-as u and a last turn can undo them.
+A rotator has gain K. The phase rotator does not remove it, so R is stored scaled by K, and the
+Givens rotator removes both gains. Gamma is an extra column whose R is always 0. It accumulates the
+same phase rotations as u, so a last rotation can undo them.
 """
 
 from amaranth import Cat, Const, Mux, Value, signed
@@ -16,7 +16,7 @@ from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells.cordic import CordicFormats
 
 from .cell import CellPipeline, Context, State
-from .graph import Adapted, Graph, Pair, Result, Row
+from .graph import PARTS, Adapted, Graph, Pair, Result, Row
 from .sizes import size_of
 
 WITHOUT_CONSTANTS = ()
@@ -30,10 +30,10 @@ def _cells(p: CellPipeline) -> CordicFormats:
 def _rotate(
     p: CellPipeline, x: Timed, y: Timed, vectoring: Timed, directions: Timed, ticks: int = 0
 ) -> tuple[Timed, Timed]:
-    """Turn (x, y) as `directions` say, and put out the directions taken.
+    """Rotate (x, y) according to `directions`, and output the directions taken.
 
-    When vectoring it turns to the nearer half of the x axis, and all the direction bits must be
-    x's sign. Each stage takes a bit from one end of the word and puts its choice on the other.
+    In vectoring mode it rotates to the nearer half of the x axis, and every direction bit must be
+    the sign of x. Each stage takes a bit from one end of the word and adds its choice at the other.
     """
 
     def step(stage: int | Value, x: Value, y: Value, vectoring: Value, turns: Value) -> list[Value]:
@@ -48,14 +48,18 @@ def _rotate(
         ]
 
     x, y, _, directions = p.iterate(
-        _cells(p).stages, step, x, y, vectoring, directions, ticks=ticks
+        _cells(p).stages, step, x, y, vectoring, directions.called("directions"), ticks=ticks
     )
     p.output("found", directions)
     return x, y
 
 
 def phase_cell(p: CellPipeline) -> None:
-    """Turns a complex z: to the real axis when vectoring, or else as `directions` say."""
+    """CORDIC phase rotator: rotates the complex z, and leaves the CORDIC gain in the result.
+
+    With `vectoring` high it rotates z onto the real axis, and `found` has the direction of each
+    micro-rotation. Otherwise it applies `directions`, which the row's first cell found.
+    """
     cells = _cells(p)
     re, im = (p.word_input(name).fit(signed(cells.turned_bits)) for name in ("z_re", "z_im"))
     vectoring = p.input("vectoring", 1)
@@ -71,65 +75,74 @@ def phase_cell(p: CellPipeline) -> None:
 
 
 def givens_cell(p: CellPipeline) -> None:
-    """Rotates one real part of z into the same part of r, and forgets by sqrt(lambda)."""
+    """CORDIC Givens rotator: rotates (r, z), where r is a stored real or imaginary part of R.
+
+    With `vectoring` high it is a boundary cell: it rotates z to zero, and `found` has the direction
+    of each micro-rotation. Otherwise it applies `directions`, and next_z goes to the row below.
+    The new r is scaled by sqrt(lambda) and stored. With `holds` low, r is 0 and is not stored.
+    """
     cells = _cells(p)
     shape = signed(cells.rotator_bits)
     z = p.input("z", signed(cells.turned_bits))
     vectoring, holds = p.input("vectoring", 1), p.input("holds", 1)
     state = State(p, "r", signed(cells.state_bits), 0)
-    r = p.reg(p.select(holds, state.current, 0).fit(shape))
+    r = p.reg(p.select(holds, state.current, 0).fit(shape), "r")
     if p.spec.error_bar:
         p.output("size", size_of(r.fit(signed(cells.state_bits)), z))
-        p.output("leading", size_of(z))
+        p.output("leading", size_of(z, name="leading"))
 
-    # With nothing to rotate in, vectoring would find a random angle, where the right one is 0.
+    # When z is zero the correct angle is 0, but vectoring would find an arbitrary one.
     idle = z.is_zero()
     if p.spec.freeze:
         idle |= state.frozen & state.current.is_zero()
     given = p.input("directions", cells.stages, 1)
-    finds, skips = p.reg(vectoring & ~idle), p.reg(vectoring & idle)
+    finds, skips = p.reg(vectoring & ~idle, "finds_angle"), p.reg(vectoring & idle, "skips")
     directions = p.select(skips, Const(cells.null_turn, cells.stages), given)
     ticks = cells.fewest_ticks if p.timing.tight else cells.stages
     r, z = _rotate(p, r, z.at(1).fit(shape), finds, directions, ticks)
 
-    kept = product(r, p.forgetting("state_gain", r.stage), cells.gain_bits)
+    kept = product(r, p.forgetting("state_gain", r.stage), cells.gain_bits, name="new_r")
     kept = state.limit(kept, cells.state_bits, used=holds)
     state.write(kept, enable=holds)
-    passed = product(z, cells.output_gain, cells.output_gain_bits)
+    passed = product(z, cells.output_gain, cells.output_gain_bits, name="next_z")
     p.word_output("next_z", passed)
 
 
 def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
-    """Add the triangle, gamma's column, and the last turn."""
+    """Add the triangle, gamma's column, and the last phase rotation."""
     formats = formats_of(context.spec)
     assert isinstance(formats.cells, CordicFormats)
 
-    def turn(leading: Pair, others: list[Pair]) -> tuple[Result, list[Pair]]:
-        first = graph.add(phase_cell, z_re=leading[0], z_im=leading[1], vectoring=1)
+    def turn(columns: list[Pair], places: list[str]) -> tuple[Result, list[Pair]]:
+        first = graph.add(
+            phase_cell, places[0], z_re=columns[0][0], z_im=columns[0][1], vectoring=1
+        )
         cells = [
-            graph.add(phase_cell, z_re=re, z_im=im, vectoring=0, directions=first["found"])
-            for re, im in others
+            graph.add(phase_cell, place, z_re=re, z_im=im, vectoring=0, directions=first["found"])
+            for place, (re, im) in zip(places[1:], columns[1:], strict=True)
         ]
         return first["turned_re"], [(cell["turned_re"], cell["turned_im"]) for cell in cells]
 
     gamma: Pair = (formats.cells.first_gamma, 0)
     rows = []
-    for _ in range(context.spec.adaptive_rows):
-        leading, turned = turn(z[0], [*z[1:], gamma])
-        boundary = graph.add(givens_cell, z=leading, vectoring=1, holds=1, directions=0)
+    for i in range(context.spec.adaptive_rows):
+        places = [*(f"r{i}_c{i + j}" for j in range(len(z))), f"r{i}_gamma"]
+        leading, turned = turn([*z, gamma], places)
+        boundary = graph.add(givens_cell, places[0], z=leading, vectoring=1, holds=1, directions=0)
         row, leaving = Row(boundary, []), list[Pair]()
         for column, pair in enumerate(turned, 1):
             holds = column < len(turned)
             re, im = (
                 graph.add(
                     givens_cell,
+                    f"{places[column]}_{part}",
                     0 if holds else None,
-                    z=part,
+                    z=word,
                     vectoring=0,
                     holds=int(holds),
                     directions=boundary["found"],
                 )
-                for part in pair
+                for part, word in zip(PARTS, pair, strict=True)
             )
             leaving.append((re["next_z"], im["next_z"]))
             row.sizes.append((re["size"], im["size"]))
@@ -137,5 +150,5 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
         row.sizes.pop()
         rows.append(row)
         z = leaving
-    minus_gamma, beams = turn(gamma, z)
+    minus_gamma, beams = turn([gamma, *z], ["gamma", *(f"beam{n}" for n in range(len(z)))])
     return Adapted(beams, minus_gamma, rows)

@@ -12,69 +12,78 @@ _FLAGS_AT_ONCE = 4
 
 
 def final_cell(p: CellPipeline) -> None:
-    """One real part of -gamma u. A frozen snapshot gets -u / gamma: the present weights' output."""
+    """Final cell: result = -gamma * u, the real or imaginary part of one beam's output.
+
+    In a core with freeze, a frozen snapshot gives -u / gamma, the output of the current weights.
+    """
     formats = p.formats
     u_bits, gamma_bits = formats.cells.final_bits
     u, minus_gamma = p.input("u", signed(u_bits)), p.input("minus_gamma", signed(gamma_bits))
     if formats.word_offset:
         u = p.reg((u - formats.word_offset).fit(signed(u_bits + formats.can_saturate)))
     result = product(u, minus_gamma, formats.cells.gamma_fraction_bits + formats.output_drop)
+    result = result.called("result")
     if not p.spec.freeze:
         p.word_output("result", result, formats.output_bits)
         return
-    divisor = p.reg(minus_gamma.at(u.stage).map(abs))
-    small = p.reg(divisor[formats.least_gamma_bit :].is_zero())
-    quotient, too_large = _divide(p, u, divisor, u[-1] ^ minus_gamma[-1])
+    divisor = p.reg(minus_gamma.at(u.stage).map(abs), "divisor")
+    small = p.reg(divisor[formats.least_gamma_bit :].is_zero(), "gamma_too_small")
+    quotient, too_large = _divide(p, u, divisor, (u[-1] ^ minus_gamma[-1]).called("negative"))
     frozen = p.input("frozen", 1, quotient.stage)
     result = p.limit(result.at(frozen.stage), formats.output_bits, used=~frozen)
-    p.overflow_if(frozen & (too_large & ~small))
-    p.output("unreliable", p.reg(frozen & small))
-    p.output("result", p.reg(p.select(frozen, quotient, result)))
+    p.overflow_if((frozen & (too_large & ~small).called("saturates")).called("quotient_overflow"))
+    p.output("unreliable", p.reg(frozen & small, "unreliable"))
+    p.output("result", p.reg(p.select(frozen, quotient, result), "result"))
 
 
 def _divide(p: CellPipeline, u: Timed, divisor: Timed, negative: Timed) -> tuple[Timed, Timed]:
-    """Long division of the sizes, a bit at a time. Return the quotient, and if it saturated."""
+    """Divide the magnitudes one bit at a time. Return the quotient, and whether it saturated."""
     bits = p.formats.output_bits - 1
-    dividend = p.reg(u.map(abs)) << (p.formats.cells.gamma_fraction_bits - p.formats.output_drop)
+    shift = p.formats.cells.gamma_fraction_bits - p.formats.output_drop
+    dividend = p.reg(u.map(abs), "dividend") << shift
     dividend = dividend.fit(unsigned(max(len(dividend), bits + 1)))
-    too_large = p.reg(~(dividend[bits:] - divisor)[-1])
+    too_large = p.reg(~(dividend[bits:] - divisor)[-1], "too_large")
 
     def step(_: int | Value, held: Value, remainder: Value, digits: Value) -> list[Value]:
         doubled = Cat(digits[-1], remainder)
         trial = doubled - held
         return [held, Mux(trial[-1], doubled, trial), Cat(~trial[-1], digits[:-1])]
 
-    remainder = dividend[bits:].fit(divisor.value.shape())
-    _, _, size = p.iterate(bits, step, divisor, remainder, dividend[:bits])
+    remainder = dividend[bits:].fit(divisor.value.shape()).called("remainder")
+    _, _, size = p.iterate(bits, step, divisor, remainder, dividend[:bits].called("quotient"))
     size = p.reg(p.select(too_large, (1 << bits) - 1, size))
     return p.reg(p.select(negative, -size, size).fit(signed(bits + 1))), too_large
 
 
 def any_cell(p: CellPipeline) -> None:
+    """One gate of the OR tree that collects the overflow flags of all the cells."""
     flags = [p.input(f"flag_{index}", 1) for index in range(_FLAGS_AT_ONCE)]
     p.output("raised", p.apply(lambda *bits: Cat(bits).any(), *flags))
 
 
 def flag_cell(p: CellPipeline) -> None:
-    """Remembers, for each channel, whether anything has overflowed since the restart.
+    """Saturation flag: records, for each channel, whether a word has overflowed since the restart.
 
-    An unreliable frozen output raises the flag too, but only for itself.
+    An unreliable frozen output also raises the flag, but for that output only.
     """
     state = State(p, "saturated", unsigned(1), 0, freezes=False)
     raised = state.current | p.input("flag", 1)
     state.write(raised)
-    p.output("saturated", p.reg(raised | p.input("unreliable", 1)))
+    p.output("saturated", p.reg(raised | p.input("unreliable", 1), "saturated"))
 
 
 def saturation_flag(graph: Graph, flags: list[Operand], unreliable: Operand) -> Operand:
     """Gather every operation's overflow output into the one sticky flag."""
     if not flags:
         return 0
+    level = 0
     while len(flags) > 1:
         flags = flags + [0] * (-len(flags) % _FLAGS_AT_ONCE)
         groups = [flags[at : at + _FLAGS_AT_ONCE] for at in range(0, len(flags), _FLAGS_AT_ONCE)]
+        inputs = [{f"flag_{n}": flag for n, flag in enumerate(group)} for group in groups]
         flags = [
-            graph.add(any_cell, **{f"flag_{n}": flag for n, flag in enumerate(group)})["raised"]
-            for group in groups
+            graph.add(any_cell, f"level{level}_n{n}", **each)["raised"]
+            for n, each in enumerate(inputs)
         ]
-    return graph.add(flag_cell, flag=flags[0], unreliable=unreliable)["saturated"]
+        level += 1
+    return graph.add(flag_cell, "sticky", flag=flags[0], unreliable=unreliable)["saturated"]

@@ -1,4 +1,4 @@
-"""The array as a graph of operations, before any of them has a place or a time."""
+"""The array as a graph of operations, before any of them has a physical cell or a start time."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 from .cell import CellKind
 
+PARTS = ("re", "im")
+
 
 @dataclass(eq=False)
 class Operation:
     """One use of a kind of cell for each snapshot. `operation["port"]` is one of its outputs."""
 
     kind: CellKind | None  # None stands for the array's own inputs and outputs
+    place: str  # unique within the kind, such as "r0_c2" for row 0 and column 2
     operands: dict[str, "Operand"]
     word: int | None  # which state or constant it needs; None if it keeps nothing
 
@@ -30,7 +33,7 @@ Pair = tuple[Operand, Operand]  # I and Q
 
 @dataclass
 class Row:
-    """What one adaptive row tells the error bar. These outputs exist only in a core with one."""
+    """The outputs of one adaptive row that the error bar reads. Other cores do not have them."""
 
     boundary: Operation  # its `size` is that of r and z together, and `leading` that of z
     sizes: list[Pair]  # of r and z together, in each later column
@@ -49,12 +52,14 @@ class Graph:
     """Operations in an order in which each follows those that it reads."""
 
     snapshot_ports: tuple[str, ...]  # source outputs that feed any cell's input of the same name
-    source: Operation = field(default_factory=lambda: Operation(None, {}, None))
-    sink: Operation = field(default_factory=lambda: Operation(None, {}, None))
+    source: Operation = field(default_factory=lambda: Operation(None, "in", {}, None))
+    sink: Operation = field(default_factory=lambda: Operation(None, "out", {}, None))
     operations: list[Operation] = field(default_factory=list)
 
-    def add(self, kind: CellKind, word: int | None = 0, /, **operands: Operand) -> Operation:
-        self.operations.append(Operation(kind, operands, word))
+    def add(
+        self, kind: CellKind, place: str, word: int | None = 0, /, **operands: Operand
+    ) -> Operation:
+        self.operations.append(Operation(kind, place, operands, word))
         return self.operations[-1]
 
     def put_out(self, results: Iterable[tuple[str, Operand]]) -> None:

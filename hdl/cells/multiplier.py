@@ -14,7 +14,7 @@ from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells.multiplier import MultiplierFormats
 
 from .cell import CellPipeline, Context, State
-from .graph import Adapted, Graph, Operand, Pair, Row
+from .graph import PARTS, Adapted, Graph, Operand, Pair, Row
 from .roots import mantissa, normalise, reciprocal_root
 from .sizes import size_of, size_of_energy
 
@@ -31,41 +31,45 @@ def _energy(p: CellPipeline) -> tuple[Timed, list[Timed]]:
     """Return r'^2 = lambda r^2 + |z|^2, and the z that went into it."""
     cells, word_bits, carried = _cells(p), p.formats.word_bits, p.formats.cells.carried_bits
     words = [p.word_input("z_re"), p.word_input("z_im")]
-    exact = [p.reg(word - p.formats.word_offset) for word in words]
+    exact = [p.reg(word - p.formats.word_offset, f"exact_{word.name}") for word in words]
     if p.spec.error_bar:
-        p.output("leading", size_of(*exact))
+        p.output("leading", size_of(*exact, name="leading"))
     # A small z keeps its low bits, and a large one does not need them: either fits a DSP block.
     near = p.apply(lambda re, im: fits(re, cells.near_bits) & fits(im, cells.near_bits), *exact)
-    near = p.reg(near, "near")
+    near = p.reg(near, "z_is_small")
     short = signed(max(cells.near_bits, cells.operand_bits))
     parts = [
-        p.reg(p.select(near, fine, word >> carried).fit(short))
+        p.reg(p.select(near, fine, word >> carried).fit(short), f"short_{word.name}")
         for fine, word in zip(exact, words, strict=True)
     ]
-    squares = [product(part, part).fit(unsigned(2 * short.width - 1)) for part in parts]
-    power = p.reg(squares[0] + squares[1])
+    squares = [product(part, part, name=f"{part.name}_squared") for part in parts]
+    re, im = (square.fit(unsigned(2 * short.width - 1)) for square in squares)
+    power = p.reg(re + im, "power")
     power = p.reg(p.select(near, power, power << 2 * carried).fit(unsigned(2 * word_bits)))
 
     state = State(p, "energy", unsigned(2 * word_bits), power.stage)
     decay = p.forgetting("decay", power.stage)
-    lost = product(state.current, decay, ticks=p.timing.loop_ticks // 2) >> cells.decay_bits
-    total = state.limit(state.current + power - lost, 2 * word_bits + 1)
+    lost = product(state.current, decay, ticks=p.timing.loop_ticks // 2, name="energy_lost")
+    total = (state.current + power).called("energy_sum") - (lost >> cells.decay_bits)
+    total = state.limit(total, 2 * word_bits + 1)
     energy = p.named(total.fit(unsigned(2 * word_bits)), "new_energy")
     state.write(energy)
     z = [p.select(near.at(energy.stage), part, part << carried) for part in parts]
-    return p.reg(energy), [part.fit(signed(word_bits + 1)) for part in z]
+    z = [z[n].fit(signed(word_bits + 1)).called(f"scaled_z_{PARTS[n]}") for n in range(2)]
+    return p.reg(energy, "energy"), z
 
 
 def _change(p: CellPipeline, inverse: Timed, exponent: Timed) -> Timed:
-    """Return the new 1 / r less the old, at the old one's exponent."""
+    """Return the new 1 / r minus the old one, at the old one's exponent."""
     root_bits, rise = _cells(p).root_bits, _cells(p).max_exponent_rise
     new = p.apply(Cat, inverse[:-1], exponent)
     state = State(p, "inverse", unsigned(len(new)), new.stage)
     state.write(new)
     old_inverse, old_exponent = state.current[: root_bits - 1], state.current[root_bits - 1 :]
-    places = p.reg((old_exponent + rise - exponent).fit(unsigned(len(exponent) + 1)))
-    aligned = p.reg(p.apply(lambda value, bits: value >> bits, inverse[:-1] << rise, places))
-    return p.reg((aligned - old_inverse).fit(signed(root_bits + (rise if rise > 1 else 0))))
+    places = p.reg((old_exponent + rise - exponent).fit(unsigned(len(exponent) + 1)), "alignment")
+    aligned = p.apply(lambda value, bits: value >> bits, inverse[:-1] << rise, places)
+    change = p.reg(aligned, "aligned_inverse") - old_inverse
+    return p.reg(change.fit(signed(root_bits + (rise if rise > 1 else 0))), "inverse_change")
 
 
 def _root_of_forgetting(p: CellPipeline, stage: int) -> Timed | int:
@@ -73,7 +77,7 @@ def _root_of_forgetting(p: CellPipeline, stage: int) -> Timed | int:
     if cells.cosine_scale_bits == cells.scale_bits:
         return p.forgetting("root", stage)
     factor = p.forgetting("fourth_root", stage)
-    square = product(factor, factor) if isinstance(factor, Timed) else factor**2
+    square = product(factor, factor, name="root_lambda") if isinstance(factor, Timed) else factor**2
     return square >> (2 * cells.scale_bits - cells.cosine_scale_bits)
 
 
@@ -94,21 +98,25 @@ def _cosines(p: CellPipeline, ratio: Timed, empty: Timed, idle: Timed) -> tuple[
         return p.reg(p.select(whole, 1 << places, value).fit(signed(places + 2)))
 
     ratio = p.reg(p.select(empty, 0, ratio), "ratio")
-    cosine = product(ratio, _root_of_forgetting(p, ratio.stage), cells.cosine_scale_bits + spare)
-    minus_c = p.reg((-at_most_one(cosine, unit, idle)).fit(shape))
+    root = _root_of_forgetting(p, ratio.stage)
+    cosine = product(ratio, root, cells.cosine_scale_bits + spare, name="cosine")
+    minus_c = p.reg((-at_most_one(cosine, unit, idle)).fit(shape), "minus_c")
 
-    lost = product(ratio, p.forgetting("decay", ratio.stage), cells.decay_bits)
-    keep = at_most_one(p.reg(ratio - lost), bits)
+    lost = product(ratio, p.forgetting("decay", ratio.stage), cells.decay_bits, name="ratio_lost")
+    keep = at_most_one(p.reg(ratio - lost, "keep"), bits)
     residue = State(p, "residue", unsigned(spare), keep.stage)
-    total = p.named(keep + residue.current, "total")
+    total = p.named(keep + residue.current, "keep_with_residue")
     residue.write(total[:spare])
-    return minus_c, p.reg((-p.reg(total >> spare)).fit(shape))
+    return minus_c, p.reg((-p.reg(total >> spare, "short_keep")).fit(shape), "minus_keep")
 
 
 def boundary_cell(p: CellPipeline) -> None:
-    """Finds the rotation, and extends the cosine chain.
+    """Boundary cell: finds the Givens rotation that cancels z against r, a diagonal element of R.
 
-    The only recursion is on r^2, so the reciprocal square root is a plain pipeline.
+    It stores the energy r^2 and updates it as r'^2 = lambda r^2 + |z|^2. That loop has no square
+    root, so 1 / r' is computed in a plain pipeline. With c = sqrt(lambda) r / r', the outputs are
+    minus_c = -c, minus_keep = -c sqrt(lambda), s = lambda^(1/4) z / r' and gamma' = c gamma.
+    Cosines and gamma are negated, because -1 fits a signed fraction and +1 does not.
     """
     cells, word_bits = _cells(p), p.formats.word_bits
     unit, root_bits = cells.coefficient_bits - 1, cells.root_bits
@@ -116,46 +124,51 @@ def boundary_cell(p: CellPipeline) -> None:
     normal, exponent, scaled = normalise(energy, z)
     inverse = reciprocal_root(p, normal, cells)
     size = mantissa(normal, 2 * word_bits, root_bits)
-    root = product(size, inverse, root_bits - 2).map(lambda value: clamped(value, root_bits))
-    factor = product(inverse, p.forgetting("fourth_root", inverse.stage), cells.scale_bits)
-    factor = factor.fit(signed(root_bits))
+    root = product(size, inverse, root_bits - 2, name="root").map(lambda r: clamped(r, root_bits))
+    scale = p.forgetting("fourth_root", inverse.stage)
+    factor = product(inverse, scale, cells.scale_bits, name="sine_factor").fit(signed(root_bits))
     change = _change(p, inverse, exponent)
 
     root = p.reg(root[:-1])
     state = State(p, "root", unsigned(len(root)), root.stage)
     state.write(root)
     old_root = p.reg(state.current)
-    empty = p.reg(old_root.is_zero(), "empty")
+    empty = p.reg(old_root.is_zero(), "r_is_zero")
     idle = p.reg(z[0].is_zero() & z[1].is_zero(), "idle")
     if p.spec.freeze:
         idle = p.reg(idle | (state.frozen & empty), "idle")
     drop = 2 * root_bits - 3 - cells.keep_bits
-    growth = product(change, old_root.fit(signed(root_bits)), max(drop, 0)) << max(-drop, 0)
-    ratio = (growth + (1 << cells.keep_bits)).fit(
-        signed(cells.keep_bits + cells.max_exponent_rise + 1)
-    )
+    growth = product(change, old_root.fit(signed(root_bits)), max(drop, 0), name="ratio_change")
+    ratio = (growth << max(-drop, 0)) + (1 << cells.keep_bits)
+    ratio = ratio.fit(signed(cells.keep_bits + cells.max_exponent_rise + 1))
     minus_c, minus_keep = _cosines(p, ratio, empty, idle)
     p.output("minus_c", minus_c)
     p.output("minus_keep", minus_keep)
 
     shape, drop = signed(cells.coefficient_bits), 2 * root_bits - 3 - unit
     for name, part in zip(("s_re", "s_im"), scaled, strict=True):
-        sine = product(mantissa(part, word_bits, root_bits), factor, drop)
+        sine = product(mantissa(part, word_bits, root_bits), factor, drop, name=name)
         sine = p.reg(sine.map(lambda value: clamped(value, shape.width)))
         p.output(name, p.reg(p.select(idle, 0, sine)) if p.spec.freeze else sine)
 
     chained = product(p.input("minus_gamma", signed(root_bits), minus_c.stage), minus_c)
-    p.output("next_minus_gamma", p.reg((-chained).rounded(unit).fit(signed(root_bits))))
+    chained = (-chained).rounded(unit).fit(signed(root_bits))
+    p.output("next_minus_gamma", p.reg(chained, "next_minus_gamma"))
     if p.spec.error_bar:
         p.output("size", size_of_energy(energy))
 
 
 def _low(word: Timed, bits: int) -> Timed:
-    return word[:bits] if bits else word.map(lambda _: Const(0))
+    return (word[:bits] if bits else word.map(lambda _: Const(0))).called(f"{word.name}_low")
 
 
 def internal_cell(p: CellPipeline) -> None:
-    """r' = c sqrt(lambda) r + conj(s) z and z' = c z - s r, and hands the rotation on."""
+    """Internal cell: applies its row's Givens rotation to z and to r, a stored element of R.
+
+    It stores r' = c sqrt(lambda) r + conj(s) z and outputs next_z = c z - s r to the row below.
+    Only the upper bits of z and r are multiplied, so that each product fits one DSP block. The
+    rotation (minus_c, minus_keep and s) is passed on to the next cell in the row.
+    """
     cells, carried = _cells(p), p.formats.cells.carried_bits
     unit, state_carried = cells.coefficient_bits - 1, cells.state_bits - cells.operand_bits
     shape = signed(cells.coefficient_bits)
@@ -165,8 +178,8 @@ def internal_cell(p: CellPipeline) -> None:
     drop = unit - state_carried
     half = (1 << drop) >> 1
     gained = [
-        p.reg((product(s_re, re) + product(s_im, im) + half) >> drop),
-        p.reg((product(s_re, im) - product(s_im, re) + half) >> drop),
+        p.reg((product(s_re, re) + product(s_im, im) + half) >> drop, "conj_s_z_re"),
+        p.reg((product(s_re, im) - product(s_im, re) + half) >> drop, "conj_s_z_im"),
     ]
 
     # With ticks to spare, the recursion's product gets a register.
@@ -179,9 +192,8 @@ def internal_cell(p: CellPipeline) -> None:
         # On a restart minus_keep is 0, so this, the longest path, need not mask the stale word.
         kept = product(state.stored >> state_carried, minus_keep, ticks=product_ticks)
         rest = _low(state.current, state_carried) + addend
-        new = state.limit(((rest << 1) - (kept >> (drop - 1))) >> 1, cells.state_bits)
-        new = p.named(new, f"new_{name}")
-        state.write(new)
+        new = (((rest << 1) - (kept >> (drop - 1))) >> 1).called(f"new_{name}")
+        state.write(p.named(state.limit(new, cells.state_bits), new.name))
         old.append(p.reg(state.current >> state_carried))
     if p.spec.error_bar:
         p.output("size", size_of(re, im, *old))
@@ -191,26 +203,27 @@ def internal_cell(p: CellPipeline) -> None:
     passed = []
     for word in (part.at(minus_c.stage) for part in z):
         start = (_low(word, carried) << drop) | (1 << drop) >> 1
-        passed.append(p.reg(start - product(word >> carried, minus_c)))
+        passed.append(p.reg(start - product(word >> carried, minus_c), f"c_{word.name}"))
     next_re = passed[0] - product(s_re, old[0]) + product(s_im, old[1])
     next_im = passed[1] - product(s_re, old[1]) - product(s_im, old[0])
-    p.word_output("next_z_re", p.reg(next_re >> drop))
-    p.word_output("next_z_im", p.reg(next_im >> drop))
+    p.word_output("next_z_re", p.reg(next_re >> drop, "next_z_re"))
+    p.word_output("next_z_im", p.reg(next_im >> drop, "next_z_im"))
     for name, coefficient in zip(_ROTATION, (minus_c, minus_keep, s_re, s_im), strict=True):
         p.output(f"next_{name}", coefficient)
 
 
 def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
-    """Add the triangle. Each rotation passes from cell to cell, so no register drives a row."""
+    """Add the triangle. Each rotation passes from cell to cell, which keeps the fan-out low."""
     minus_gamma: Operand = -(1 << formats_of(context.spec).cells.gamma_fraction_bits)
     rows = []
-    for _ in range(context.spec.adaptive_rows):
-        boundary = graph.add(boundary_cell, z_re=z[0][0], z_im=z[0][1], minus_gamma=minus_gamma)
+    for i in range(context.spec.adaptive_rows):
+        z_re, z_im = z[0]
+        boundary = graph.add(boundary_cell, f"r{i}", z_re=z_re, z_im=z_im, minus_gamma=minus_gamma)
         minus_gamma = boundary["next_minus_gamma"]
         rotation = {name: boundary[name] for name in _ROTATION}
         row, leaving = Row(boundary, []), list[Pair]()
-        for z_re, z_im in z[1:]:
-            cell = graph.add(internal_cell, z_re=z_re, z_im=z_im, **rotation)
+        for j, (z_re, z_im) in enumerate(z[1:], i + 1):
+            cell = graph.add(internal_cell, f"r{i}_c{j}", z_re=z_re, z_im=z_im, **rotation)
             rotation = {name: cell[f"next_{name}"] for name in _ROTATION}
             leaving.append((cell["next_z_re"], cell["next_z_im"]))
             row.sizes.append((cell["size"], 0))

@@ -1,5 +1,7 @@
 """The boundary cell's reciprocal square root: normalise, look up a polynomial, evaluate it."""
 
+from collections.abc import Iterable
+
 from amaranth import Cat, Module, Shape, signed, unsigned
 
 from nullsteer.hdl.pipeline import memories
@@ -17,20 +19,21 @@ def normalise(energy: Timed, z: list[Timed]) -> tuple[Timed, Timed, list[Timed]]
     bits = []
     for level in reversed(range((shape.width // 2 - 1).bit_length())):
         stride = 1 << level
-        empty = p.named(energy[-2 * stride :].is_zero(), "empty")
-        if stride > 4:  # too wide a test to share a tick with the shift that it steers
+        empty = p.named(energy[-2 * stride :].is_zero(), f"shift_by_{stride}")
+        if stride > 4:  # the test is too wide to share a tick with the shift that it controls
             empty = p.reg(empty)
-        energy = p.reg(p.select(empty, energy << 2 * stride, energy).fit(shape))
+        energy = p.reg(p.select(empty, energy << 2 * stride, energy).fit(shape), "normal_energy")
         z = [part.at(empty.stage) for part in z]
         z = [p.reg(p.select(empty, part << stride, part).fit(part.value.shape())) for part in z]
         bits.append(empty)
-    return energy, p.apply(Cat, *reversed(bits)), z
+    return energy, p.apply(Cat, *reversed(bits)).called("exponent"), z
 
 
 def mantissa(value: Timed, fraction_bits: int, bits: int) -> Timed:
     """Round a fraction in [-1, 1] to a signed word, in two ticks."""
     p = value.pipeline
-    nearest = p.reg((value >> (fraction_bits - bits)).rounded(1).fit(signed(bits + 2)))
+    nearest = (value >> (fraction_bits - bits)).rounded(1).fit(signed(bits + 2))
+    nearest = p.reg(nearest, f"{value.name}_mantissa")
     return p.reg(nearest.map(lambda each: clamped(each, bits)))
 
 
@@ -38,35 +41,34 @@ def reciprocal_root(p: CellPipeline, normal: Timed, cells: MultiplierFormats) ->
     """Return 1 / sqrt(normal), with two integer bits of its `root_bits`."""
     table = root_table(cells.root_bits)
     top = normal >> (len(normal) - INDEX_BITS - table.offset_bits)
-    index, offset = top[table.offset_bits :], top[: table.offset_bits]
-    centred = offset.map(lambda bits: Cat(bits[:-1], ~bits[-1]).as_signed())
+    index, offset = top[table.offset_bits :].called("segment"), top[: table.offset_bits]
+    centred = offset.map(lambda bits: Cat(bits[:-1], ~bits[-1]).as_signed()).called("offset")
     total = None
-    for column in zip(*table.rows, strict=True):
+    for number, column in enumerate(zip(*table.rows, strict=True)):
         shape = Shape.cast(range(min(column), max(column) + 1))
         if total is None:
-            total = _look_up(p, shape, column, index)
+            total = _look_up(p, number, shape, column, index)
             continue
         term = product(total, centred) >> (table.offset_bits - 1)
-        total = _look_up(p, shape, column, index.at(term.stage - 2)) + term
+        total = _look_up(p, number, shape, column, index.at(term.stage - 2)) + term
         # Each term is far smaller than the coefficient that it is added to.
-        total = p.reg(total.fit(signed(shape.width + 2 - shape.signed)))
+        total = p.reg(total.fit(signed(shape.width + 2 - shape.signed)), "polynomial")
     assert total is not None
     total = total.fit(unsigned(table.fraction_bits + 2))
-    nearest = p.reg(
-        total.rounded(table.fraction_bits - (cells.root_bits - 2)).fit(signed(cells.root_bits + 1))
-    )
-    inverse = p.named(nearest.map(lambda value: clamped(value, cells.root_bits)), "clamped")
+    nearest = total.rounded(table.fraction_bits - (cells.root_bits - 2))
+    nearest = p.reg(nearest.fit(signed(cells.root_bits + 1)), "rounded_inverse")
+    inverse = p.named(nearest.map(lambda value: clamped(value, cells.root_bits)), "limited_inverse")
     # Near 2 it is kept even, so that nothing is lost in halving it when the exponent changes.
     evened = inverse.map(lambda bits: Cat(bits[0] & ~bits[-3:-1].all(), bits[1:]).as_signed())
     return p.reg(evened, "inverse")
 
 
-def _look_up(p: CellPipeline, shape: Shape, words: tuple[int, ...], index: Timed) -> Timed:
-    """Two ticks: one to read a block RAM, and one for its slow output."""
-    word = p.signal(shape, "table")
+def _look_up(p: CellPipeline, number: int, shape: Shape, words: Iterable[int], at: Timed) -> Timed:
+    """Read a coefficient in two ticks: one for the block RAM, and one to register its output."""
+    word = p.signal(shape, f"root_coefficient{number}", at.stage)
 
     def build(m: Module) -> None:
-        m.d.comb += word.eq(memories.read_only(m, shape, words, index.value))
+        m.d.comb += word.value.eq(memories.read_only(m, f"{word.name}_rom", shape, words, at.value))
 
     p.later(build)
-    return p.reg(p.reg(Timed(p, word, index.stage)))
+    return p.reg(p.reg(word))

@@ -8,11 +8,11 @@ from amaranth import Cat, Const, Mux, Value
 from nullsteer.hdl.pipeline.timed import Timed
 
 
-def size_of(*words: Timed) -> Timed:
-    """Return the size of some signed words together: two for each bit, and the second bit."""
+def size_of(*words: Timed, name: str = "size") -> Timed:
+    """Return the joint size of signed words: twice the leading bit's place, plus the next bit."""
     p = words[0].pipeline
     magnitudes = [w.map(lambda v: v[:-1] ^ v[-1].replicate(len(v) - 1)) for w in words]
-    return p.reg(p.reg(reduce(operator.or_, magnitudes), "magnitude").map(_size), "size")
+    return p.reg(p.reg(reduce(operator.or_, magnitudes), f"{name}_magnitude").map(_size), name)
 
 
 def size_of_energy(energy: Timed) -> Timed:
@@ -28,7 +28,7 @@ def _size(magnitude: Value) -> Value:
 
 
 def _at_leading_one(value: Value, choices: list[Value]) -> Value:
-    """The choice for the highest bit that is set, or else the first, from a balanced tree."""
+    """Return the choice for the highest set bit, or else the first one, from a balanced tree."""
     if len(choices) == 1:
         return choices[0]
     half = 1 << ((len(choices) - 1).bit_length() - 1)

@@ -1,10 +1,11 @@
-"""The core behind the flat AXI ports that its Verilog has."""
+"""The top-level Verilog module: the core behind flat AXI ports."""
 
 from amaranth import Cat, ClockDomain, Module, signed
 from amaranth.lib import wiring
 
 from nullsteer.hdl.beamformer import Beamformer, core_timing
 from nullsteer.hdl.bus.axi_lite import AXI_LITE
+from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.hdl.pipeline.timed import resized
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.ports import Ports
@@ -37,7 +38,14 @@ def port_signature(spec: Spec) -> wiring.Signature:
 
 
 class AxiCore(wiring.Component):
-    """Makes its own clock domain from `aclk` and `aresetn`."""
+    """Adaptive beamformer (LCMV, computed by QRD-RLS) with AXI4-Stream input and output.
+
+    For each snapshot x(n) it outputs r(n) = x(n)^T w(n), where the weights w(n) minimise the
+    exponentially weighted output power subject to the constraints S w = b.
+
+    In the cells, a register NAME_s7 holds NAME at pipeline stage 7, and NAME_sm2 at stage -2.
+    A further number, as in NAME_s7_2, distinguishes two signals with the same name and stage.
+    """
 
     def __init__(self, spec: Spec) -> None:
         self.spec, self._ports = spec, Ports.of(spec)
@@ -48,7 +56,7 @@ class AxiCore(wiring.Component):
         m, ports = Module(), self._ports
         m.domains.sync = domain = ClockDomain(local=True)
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
-        m.submodules.core = core = Beamformer(self.spec)
+        add_submodule(m, platform, "core", core := Beamformer(self.spec))
 
         snapshot, result = core.input.payload, core.output.payload
         starts = range(0, ports.input_data_bits, ports.input_lane_bits)

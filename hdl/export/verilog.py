@@ -1,62 +1,83 @@
 """The core as self-contained Verilog, with one module for each distinct cell."""
 
+import inspect
 from collections import Counter
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
-from amaranth import ClockSignal, Elaboratable, Instance, ResetSignal, Signal
+from amaranth import ClockSignal, Instance, ResetSignal, Value
+from amaranth.lib import wiring
 
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.cells.cell import Cell, CellDesign, CellPipeline
 from nullsteer.spec import Spec, dumps
+from nullsteer.spec.interfaces.ports import port_descriptions
 
 from .axi_core import AxiCore
-from .conversion import to_verilog
-from .netlist import to_rtlil
+from .conversion import Header, comment, to_verilog, with_headers
+from .netlist import flat_ports, to_rtlil
 
 
-class _CellInstance(Elaboratable):
-    """Stands in for a `Cell`, with the same attributes."""
+class _Library:
+    """A platform that converts each component separately, and each distinct cell only once."""
 
-    def __init__(self, module: str, pipeline: CellPipeline, clocked: bool) -> None:
-        self.pipeline, self._module = pipeline, module
-        self._ports = [("i", "clk", ClockSignal()), ("i", "rst", ResetSignal())] * clocked
-        inputs = {name: port.signal for name, port in pipeline.inputs.items()} | pipeline.wires
-        outputs = {name: port.signal for name, port in pipeline.outputs.items()}
-        for direction, signals in (("i", inputs), ("o", outputs)):
-            for name, signal in signals.items():
-                setattr(self, name, Signal(signal.shape(), name=name))
-                self._ports.append((direction, name, getattr(self, name)))
-
-    def elaborate(self, platform: object) -> Instance:
-        return Instance(self._module, *self._ports)
-
-
-class _CellLibrary:
-    """A platform that converts each distinct cell once, however often the array uses it."""
-
-    def __init__(self, prefix: str) -> None:
+    def __init__(self, top: str) -> None:
         self.texts: list[str] = []
-        self._prefix = prefix
-        self._modules: dict[CellDesign, tuple[str, CellPipeline, bool]] = {}
+        self.headers: dict[str, Header] = {}
+        self._path = [top]
+        self._cells: dict[CellDesign, tuple[str, Cell]] = {}
         self._variants: Counter[str] = Counter()
 
-    def make_cell(self, design: CellDesign) -> _CellInstance:
-        if design not in self._modules:
-            kind = design.kind.__name__
-            module = f"{self._prefix}__{kind}_{self._variants[kind]}"
+    def convert(
+        self,
+        module: str,
+        component: wiring.Component,
+        documented: object,
+        remarks: Mapping[str, str],
+    ) -> None:
+        """Add a module. Its comment is the docstring of `documented`, and `remarks` are by port."""
+        text, ports = to_rtlil(component, module, self)
+        self.texts.append(text)
+        description = inspect.getdoc(documented) or ""
+        self.headers[module] = Header(description, {port: remarks.get(port, "") for port in ports})
+
+    def export_component(self, name: str, component: wiring.Component) -> Instance:
+        self._path.append(name)
+        self.convert(module := "__".join(self._path), component, component, {})
+        self._path.pop()
+        return self._instance(module, name, component)
+
+    def export_cell(self, name: str, design: CellDesign) -> tuple[Instance, Any, CellPipeline]:
+        """Return an instance of the cell, the signals on its ports, and their timing."""
+        if design not in self._cells:
+            kind, cell = design.kind.__name__, Cell(design)
+            module = f"{self._path[0]}__{kind}_{self._variants[kind]}"
             self._variants[kind] += 1
-            cell = Cell(design)
-            text, ports = to_rtlil(cell, module)
-            self.texts.append(text)
-            self._modules[design] = module, cell.pipeline, "clk" in ports
-        return _CellInstance(*self._modules[design])
+            timed = cell.pipeline.inputs | cell.pipeline.outputs
+            stages = {port: f"Stage {timed[port].stage}" for port in timed}
+            self.convert(module, cell, design.kind, stages)
+            self._cells[design] = module, cell
+        module, cell = self._cells[design]
+        signals = cell.signature.create()
+        return self._instance(module, name, signals), signals, cell.pipeline
+
+    def _instance(self, module: str, name: str, interface: Any) -> Instance:
+        clocked = "clk" in self.headers[module].ports
+        pins = [("i", "clk", ClockSignal()), ("i", "rst", ResetSignal())] * clocked
+        for port, (flow, value) in flat_ports(interface).items():
+            signal, is_output = Value.cast(value), flow == wiring.Out
+            if signal is value:  # a struct stays unnamed, and an input needs no wire of its own
+                signal.name = f"{name}_{port}" if is_output else ""
+            pins.append(("o" if is_output else "i", port, signal))
+        return Instance(module, *pins)
 
 
 @lru_cache(maxsize=4)
 def emit(spec: Spec) -> str:
-    """Return Verilog-2005 whose modules all start with the spec's name. Same spec, same bytes."""
-    library = _CellLibrary(spec.name)
-    top = to_rtlil(AxiCore(spec), spec.name, library)
-    text = to_verilog("".join([top.text, *library.texts]), spec.name, top.ports)
-    header = [f"Generated by nullsteer {VERSION} from this spec:", "", *dumps(spec).splitlines()]
-    return "".join(f"// {line}".rstrip() + "\n" for line in header) + "\n" + text
+    """Return Verilog-2005 whose modules all start with the spec's name. It is deterministic."""
+    library = _Library(spec.name)
+    library.convert(spec.name, AxiCore(spec), AxiCore, port_descriptions(spec))
+    text = to_verilog("".join(library.texts), spec.name, library.headers[spec.name].ports)
+    heading = comment(f"Generated by nullsteer {VERSION} from this spec:\n\n{dumps(spec)}")
+    return f"{heading}\n{with_headers(text, library.headers)}"

@@ -1,16 +1,24 @@
-"""The whole k + p wide array, as operations."""
+"""The inline array as a graph of operations, and its schedule."""
 
-from functools import cache
+from functools import cache, lru_cache
 
+from nullsteer.hdl.array.schedule import Schedule, fold
 from nullsteer.hdl.cells import cell_hardware
 from nullsteer.hdl.cells.cell import CellDesign, CellKind, Context
 from nullsteer.hdl.cells.constraint import constraint_rows
 from nullsteer.hdl.cells.error_bar import error_bars
 from nullsteer.hdl.cells.final import final_cell, saturation_flag
-from nullsteer.hdl.cells.graph import Graph
+from nullsteer.hdl.cells.graph import PARTS, Graph
+from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.settings import forgetting_bits
 
 _SNAPSHOT_PORTS = ("valid", "restart", "frozen", "silent", "channel", "bank")
+
+
+@lru_cache(maxsize=8)
+def schedule_of(spec: Spec) -> Schedule:
+    """Schedule a design. Raises `InputError` if it is too large or cannot meet its throughput."""
+    return fold(spec, array_graph)
 
 
 def array_graph(context: Context) -> Graph:
@@ -18,10 +26,11 @@ def array_graph(context: Context) -> Graph:
     graph = Graph((*_SNAPSHOT_PORTS, *forgetting_bits(spec)))
     adapted = cell_hardware(spec).adaptive_rows(graph, context, constraint_rows(graph, context))
     for beam, pair in enumerate(adapted.beams):
-        for part, u in enumerate(pair):
-            final = graph.add(final_cell, u=u, minus_gamma=adapted.minus_gamma)
-            graph.put_out([(f"results_{beam}_{part}", final["result"])])
-    unreliable = final["unreliable"] if spec.freeze else 0  # every final cell finds the same
+        for part, u in zip(PARTS, pair, strict=True):
+            place = f"beam{beam}_{part}"
+            final = graph.add(final_cell, place, u=u, minus_gamma=adapted.minus_gamma)
+            graph.put_out([(place, final["result"])])
+    unreliable = final["unreliable"] if spec.freeze else 0  # it is the same in every final cell
 
     @cache
     def can_overflow(kind: CellKind) -> bool:
@@ -32,7 +41,7 @@ def array_graph(context: Context) -> Graph:
     graph.put_out([("saturated", saturated)])
     if spec.error_bar:
         bars = error_bars(graph, spec, adapted, saturated)
-        graph.put_out((f"bars_{beam}", bar) for beam, bar in enumerate(bars))
+        graph.put_out((f"bar{beam}", bar) for beam, bar in enumerate(bars))
     graph.put_out([("last", graph.source["last"])])
     if spec.channels > 1:
         graph.put_out([("channel", graph.source["channel"])])

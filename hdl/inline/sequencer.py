@@ -1,38 +1,44 @@
 """Turns accepted snapshots into the array's steps: channels, restarts, pivoting and loading."""
 
-from amaranth import Const, Module, Mux, Shape, Signal, Value
+from amaranth import Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
 
-from nullsteer.hdl.array.routing import pick
 from nullsteer.hdl.array.schedule import Schedule
-from nullsteer.hdl.array.systolic import step_signature
 from nullsteer.hdl.bus.layouts import snapshot_layout
+from nullsteer.hdl.bus.registers import steering_signature
 from nullsteer.hdl.pipeline import memories
-from nullsteer.hdl.pipeline.timed import load
+from nullsteer.hdl.pipeline.timed import load, pick
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.settings import forgetting_bits
 
 
-def steering_signature(spec: Spec) -> wiring.Signature:
-    """What the registers tell the sequencer.
-
-    While `request` is high, the next snapshot of channel 0 becomes a restart, and `taken` is high
-    in the clock that accepts it. `bank` and the forgetting words must change at the end of that
-    clock, and at no other time.
-    """
+def step_signature(spec: Spec) -> wiring.Signature:
+    """One step's inputs, which must be stable throughout it. `samples` are in pivot order."""
+    members = {name: wiring.Out(1) for name in ("valid", "restart", "frozen", "silent", "last")}
+    members |= {name: wiring.Out(bits) for name, bits in forgetting_bits(spec).items()}
     return wiring.Signature(
-        {"request": wiring.Out(1), "taken": wiring.In(1), "bank": wiring.Out(2)}
-        | {name: wiring.Out(bits) for name, bits in forgetting_bits(spec).items()}
+        members
+        | {
+            "channel": wiring.Out(range(spec.channels)),
+            "bank": wiring.Out(2),
+            "samples": wiring.Out(signed(spec.input_bits)).array(spec.sensors, 2),
+        }
     )
 
 
 class Sequencer(wiring.Component):
-    """`step` follows one clock after `accept`, which may be high in a period's last clock only."""
+    """Sequencer: holds each accepted snapshot, and presents it to the array as a step.
+
+    It counts the channels, restarts each of them, and puts the sensors in pivot order. With
+    diagonal loading, it inserts a loading step before each snapshot. `accept` may be high only in
+    the last cycle of a snapshot period, which `phase` counts. The step starts in the next cycle.
+    """
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule, self._spec = schedule, schedule.context.spec
         super().__init__(
             {
+                "phase": wiring.In(range(schedule.cycles_per_snapshot)),
                 "accept": wiring.In(1),
                 "snapshot": wiring.In(snapshot_layout(self._spec)),
                 "steering": wiring.In(steering_signature(self._spec)),
@@ -42,12 +48,10 @@ class Sequencer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, spec, step = Module(), self._spec, self.step
-        period = self._schedule.cycles_per_snapshot
-        phase = Signal(range(period))
-        if period > 1:
-            m.d.sync += phase.eq(Mux(phase == period - 1, 0, phase + 1))
+        period, phase = self._schedule.cycles_per_snapshot, self.phase
         load(m, step.valid, self.accept, phase == period - 1)
-        held = Signal(snapshot_layout(spec), reset_less=True)
+        layout = snapshot_layout(spec)
+        held = layout(Signal(layout.size, name="held_snapshot", reset_less=True))
         load(m, held.as_value(), self.snapshot.as_value(), self.accept)
         m.d.comb += [step.frozen.eq(held.freeze), step.last.eq(held.last)]
         if spec.freeze:
@@ -60,8 +64,8 @@ class Sequencer(wiring.Component):
         channel, restart = self._count_channels(m)
         samples = self._pivot(m, held.samples, channel)
         if spec.loading:
-            loads = Signal()
-            continues = phase < period // 2 - 1 if period >= 4 else 0  # lint refuses `phase < 0`
+            loads = Signal(name="loading_step")
+            continues = phase < period // 2 - 1 if period >= 4 else 0  # lint rejects `phase < 0`
             m.d.sync += loads.eq((phase == period - 1) | continues)
             column = self._next_loaded(m, channel, restart, phase == 0)
             samples = [
@@ -80,15 +84,15 @@ class Sequencer(wiring.Component):
     def _count_channels(self, m: Module) -> tuple[Value, Value]:
         """Return the channel of the snapshot being accepted, and whether the held one restarts."""
         count = self._spec.channels
-        upcoming = Signal(range(count))
-        fresh = Signal(init=1)  # channels still hold what came before the restart, or the reset
+        upcoming = Signal(range(count), name="next_channel")
+        fresh = Signal(init=1, name="restart_pending")  # some channels have not been cleared yet
         at_first = self.snapshot.restart | (upcoming == 0)
         steers = self.steering.request & at_first
         m.d.comb += self.steering.taken.eq(self.accept & steers)
         channel = Mux(self.snapshot.restart, 0, upcoming)
         clears = fresh | self.snapshot.restart | steers
         wraps = channel == count - 1
-        restart = Signal()
+        restart = Signal(name="held_restart")
         load(m, restart, clears, self.accept)
         load(m, fresh, clears & ~wraps, self.accept)
         if count > 1:
@@ -97,7 +101,7 @@ class Sequencer(wiring.Component):
         return channel, restart
 
     def _pivot(self, m: Module, samples: list, channel: Value) -> list[tuple[Value, Value]]:
-        """Put the samples in the array's order: mere wiring, unless channels pivot differently."""
+        """Put the samples in the array's order. This is only wiring if all channels agree."""
         ordered = []
         for column, sensors in enumerate(self._spec.reduced.order.T.tolist()):
             candidates = sorted(set(sensors))
@@ -105,21 +109,22 @@ class Sequencer(wiring.Component):
             if len(candidates) > 1:
                 choice = Signal(range(len(candidates)), name=f"pivot_{column}", reset_less=True)
                 table = map(candidates.index, sensors)
-                load(m, choice, memories.read_only(m, choice.shape(), table, channel), self.accept)
+                found = memories.read_only(m, f"pivot_{column}_rom", choice.shape(), table, channel)
+                load(m, choice, found, self.accept)
             re, im = ([samples[sensor][part] for sensor in candidates] for part in ("re", "im"))
             ordered.append((pick(re, choice), pick(im, choice)))
         return ordered
 
     def _next_loaded(self, m: Module, channel: Value, restart: Value, first_clock: Value) -> Value:
-        """Return the column to load. Each channel goes round them all, but not while frozen."""
+        """Return the column to load. Each channel cycles through them, except while frozen."""
         spec, step = self._spec, self.step
         shape = Shape.cast(range(spec.sensors))
-        stored = Signal(shape, reset_less=True)
+        stored = Signal(shape, name="loading_column", reset_less=True)
         column = Mux(restart, 0, stored)
         following = Mux(step.frozen, column, Mux(column == spec.sensors - 1, 0, column + 1))
         writes = step.valid & first_clock
         memory = memories.read_write(
-            m, shape, max(2, spec.channels), step.channel, following, writes
+            m, "loading_column_ram", shape, max(2, spec.channels), step.channel, following, writes
         )
         load(m, stored, memories.read(m, memory, channel), self.accept)
         return column

@@ -1,4 +1,4 @@
-"""Memories whose read registers start at zero, so that no simulator ever sees an unknown."""
+"""Memories with initial contents and asynchronous reads, so that no simulator sees an unknown."""
 
 from collections.abc import Iterable
 
@@ -11,16 +11,16 @@ def worth_a_ring(depth: int, width: int) -> bool:
     return depth >= 7 and width >= 6
 
 
-def read_only(m: Module, shape: Shape, words: Iterable[int], address: Value) -> Value:
-    """A table, read without a register. Synthesis absorbs the register that follows it."""
+def read_only(m: Module, name: str, shape: Shape, words: Iterable[int], address: Value) -> Value:
+    """Read a ROM. Synthesis absorbs the register that follows it into the read port."""
     words = list(words)
-    table = Memory(shape=shape, depth=len(words), init=words)
-    m.submodules += table
+    table = m.submodules[name] = Memory(shape=shape, depth=len(words), init=words)
     return read(m, table, address)
 
 
 def read_write(
     m: Module,
+    name: str,
     shape: Shape,
     depth: int,
     address: Value,
@@ -28,15 +28,17 @@ def read_write(
     enable: Value,
     init: Iterable[int] = (),
 ) -> Memory:
-    """A memory with its one write port. No caller uses a word read in the clock it is written."""
+    """Add a RAM and its write port. A word that is read while it is written must not be used."""
     memory = Memory(shape=shape, depth=depth, init=init, attrs={"no_rw_check": 1})
-    m.submodules += memory
+    m.submodules[name] = memory
     port = memory.write_port()
+    port.addr.name = port.data.name = port.en.name = ""  # these would only be aliases
     m.d.comb += [port.addr.eq(address), port.data.eq(data), port.en.eq(enable)]
     return memory
 
 
 def read(m: Module, memory: Memory, address: Value) -> Value:
     port = memory.read_port(domain="comb")
+    port.addr.name = port.data.name = ""
     m.d.comb += port.addr.eq(address)
     return port.data

@@ -1,4 +1,4 @@
-"""Multiplication: in a DSP block, as a tree of shifts and adds, or bit by bit in a slow core."""
+"""Multiplication: in a DSP block, as a tree of shifts and adds, or bit by bit in a serial core."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,13 +14,14 @@ class _Term(NamedTuple):
     negative: bool
 
 
-def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64) -> Timed:
+def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64, name: str = "") -> Timed:
     """Return a * b, rounded to nearest after dropping `drop` bits, within at most `ticks`."""
     p = a.pipeline
+    name = name or (f"{a.name}_x_{b.name}" if isinstance(b, Timed) else f"{a.name}_scaled")
     if p.timing.use_dsp and isinstance(b, Timed):
-        whole = p.apply(lambda left, right: left * right, a, b)
-        whole = p.reg(whole, "product") if ticks else whole
-        return p.reg(whole.rounded(drop)) if drop else whole
+        whole = p.apply(lambda left, right: left * right, a, b).called(name)
+        whole = p.reg(whole, f"{name}_unrounded" if drop else name) if ticks else whole
+        return p.reg(whole.rounded(drop), name) if drop else whole
     if isinstance(b, int):
         terms = [_Term(a, shift, negative) for shift, negative in _signed_digits(b)]
         bits = len(a) + b.bit_length() + 1
@@ -30,22 +31,23 @@ def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64) -> Timed:
         steps = len(b) if isinstance(b, Timed) else b.bit_length()
         p.longest_iteration = max(p.longest_iteration, steps)
         if p.timing.serial:
-            return p.reg(_serial(a, b, steps).rounded(drop).fit(signed(bits - drop)))
+            return p.reg(_serial(a, b, steps, name).rounded(drop).fit(signed(bits - drop)), name)
     if isinstance(b, Timed):
         top = len(b) - 1 if b.value.shape().signed else None
         stage = max(a.stage, b.stage)
         a, b = a.at(stage), b.at(stage)
-        terms = [_Term(p.select(b[bit], a, 0), bit, bit == top) for bit in range(len(b))]
+        partials = [p.select(b[bit], a, 0).called(f"{name}_part{bit}") for bit in range(len(b))]
+        terms = [_Term(partial, bit, bit == top) for bit, partial in enumerate(partials)]
     if not terms:
-        return a.map(lambda _: Const(0, signed(1)))
+        return a.map(lambda _: Const(0, signed(1))).called(name)
     if drop:
         terms.append(_Term(1, drop - 1, False))
-    total = _sum(sorted(terms, key=lambda term: term.shift), ticks)
+    total = _sum(sorted(terms, key=lambda term: term.shift), ticks, name).called(name)
     return total.fit(signed(bits)) >> drop
 
 
 def _signed_digits(constant: int) -> list[tuple[int, bool]]:
-    """The fewest powers of two, each added or subtracted, that make up a constant."""
+    """Return the fewest powers of two, each added or subtracted, that make up a constant."""
     digits, shift = [], 0
     while constant:
         if constant & 1:
@@ -57,16 +59,16 @@ def _signed_digits(constant: int) -> list[tuple[int, bool]]:
     return digits
 
 
-def _sum(terms: Sequence[_Term], ticks: int) -> Timed:
+def _sum(terms: Sequence[_Term], ticks: int, name: str) -> Timed:
     while len(terms) > 1:
-        pairs = [_add(*pair, ticks > 0) for pair in zip(terms[::2], terms[1::2], strict=False)]
+        pairs = [_add(terms[n - 1], terms[n], ticks > 0, name) for n in range(1, len(terms), 2)]
         terms, ticks = pairs + list(terms[2 * len(pairs) :]), ticks - 1
     value, shift, negative = terms[0]
     assert isinstance(value, Timed)
     return (-value if negative else value) << shift
 
 
-def _add(low: _Term, high: _Term, registered: bool) -> _Term:
+def _add(low: _Term, high: _Term, registered: bool, name: str) -> _Term:
     p = next(term.value.pipeline for term in (low, high) if isinstance(term.value, Timed))
     gap = high.shift - low.shift
 
@@ -80,16 +82,17 @@ def _add(low: _Term, high: _Term, registered: bool) -> _Term:
         upper = upper + above if low.negative == high.negative else upper - above
         return Cat(passed, upper).as_signed() if upper.shape().signed else Cat(passed, upper)
 
-    total = p.apply(combine, low.value, high.value)
+    total = p.apply(combine, low.value, high.value).called(f"{name}_part{low.shift}")
     negative = low.negative and high.negative
-    return _Term(p.reg(total, "sum") if registered else total, low.shift, negative)
+    return _Term(p.reg(total) if registered else total, low.shift, negative)
 
 
-def _serial(a: Timed, b: Operand, steps: int) -> Timed:
-    """Shift and add, one bit of b a clock. The product's low bits take b's place."""
+def _serial(a: Timed, b: Operand, steps: int, name: str) -> Timed:
+    """Shift and add, one bit of b per clock cycle. The product's low bits take b's place."""
     p = a.pipeline
     last_subtracts = isinstance(b, Timed) and b.value.shape().signed
     factor = b if isinstance(b, Timed) else a.map(lambda _: Const(b, steps))
+    factor = factor.at(max(a.stage, factor.stage)).called(f"{name}_low")
 
     def step(index: Value, held: Value, high: Value, low: Value) -> list[Value]:
         addend = Mux(low[0], held, 0)
@@ -97,7 +100,7 @@ def _serial(a: Timed, b: Operand, steps: int) -> Timed:
         total = add_or_subtract(high, addend, subtract)
         return [held, total.shift_right(1), Cat(low[1:], total[0])]
 
-    zero = a.map(lambda _: Const(0, signed(len(a) + 1)))
+    zero = Timed(p, Const(0, signed(len(a) + 1)), a.stage, f"{name}_high")
     _, high, low = p.iterate(steps, step, a, zero, factor)
     return p.apply(lambda upper, lower: Cat(lower, upper).as_signed(), high, low)
 

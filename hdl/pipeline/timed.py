@@ -1,25 +1,25 @@
 """Describes a pipelined datapath, and works out its delays so that nobody counts them by hand.
 
-Time is in ticks. A tick is one clock, or several in a core so slow that it iterates its CORDIC
-stages and products in place.
+Time is measured in ticks. A tick is one clock cycle, or several in a serial core, which iterates
+its CORDIC stages and products in place.
 """
 
 import operator
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from amaranth import Const, Module, Mux, Shape, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 
 from . import memories
 
 
 @dataclass(frozen=True)
 class Timing:
-    """What the schedule grants every cell."""
+    """The time and the resources that the schedule allows every cell."""
 
-    loop_ticks: int  # between two steps of one channel, so the longest that a recursion may be
+    loop_ticks: int  # the time between two steps of one channel, which limits a recursion
     clocks_per_tick: int
     use_dsp: bool
     tight: bool = False  # a recursion must take the fewest ticks, even at a lower clock rate
@@ -34,15 +34,18 @@ def _binary(function: Callable[[Any, Any], Any]) -> Callable[["Timed", Any], "Ti
 
 
 class Timed:
-    """A value and the stage at which it holds. Operators delay the earlier operand to match."""
+    """A value and the stage at which it holds. Operators delay the earlier operand to match.
 
-    def __init__(self, pipeline: "Pipeline", value: Value, stage: int) -> None:
-        self.pipeline, self.value, self.stage = pipeline, value, stage
+    A register that holds it is called `{name}_s{stage}`. A result takes its first operand's name.
+    """
+
+    def __init__(self, pipeline: "Pipeline", value: Value, stage: int, name: str) -> None:
+        self.pipeline, self.value, self.stage, self.name = pipeline, value, stage, name
         self._copies = {stage: self}
 
     def at(self, stage: int) -> "Timed":
-        """The same value at a later stage. Everyone who asks shares one delay line."""
-        assert stage >= self.stage, "a value cannot be had before it is computed"
+        """Return the same value at a later stage. All callers share one delay line."""
+        assert stage >= self.stage, "a value cannot be used before it is computed"
         timed = self._copies[max(known for known in self._copies if known <= stage)]
         if memories.worth_a_ring(stage - timed.stage - 1, len(self)):
             timed = self.pipeline.ring(timed, stage - timed.stage - 1)
@@ -53,10 +56,13 @@ class Timed:
         return timed
 
     def map(self, function: Callable[[Value], Value]) -> "Timed":
-        return Timed(self.pipeline, function(self.value), self.stage)
+        return Timed(self.pipeline, function(self.value), self.stage, self.name)
+
+    def called(self, name: str) -> "Timed":
+        return Timed(self.pipeline, self.value, self.stage, name)
 
     def fit(self, shape: Shape) -> "Timed":
-        """Cut or extend to a shape that is known to hold the value."""
+        """Truncate or extend to a shape that is known to hold the value."""
         return self.map(lambda value: resized(value, shape))
 
     def rounded(self, drop: int) -> "Timed":
@@ -115,6 +121,22 @@ def clamped(value: Value, bits: int) -> Value:
     return resized(Mux(fits(value, bits), resized(value, signed(bits)), limit), signed(bits))
 
 
+def pick(values: list[Value], index: Value) -> Value:
+    """Return `values[index]`, built as a tree of two-way multiplexers."""
+    for bit in Cat(index)[: (len(values) - 1).bit_length()]:
+        pairs = [Mux(bit, b, a) for a, b in zip(values[::2], values[1::2], strict=False)]
+        values = pairs + values[2 * len(pairs) :]
+    return values[0]
+
+
+class Names(Counter[str]):
+    """The names in one module. Amaranth would mark a repeat with a `$`, which Verilog escapes."""
+
+    def unique(self, name: str) -> str:
+        self[name] += 1
+        return name if self[name] == 1 else f"{name}_{self[name]}"
+
+
 @dataclass(frozen=True)
 class Port:
     signal: Signal
@@ -131,18 +153,18 @@ class Pipeline:
         self.wires: dict[str, Signal] = {}  # inputs that are the same for every operation
         self.longest_iteration = 0
         self._parts: list[Callable[[Module], None]] = []
-        self._signals = 0
+        self._names = Names()
 
     @property
     def tick(self) -> Value:
-        """High in the last clock of each tick."""
+        """High in the last clock cycle of each tick."""
         return self.wire("tick", 1) if self.timing.serial else Const(1)
 
     def input(self, name: str, shape: Shape | int, stage: int = 0) -> Timed:
         """Declare an input, which the schedule will deliver at `stage`."""
         assert name not in self.outputs, "an input and an output cannot share a name"
         port = self.inputs.setdefault(name, Port(Signal(shape, name=name), stage))
-        return Timed(self, port.signal, port.stage)
+        return Timed(self, port.signal, port.stage, name)
 
     def wire(self, name: str, shape: Shape | int | range) -> Signal:
         return self.wires.setdefault(name, Signal(shape, name=name))
@@ -154,37 +176,40 @@ class Pipeline:
 
     def apply(self, function: Callable[..., Value], *operands: Operand) -> Timed:
         """Combine values without a register, at the stage of the latest."""
-        stage = max(each.stage for each in operands if isinstance(each, Timed))
+        timed = [each for each in operands if isinstance(each, Timed)]
+        stage = max(each.stage for each in timed)
         values = [each.at(stage).value if isinstance(each, Timed) else each for each in operands]
-        return Timed(self, function(*values), stage)
+        return Timed(self, function(*values), stage, timed[0].name)
 
     def select(self, condition: Timed, if_true: Operand, if_false: Operand) -> Timed:
-        return self.apply(Mux, condition, if_true, if_false)
+        return self.apply(lambda a, b, first: Mux(first, a, b), if_true, if_false, condition)
 
-    def reg(self, timed: Timed, name: str = "stage") -> Timed:
-        signal = self.signal(timed.value.shape(), name)
-        self.clocked(signal, timed.value, self.tick)
-        return Timed(self, signal, timed.stage + 1)
+    def reg(self, timed: Timed, name: str = "") -> Timed:
+        """Register a value, under a new name if one is given."""
+        register = self.signal(timed.value.shape(), name or timed.name, timed.stage + 1)
+        self.clocked(register.value, timed.value, self.tick)
+        return register
 
     def ring(self, timed: Timed, ticks: int) -> Timed:
-        """Delay a value through a ring in RAM."""
+        """Delay a value through a circular buffer in RAM."""
         shape, tick = timed.value.shape(), self.tick
-        head = self.signal(Shape((ticks - 1).bit_length()), "head")
-        word = self.signal(shape, "ring")
+        name = self.label(f"{timed.name}_ring", timed.stage)
+        head = Signal(range(ticks), name=f"{name}_head", reset_less=True)
+        word = self.signal(shape, timed.name, timed.stage + ticks)
         self.clocked(head, head + 1, tick)
 
         def build(m: Module) -> None:
-            ring = memories.read_write(m, shape, 1 << len(head), head, timed.value, tick)
-            load(m, word, memories.read(m, ring, (head - (ticks - 1))[: len(head)]), tick)
+            ring = memories.read_write(m, name, shape, 1 << len(head), head, timed.value, tick)
+            load(m, word.value, memories.read(m, ring, (head - (ticks - 1))[: len(head)]), tick)
 
         self.later(build)
-        return Timed(self, word, timed.stage + ticks)
+        return word
 
     def named(self, timed: Timed, name: str) -> Timed:
         """Give an expression a wire of its own, so that its several users share it."""
-        signal = self.signal(timed.value.shape(), name)
-        self.comb(signal, timed.value)
-        return Timed(self, signal, timed.stage)
+        wire = self.signal(timed.value.shape(), name, timed.stage)
+        self.comb(wire.value, timed.value)
+        return wire
 
     def iterate(
         self, count: int, step: Callable[..., Sequence[Value]], *start: Timed, ticks: int = 0
@@ -195,31 +220,35 @@ class Pipeline:
         """
         self.longest_iteration = max(self.longest_iteration, count)
         stage = max(each.stage for each in start)
-        shapes = [each.value.shape() for each in start]
         values = [each.at(stage) for each in start]
         if not self.timing.serial:
             ticks = ticks or count
             for index in range(count):
                 ends_tick = (index + 1) * ticks // count > index * ticks // count
-                hold = self.reg if ends_tick else partial(self.named, name="stepped")
                 stepped = step(index, *(each.value for each in values))
-                values = [
-                    hold(Timed(self, resized(value, shape), values[0].stage))
-                    for value, shape in zip(stepped, shapes, strict=True)
-                ]
+                for at, (first, value) in enumerate(zip(start, stepped, strict=True)):
+                    new = Timed(self, value, values[at].stage, first.name).fit(first.value.shape())
+                    values[at] = (
+                        self.reg(new) if ends_tick else self.named(new, f"{new.name}_step{index}")
+                    )
             return values
         clock = self.wire("clock_in_tick", range(self.timing.clocks_per_tick))
-        working = [self.signal(shape, "working") for shape in shapes]
-        busy = self.signal(Shape(1), "busy")
+        working = [self.signal(each.value.shape(), each.name, stage + 1) for each in start]
+        busy = self.signal(Shape(1), f"{start[0].name}_iterating", stage + 1).value
         self.clocked(busy, self.tick | (busy & (clock != count - 1)), Const(1))
-        stepped = step(clock, *working)
-        for signal, first, following in zip(working, values, stepped, strict=True):
-            self.clocked(signal, Mux(self.tick, first.value, following), self.tick | busy)
-        return [Timed(self, signal, stage + 1) for signal in working]
+        stepped = step(clock, *(each.value for each in working))
+        for held, first, following in zip(working, values, stepped, strict=True):
+            self.clocked(held.value, Mux(self.tick, first.value, following), self.tick | busy)
+        return working
 
-    def signal(self, shape: Shape, name: str) -> Signal:
-        self._signals += 1
-        return Signal(shape, name=f"{name}_{self._signals}", reset_less=True)
+    def label(self, name: str, stage: int) -> str:
+        """Return a unique name for a signal or a memory. Stage -2 is written `sm2`."""
+        return self._names.unique(f"{name}_s{stage}".replace("-", "m"))
+
+    def signal(self, shape: Shape, name: str, stage: int) -> Timed:
+        """Declare a signal, which the caller must drive."""
+        signal = Signal(shape, name=self.label(name, stage), reset_less=True)
+        return Timed(self, signal, stage, name)
 
     def comb(self, target: Value, value: Value) -> None:
         def build(m: Module) -> None:
@@ -227,7 +256,7 @@ class Pipeline:
 
         self.later(build)
 
-    def clocked(self, target: Signal, value: Value, enable: Value) -> None:
+    def clocked(self, target: Value, value: Value, enable: Value) -> None:
         self.later(lambda m: load(m, target, value, enable))
 
     def later(self, build: Callable[[Module], None]) -> None:
@@ -239,7 +268,7 @@ class Pipeline:
             part(m)
 
 
-def load(m: Module, target: Signal, value: Value, enable: Value) -> None:
+def load(m: Module, target: Value, value: Value, enable: Value) -> None:
     """A register with an enable, written as a `Mux` so that the Verilog needs no `always @*`."""
     always = isinstance(enable, Const) and enable.value
     m.d.sync += target.eq(value if always else Mux(enable, value, target))

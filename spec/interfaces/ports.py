@@ -1,4 +1,4 @@
-"""How snapshots and results are packed into the two streams."""
+"""The core's ports, and how snapshots and results are packed into the two streams."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ def _whole_bytes(bits: int) -> int:
 
 @dataclass(frozen=True)
 class Ports:
-    """Field widths. A lane is one real number, padded to whole bytes; I sits below Q.
+    """Field widths. A lane is one real number, padded to whole bytes; I is below Q.
 
     `s_axis_tuser` holds, from bit 0, restart and (if built) freeze. `m_axis_tuser` holds the
     saturation flag, each beam's error bar (if built), then the channel (if there are several).
@@ -87,11 +87,66 @@ class Ports:
         return _lanes(words.reshape(-1, 2 * self.beams), self.output_lane_bits)
 
     def unpack_results(self, data: NDArray[np.uint8]) -> NDArray[np.int64]:
-        """The inverse of `pack_results`. It reads whole lanes, so wrong padding shows."""
+        """The inverse of `pack_results`. It reads whole lanes, to expose wrong padding."""
         lane_bytes = self.output_lane_bits // 8
         padded = np.zeros((len(data), self.beams, 2, 8), np.uint8)
         padded[..., 8 - lane_bytes :] = data.reshape(-1, self.beams, 2, lane_bytes)
         return padded.view("<i8")[..., 0] >> (64 - self.output_lane_bits)
+
+
+_CONTROL_PORTS = {
+    "awaddr": "Write address, in bytes.",
+    "awprot": "Write protection type, which is ignored.",
+    "awvalid": "The write address is valid.",
+    "awready": "The core can accept a write address.",
+    "wdata": "Write data.",
+    "wstrb": "Write strobes, one for each byte of the write data.",
+    "wvalid": "The write data is valid.",
+    "wready": "The core can accept write data.",
+    "bresp": "Write response: 0 (OKAY), or 2 (SLVERR) if the write was refused.",
+    "bvalid": "The write response is valid.",
+    "bready": "The host can accept a write response.",
+    "araddr": "Read address, in bytes.",
+    "arprot": "Read protection type, which is ignored.",
+    "arvalid": "The read address is valid.",
+    "arready": "The core can accept a read address.",
+    "rdata": "Read data.",
+    "rresp": "Read response: 0 (OKAY), or 2 (SLVERR) if there is no register at the address.",
+    "rvalid": "The read data is valid.",
+    "rready": "The host can accept read data.",
+}
+
+
+def port_descriptions(spec: Spec) -> dict[str, str]:
+    """Say what each Verilog port does. The Verilog's comments and the datasheet both use this."""
+    ports = Ports.of(spec)
+
+    def packing(of: str, bits: int, lane_bits: int) -> str:
+        return (
+            f"I then Q of each {of}, with {of} 0 lowest. Each is a {bits}-bit two's complement "
+            f"number{f' in a {lane_bits}-bit lane' if lane_bits > bits else ''}."
+        )
+
+    snapshot = packing("sensor", ports.input_bits, ports.input_lane_bits)
+    result = packing("beam", ports.output_bits, ports.output_lane_bits)
+    bars = f" Above it is the {BAR_BITS}-bit error bar of each beam." * spec.error_bar
+    channel = " The top bits are the channel number." * (spec.channels > 1)
+    return {
+        "aclk": "Clock. All other ports are synchronous to its rising edge.",
+        "aresetn": "Synchronous reset, active low. One clock cycle is enough.",
+        "s_axis_tdata": f"One snapshot: {snapshot}",
+        "s_axis_tvalid": "The snapshot is valid.",
+        "s_axis_tready": "The core accepts the snapshot in this cycle if it is valid.",
+        "s_axis_tlast": "Passed to m_axis_tlast with the result. It has no other effect.",
+        "s_axis_tuser": "Bit 0 restarts adaptation with this snapshot."
+        + " Bit 1 freezes the weights for this snapshot." * spec.freeze,
+        "m_axis_tdata": f"One result: {result} "
+        f"Multiply by 2^-{ports.output_frac_bits} to get input LSBs.",
+        "m_axis_tvalid": "The result is valid. It is held until m_axis_tready is high.",
+        "m_axis_tready": "The receiver accepts the result. Tie it high if it never stalls.",
+        "m_axis_tlast": "The value of s_axis_tlast that came with this result's snapshot.",
+        "m_axis_tuser": f"Bit 0 is the saturation flag.{bars}{channel}",
+    } | {f"s_axi_{name}": f"AXI4-Lite. {text}" for name, text in _CONTROL_PORTS.items()}
 
 
 def _lanes(words: NDArray[np.int64], lane_bits: int) -> NDArray[np.uint8]:

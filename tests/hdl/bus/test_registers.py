@@ -3,7 +3,7 @@
 import pytest
 from amaranth.sim import Simulator
 
-from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.hdl.bus.axi_lite import OKAY, SLVERR
 from nullsteer.hdl.bus.registers import Registers
 from nullsteer.hdl.bus.table_loader import drain_clocks

@@ -5,9 +5,9 @@ import pytest
 from amaranth.back import rtlil
 
 from hardware_checks import assert_equals_golden, random_constraints
-from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.hdl.cells.cell import Cell, CellDesign
-from nullsteer.hdl.cells.error_bar import SHADOW_CELLS
+from nullsteer.hdl.cells.error_bar import ERROR_BAR_CELLS
 from nullsteer.hdl.cells.final import final_cell
 from nullsteer.sim.engines import simulate
 from nullsteer.spec import Precision, Spec
@@ -53,8 +53,10 @@ def test_it_changes_neither_the_rate_nor_the_other_cells(fields):
     plain, barred = (schedule_of(spec.replace(error_bar=flag)) for flag in (False, True))
     assert barred.cycles_per_snapshot == plain.cycles_per_snapshot
     assert plain.cell_counts().items() < barred.cell_counts().items()
-    assert not any(kind in plain.pipelines for kind in SHADOW_CELLS)
-    assert all(barred.pipelines[k].longest_loop == 1 for k in SHADOW_CELLS if k in barred.pipelines)
+    assert not any(kind in plain.pipelines for kind in ERROR_BAR_CELLS)
+    assert all(
+        barred.pipelines[k].longest_loop == 1 for k in ERROR_BAR_CELLS if k in barred.pipelines
+    )
 
 
 def test_it_multiplies_nothing():
@@ -64,4 +66,4 @@ def test_it_multiplies_nothing():
         return "$mul" in rtlil.convert(Cell(CellDesign(kind, context, (0,))))
 
     assert multiplies(final_cell)
-    assert not any(map(multiplies, SHADOW_CELLS))
+    assert not any(map(multiplies, ERROR_BAR_CELLS))
