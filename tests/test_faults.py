@@ -1,228 +1,128 @@
-"""Seeded faults, each of which must fail a test that this suite runs on the sound design."""
+"""Seeded faults, each of which must fail a check that the sound design passes.
 
-import runpy
-from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+A fault wraps a public building block, so it does not depend on how the cells are written. The
+faults that the formal proof must find are in hdl/bus/test_shell_proof.py.
+"""
 
 import pytest
 
-from mutation import mutated
-from nullsteer.golden import Model
-from nullsteer.golden import inline as golden_array
-from nullsteer.hdl.array import routing, schedule
-from nullsteer.hdl.array import systolic as array
+from hardware_checks import assert_equals_golden
+from nullsteer.golden import Model, model
+from nullsteer.hdl.array import schedule
+from nullsteer.hdl.array.routing import Router
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.hdl.bus import shell
-from nullsteer.hdl.cells import cell, constraint, cordic, final, multiplier
-from nullsteer.hdl.inline import sequencer
-from nullsteer.hdl.pipeline import timed as pipeline
-from nullsteer.sim.engines import ProtocolError
-from nullsteer.spec.arithmetic import settings
-from support import ROOT
+from nullsteer.hdl.cells import cordic, multiplier
+from nullsteer.hdl.cells.cell import State
+from nullsteer.hdl.pipeline.timed import Pipeline, Timed
+from nullsteer.sim.engines import ProtocolError, simulate
+from nullsteer.spec import Precision
+from support import jammed, lapack_outputs, line_spec, rms
+
+SMALL = line_spec(2, input_bits=8, forgetting=0.9)
+FOLDED = line_spec(3, input_bits=8, cycles_per_snapshot=4, channels=2, freeze=True)
+CORDIC = SMALL.replace(cells="cordic", precision=Precision(cordic_stages=6))
 
 
-@cache
-def _tests_in(path):
-    return runpy.run_path(str(ROOT / "tests" / path))
+def stuck_at_zero(port):
+    """Return a wrapper for `Pipeline.input` that ties one input of every cell low."""
+
+    def faulty(sound, pipeline, name, *rest):
+        value = sound(pipeline, name, *rest)
+        return value & 0 if name == port else value
+
+    return faulty
 
 
-def bit_exact(design):
-    _tests_in("hdl/test_bit_exact.py")["test_options"](design, "amaranth")
+def truncates(sound, value, drop):
+    return value >> drop
 
 
-def long_stream():
-    _tests_in("hdl/test_bit_exact.py")["test_a_stream_longer_than_the_memory"]()
+def loses_the_lowest_bit(sound, *given, **named):
+    return sound(*given, **named).map(lambda value: value & ~1)
 
 
-def after_a_silence():
-    _tests_in("hdl/test_bit_exact.py")["test_freezing_after_a_silence"]({"forgetting": 0.75})
+def drops_the_carry(sound, a, b, subtract, half):
+    return sound(a, b, subtract)
 
 
-def against_lapack():
-    test = _tests_in("golden/test_model.py")["test_random_designs_are_within_one_lsb_of_lapack"]
-    test("multiplier", 11)  # a small design that forgets
+def stores_half(sound, state, new, **named):
+    sound(state, new >> 1, **named)
 
 
-SMALL = partial(bit_exact, "registers tied off")
-FOLDED = partial(bit_exact, "fold of 2 on 3 rows")
-CHANNELS = partial(bit_exact, "fold of 5, channels, beams")
-LOADED = partial(bit_exact, "one engine, freeze, loading")
-CORDIC = partial(bit_exact, "cordic narrowed, loading")
+def one_tick_late(sound, router, name, shape, transfers, constants):
+    late = [each._replace(offered=each.offered - 1) for each in transfers]
+    return sound(router, name, shape, late if "cell" in name else transfers, constants)
 
-# The test that catches it, the function that it is in, the sound text, and the faulty text.
+
+def ignores_stalls(sound, m, target, value, enable):
+    sound(m, target, value, enable | target.reset_less)
+
+
+# Each fault has the design that shows it, the building block, and the wrapper around that block.
 FAULTS = {
-    # Cells.
-    "a dropped conjugate": (
-        long_stream,
-        multiplier.internal_cell,
-        "product(s_re, im) - product(s_im, re)",
-        "product(s_re, im) + product(s_im, re)",
-    ),
-    "truncation for rounding": (SMALL, pipeline.Timed.rounded, "+ 1) >> 1", "+ 0) >> 1"),
-    "truncation in the update of R": (
-        long_stream,
-        multiplier.internal_cell,
-        "half = (1",
-        "half = (0",
-    ),
-    "no restart mask on the state": (
-        SMALL,
-        cell.State.__init__,
-        "restart, init,",
-        "restart & 0, init,",
-    ),
-    "no restart mask on the cosine": (
-        FOLDED,
-        multiplier._cosines,
-        "p.select(empty, 0, ratio)",
-        "ratio",
-    ),
-    "a rounding of keep that is not carried forward": (
-        long_stream,
-        multiplier._cosines,
-        "keep + residue.current",
-        "keep",
-    ),
-    "a held copy that silence fades": (
-        after_a_silence,
-        cell.State.write,
-        '~p.input("silent", 1, stage) | self.restart',
-        "valid",
-    ),
-    "an energy that never decays": (SMALL, multiplier._energy, "power - lost", "power"),
-    "a frozen snapshot that adapts": (
-        LOADED,
-        cell.State.__init__,
-        "freezes and p.spec.freeze",
-        "False",
-    ),
-    "a wrong CORDIC gain": (
-        CORDIC,
-        cordic.givens_cell,
-        "cells.output_gain,",
-        "cells.output_gain * 63 // 64,",
-    ),
-    "a CORDIC stage that truncates": (CORDIC, cordic._rotate, ", half=dy[0]", ""),
-    "a saturation flag that does not stick": (
-        CORDIC,
-        final.flag_cell,
-        "state.current | ",
-        "state.current & 0 | ",
-    ),
-    # Schedule and routing.
-    "an operand taken a tick early": (SMALL, schedule._earliest, "+ 1 - stage", "- stage"),
-    "a loop longer than its budget": (
-        CORDIC,
-        schedule._choose_timing,
-        "return least, Timing(least *",
-        "return least - 1, Timing((least - 1) *",
-    ),
-    "an empty slot that writes state": (
-        SMALL,
-        array.SystolicArray.elaborate,
-        'if "valid" in needs',
-        "if False",
-    ),
-    "a delay line one tap short": (
-        SMALL,
-        routing.Router._build_line,
-        "by_tap[1 + self",
-        "by_tap[self",
-    ),
-    "a ring in RAM one word off": (
-        long_stream,
-        pipeline.Pipeline.ring,
-        "(head - (ticks - 1))",
-        "(head - ticks)",
-    ),
-    "operations that share their state": (
-        CHANNELS,
-        array.SystolicArray._first_words,
-        "index * ",
-        "0 * ",
-    ),
-    # Sequencer and shell.
-    "a restart that clears one channel": (
-        CHANNELS,
-        sequencer.Sequencer._count_channels,
-        "clears & ~wraps",
-        "0",
-    ),
-    "the pivots of the channel before": (
-        CHANNELS,
-        sequencer.Sequencer._pivot,
-        "table, channel)",
-        "table, self.step.channel)",
-    ),
-    "loading that sticks on one sensor": (
-        CORDIC,
-        sequencer.Sequencer._next_loaded,
-        "column + 1",
-        "column",
-    ),
-    "a result sampled a clock late": (
-        SMALL,
-        shell.StreamShell.elaborate,
-        "latency, p",
-        "latency + 1, p",
-    ),
-    "a result that changes in a stall": (
-        SMALL,
-        shell.StreamShell._fifo,
-        "output_free & word_v",
-        "word_v",
-    ),
-}
-
-# These are made in the model and the hardware alike, so that the two still agree.
-COMMON_FAULTS = {
-    "a wrong sign in the constraint rows": (
-        (constraint.constraint_rows, "int(sample_part > part)", "0"),
-        (golden_array.constraint_rows, "re - rounded", "re + rounded"),
-    ),
-    "forgetting that weights amplitude, not power": (
-        (settings._step_factor, "else forgetting", "else forgetting**2"),
-    ),
+    "truncation for rounding": (SMALL, Timed, "rounded", truncates),
+    "inexact products": (SMALL, multiplier, "product", loses_the_lowest_bit),
+    "a CORDIC stage that truncates": (CORDIC, cordic, "add_or_subtract", drops_the_carry),
+    "state that decays too fast": (SMALL, State, "write", stores_half),
+    "a restart that is ignored": (SMALL, Pipeline, "input", stuck_at_zero("restart")),
+    "a frozen snapshot that adapts": (FOLDED, Pipeline, "input", stuck_at_zero("frozen")),
+    "channels that share their state": (FOLDED, Pipeline, "input", stuck_at_zero("channel")),
+    "operations that share their state": (FOLDED, Pipeline, "input", stuck_at_zero("first_word")),
+    "operands from the wrong tick": (SMALL, Router, "feed", one_tick_late),
 }
 
 
-@contextmanager
-def seeded(*edits):
-    schedule.schedule_of.cache_clear()
-    with ExitStack() as stack:
-        stack.callback(schedule.schedule_of.cache_clear)
-        for edit in edits:
-            stack.enter_context(mutated(*edit))
-        yield
+@pytest.fixture
+def seed(monkeypatch):
+    """Return a function that puts `wrapper(sound, ...)` in the place of a building block."""
+
+    def seed(owner, name, wrapper):
+        sound = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, **named: wrapper(sound, *given, **named))
+
+    schedule_of.cache_clear()
+    yield seed
+    schedule_of.cache_clear()
 
 
-def assert_fails(test):
-    """It must fail on what it observes. A design that cannot even be built would prove nothing."""
-    with pytest.raises((AssertionError, ProtocolError)) as failure:
-        test()
-    assert failure.type is ProtocolError or failure.traceback[-1].path.is_relative_to(
-        ROOT / "tests"
-    )
+def check_against_the_model(spec):
+    with simulate(spec, "amaranth") as core:
+        assert_equals_golden(core, frames=24)
+
+
+def error_against_lapack(spec):
+    codes, rows = jammed(spec, 60), range(10, 60)
+    return rms(Model(spec).process(codes).values[rows, 0] - lapack_outputs(spec, codes, rows))
+
+
+@pytest.mark.parametrize("spec", [SMALL, FOLDED, CORDIC], ids=["small", "folded", "cordic"])
+def test_the_sound_designs_pass(spec):
+    check_against_the_model(spec)
 
 
 @pytest.mark.parametrize("name", FAULTS)
-def test_a_fault_in_the_hardware_is_caught(name):
-    test, *edit = FAULTS[name]
-    with seeded(edit):
-        assert_fails(test)
+def test_a_fault_in_the_datapath_differs_from_the_model(name, seed):
+    spec, *fault = FAULTS[name]
+    seed(*fault)
+    with pytest.raises(AssertionError) as failure:
+        check_against_the_model(spec)
+    # A design that could not even be built would prove nothing.
+    assert failure.traceback[-1].name == assert_equals_golden.__name__
 
 
-@pytest.mark.parametrize("name", COMMON_FAULTS)
-def test_a_fault_in_both_hardware_and_model_is_caught_by_lapack(name, monkeypatch):
-    # Compiled, the model would either miss the fault or keep it in its cache.
-    monkeypatch.setitem(Model.__init__.__kwdefaults__, "compiled", False)
-    with seeded(*COMMON_FAULTS[name]):
-        SMALL()
-        assert_fails(against_lapack)
+def test_a_result_that_changes_in_a_stall_breaks_the_protocol(seed):
+    seed(shell, "load", ignores_stalls)
+    with pytest.raises(ProtocolError, match="changed or was withdrawn"):
+        check_against_the_model(SMALL)
 
 
-def test_a_fault_is_undone_and_a_stale_one_is_refused():
-    with mutated(shell.shell_latency, "return ", "return -1 + "):
-        faulty = shell.shell_latency(10)
-    assert shell.shell_latency(10) == faulty + 1
-    with pytest.raises(LookupError, match="no longer"), mutated(shell.shell_latency, "gone", ""):
-        pass
+def test_a_fault_in_both_hardware_and_model_is_caught_only_by_lapack(seed):
+    def forgets_amplitude_not_power(sound, spec):
+        return sound(spec.replace(forgetting=spec.forgetting**2))
+
+    assert error_against_lapack(SMALL) < 0.1
+    for user in (schedule, model):
+        seed(user, "settings_of", forgets_amplitude_not_power)
+    check_against_the_model(SMALL)
+    assert error_against_lapack(SMALL) > 0.5

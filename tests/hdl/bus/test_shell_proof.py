@@ -4,37 +4,19 @@
 The array is a delay line. Valid, ready, reset and the data are free in every clock.
 """
 
-import sys
-from types import SimpleNamespace
-
 import pytest
 from amaranth import Cat, ClockDomain, Module, Mux, Signal
 from amaranth.back import rtlil
 
-from mutation import mutated
-from nullsteer.common.progress import unwatched
+from nullsteer.common.progress import Progress
+from nullsteer.hdl.bus import shell as shell_module
 from nullsteer.hdl.bus.shell import StreamShell
+from nullsteer.hdl.pipeline import memories
 from nullsteer.synth.flow.tools import YOSYS
 
 DATA_BITS = 2
 MOST_STEPS = 4  # of induction
 SEARCHED_CLOCKS = 16  # for a broken shell's counterexample
-
-
-def elaborated(shell):
-    """Return the local variables that built the shell, among them its module `m`."""
-    found, previous = {}, sys.getprofile()
-
-    def watch(frame, event, _):
-        if event == "return" and frame.f_code.co_qualname.startswith("StreamShell."):
-            found.update(frame.f_locals)
-
-    sys.setprofile(watch)
-    try:
-        shell.elaborate(None)
-    finally:
-        sys.setprofile(previous)
-    return SimpleNamespace(**found)
 
 
 def implies(condition, consequence):
@@ -44,13 +26,16 @@ def implies(condition, consequence):
 class Bench:
     """A shell and a watcher of its ports, which follows any one beat that the solver picks."""
 
-    def __init__(self, period, array_latency):
+    def __init__(self, period, array_latency, damage=lambda shell: None):
         self.period, self.array_latency = period, array_latency
         self.shell = shell = StreamShell(DATA_BITS, period, array_latency)
-        self.inner = elaborated(shell)
+        self.capacity = shell.capacity
+        damage(shell)
+        inner = shell.elaborate(None)
+        self.ring = inner.submodules.fifo_ram
         self.m = m = Module()
         m.domains.sync = domain = ClockDomain()
-        m.submodules.shell = self.inner.m
+        m.submodules.shell = inner
         data, pick, output = Signal(DATA_BITS), Signal(), shell.output
         self.free = [domain.clk, domain.rst, shell.valid, output.ready, data, pick]
         accepted, delivered = shell.valid & shell.ready, output.valid & output.ready
@@ -84,10 +69,10 @@ class Bench:
             m.d.sync += self.ahead.eq(self.inside - delivered)
         with m.Elif(self.follows & delivered):
             m.d.sync += [self.follows.eq(self.ahead != 0), self.ahead.eq(self.ahead - 1)]
-        self.in_ring = (self.inner.head - self.inner.tail)[: len(self.inner.head)]
+        self.in_ring = (shell.fifo_head - shell.fifo_tail)[: len(shell.fifo_head)]
 
     def promises(self):
-        shell, output, inner = self.shell, self.shell.output, self.inner
+        shell, output = self.shell, self.shell.output
         last_clock = self.started & (self.phase == self.period - 1)
         return {
             # Whatever the stalls, a beat is on offer exactly when one is old enough to be.
@@ -96,8 +81,8 @@ class Bench:
                 self.follows & (self.ahead == 0) & output.valid, output.payload == self.value
             ),
             "steady": implies(self.stalled, output.valid & (output.payload == self.shown)),
-            "within_capacity": self.inside <= shell.capacity,
-            "no_overflow": implies(inner.arrives, self.in_ring < inner.ring.depth),
+            "within_capacity": self.inside <= self.capacity,
+            "no_overflow": implies(shell.fifo_write, self.in_ring < self.ring.depth),
             "exact_latency": implies(~self.ever_stalled, output.valid == self.accepts[-1]),
             "exact_rate": implies(~self.ever_stalled | self.was_empty, shell.ready == last_clock),
             "on_the_beat": implies(shell.ready, last_clock),
@@ -105,21 +90,21 @@ class Bench:
 
     def lemmas(self):
         """What ties the shell's registers to the watcher's. These are proved too, not assumed."""
-        shell, output, inner = self.shell, self.shell.output, self.inner
+        shell, output = self.shell, self.shell.output
         period, flight = self.period, self.array_latency + 1
-        registered = output.valid + inner.word_valid
+        registered = output.valid + shell.fifo_word_valid
         stored = self.in_ring + registered
-        port = inner.ring.read_port(domain="comb")
-        self.m.d.comb += port.addr.eq(inner.tail + self.ahead - registered)
-        held = Mux(self.ahead < registered, inner.word, port.data)
+        port = self.ring.read_port(domain="comb")
+        self.m.d.comb += port.addr.eq(shell.fifo_tail + self.ahead - registered)
+        held = Mux(self.ahead < registered, shell.fifo_word, port.data)
         held = Mux(self.ahead < output.valid, output.payload, held)
         lemmas = [
-            (inner.phase == self.phase) & (self.phase < period),
-            inner.owed == self.inside,
+            (shell.phase == self.phase) & (self.phase < period),
+            shell.outstanding == self.inside,
             implies(shell.ready, self.inside < shell.capacity),
             implies(~self.started, (self.inside == 0) & (self.accepts == 0) & (self.phase == 0)),
             self.inside == stored + sum(self.accepts[:flight]),
-            self.in_ring <= inner.ring.depth,
+            self.in_ring <= self.ring.depth,
             implies(~self.ever_stalled, self.inside == sum(self.accepts)),
             implies(self.follows & (self.picks == 0), (self.ahead < stored) & (held == self.value)),
         ]
@@ -131,7 +116,7 @@ class Bench:
                 intact = (self.line[age] == self.value) & (self.ahead == before_it)
                 alone = self.picks == 1 << age
                 lemmas += [
-                    implies(in_step, inner.in_flight[age // period] == accepted),
+                    implies(in_step, shell.in_flight[age // period] == accepted),
                     implies(self.picks[age], self.follows & accepted & intact & alone),
                 ]
         return lemmas
@@ -143,7 +128,7 @@ class Bench:
         (folder / "bench.il").write_text(rtlil.convert(self.m, ports=[*self.free, holds]))
         script = "read_rtlil bench.il; proc; flatten; memory -nordff; opt -fast -keepdc; "
         script += f"sat -prove holds 1 -set-init-zero {options} top"
-        YOSYS.run(["-p", script], folder / "yosys.log", "proving", unwatched)
+        YOSYS.run(["-p", script], folder / "yosys.log", "proving", Progress(shown=False))
         return (folder / "yosys.log").read_text()
 
 
@@ -159,33 +144,60 @@ def test_the_promises_hold_for_ever(period, array_latency, tmp_path):
     assert "Induction step proven: SUCCESS!" in log
 
 
+def one_credit_too_many(shell, patch):
+    shell.capacity += 1
+
+
+def one_credit_too_few(shell, patch):
+    shell.capacity -= 1
+
+
+def half_a_ring(shell, patch):
+    shell.fifo_head, shell.fifo_tail = (Signal(len(shell.fifo_head) - 1) for _ in range(2))
+
+
+def a_reset_that_drops_nothing(shell, patch):
+    shell.in_flight = Signal.like(shell.in_flight, reset_less=True)
+
+
+def data_registers_that_ignore_a_stall(shell, patch):
+    load = shell_module.load
+
+    def faulty(m, target, value, enable):
+        load(m, target, value, enable | target.reset_less)
+
+    patch.setattr(shell_module, "load", faulty)
+
+
+def the_wrong_word(shell, patch):
+    read = memories.read
+    patch.setattr(memories, "read", lambda m, memory, address: read(m, memory, address + 1))
+
+
+def a_late_result(shell, patch):
+    shell.in_flight = Signal(len(shell.in_flight) + 1)
+
+
+def ready_out_of_turn(shell, patch):
+    shell.phase = Signal.like(shell.phase, init=1)
+
+
 BREAKS = {
-    "one credit too many": (
-        "within_capacity",
-        StreamShell.elaborate,
-        "owed < self.capacity - 1, owed < self.capacity",
-        "owed < self.capacity, owed <= self.capacity",
-    ),
-    "too few credits": ("exact_rate", StreamShell.__init__, "// period + 1", "// period"),
-    "half a ring": ("no_overflow", StreamShell._fifo, ".bit_length())", ".bit_length() - 1)"),
-    "a reset that forgets nothing": (
-        "none_lost_or_repeated",
-        StreamShell.elaborate,
-        "Signal(periods + 1)",
-        "Signal(periods + 1, reset_less=True)",
-    ),
-    "a stall that is ignored": ("steady", StreamShell._fifo, "output_free & word_v", "word_v"),
-    "the wrong word": ("in_order", StreamShell._fifo, "ring, tail[:bits]", "ring, head[:bits]"),
-    "a late result": ("exact_latency", StreamShell.elaborate, "latency, p", "latency + 1, p"),
-    "ready out of turn": ("on_the_beat", StreamShell.elaborate, "(period - 2)", "(period - 1)"),
+    "within_capacity": one_credit_too_many,
+    "exact_rate": one_credit_too_few,
+    "no_overflow": half_a_ring,
+    "none_lost_or_repeated": a_reset_that_drops_nothing,
+    "steady": data_registers_that_ignore_a_stall,
+    "in_order": the_wrong_word,
+    "exact_latency": a_late_result,
+    "on_the_beat": ready_out_of_turn,
 }
 
 
-@pytest.mark.parametrize("name", BREAKS)
-def test_a_broken_shell_has_a_counterexample(name, tmp_path):
-    promise, *fault = BREAKS[name]
-    with mutated(*fault):
-        bench = Bench(2, 9 if promise == "no_overflow" else 2)
+@pytest.mark.parametrize("promise", BREAKS)
+def test_each_promise_has_a_counterexample_in_a_broken_shell(promise, tmp_path, monkeypatch):
+    latency = 9 if promise == "no_overflow" else 2
+    bench = Bench(2, latency, lambda shell: BREAKS[promise](shell, monkeypatch))
     options = f"-tempinduct-baseonly -maxsteps {SEARCHED_CLOCKS + 2 * bench.array_latency}"
     log = bench.solve([bench.promises()[promise]], options, tmp_path)
     assert "model found for base case: FAIL!" in log
