@@ -41,7 +41,7 @@ def constraint_cell(p: CellPipeline) -> None:
     term = product(coefficient, sample, drop)
     total = p.input("total", signed(formats.word_bits + formats.can_saturate), term.stage)
     subtract = p.input("subtract", 1, term.stage)
-    p.word_output("sum", p.reg(p.apply(add_or_subtract, total, term, subtract), "sum"))
+    p.word_output("sum", p.reg(p.apply(add_or_subtract, total, term, subtract), "accumulated_z"))
 
 
 def coefficient_cell(p: CellPipeline) -> None:

@@ -40,7 +40,7 @@ def port_signature(spec: Spec) -> wiring.Signature:
 class AxiCore(wiring.Component):
     """Adaptive beamformer (LCMV, computed by QRD-RLS) with AXI4-Stream input and output.
 
-    For each snapshot x(n) it outputs r(n) = x(n)^T w(n), where the weights w(n) minimise the
+    For each snapshot x(n) it outputs r(n) = x(n)^T w(n), where the weights w(n) minimize the
     exponentially weighted output power subject to the constraints S w = b.
 
     In the cells, a register NAME_s7 holds NAME at pipeline stage 7, and NAME_sm2 at stage -2.

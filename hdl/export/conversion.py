@@ -56,7 +56,10 @@ def to_verilog(text: str, top: str, ports: Collection[str]) -> str:
     _require(listed is not None and set(listed) == set(ports), f"the module {top} with its ports")
     verilog = verilog[verilog.index("\nmodule ") + 1 :]  # the banner names Yosys's build machine
     verilog = _EMPTY_WIRE.sub("", verilog)
-    _require("[-1:0]" not in verilog, "Verilog that is free of zero-width signals")
+    _require(
+        "[-1:0]" not in verilog and "{0{" not in verilog,
+        "Verilog that is free of zero-width signals",
+    )
     return _DECLARED_INIT.sub(r"\1\2; initial \2 = ", verilog)
 
 

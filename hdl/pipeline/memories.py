@@ -29,6 +29,7 @@ def read_write(
     init: Iterable[int] = (),
 ) -> Memory:
     """Add a RAM and its write port. A word that is read while it is written must not be used."""
+    assert shape.width, "Yosys cannot export a memory of zero width"
     memory = Memory(shape=shape, depth=depth, init=init, attrs={"no_rw_check": 1})
     m.submodules[name] = memory
     port = memory.write_port()

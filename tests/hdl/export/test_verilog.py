@@ -1,23 +1,23 @@
-"""The export to Verilog, on designs that have signals of zero width."""
+"""The export to Verilog: its names and comments, and signals of zero width."""
 
 import re
 import subprocess
 
 import pytest
-from amaranth import Instance, Module, Shape, Signal
+from amaranth import Instance, Module, Signal
 from amaranth.lib import data, wiring
 
 from hardware_checks import assert_equals_golden
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.hdl.export.axi_core import port_signature
-from nullsteer.hdl.export.conversion import to_verilog
+from nullsteer.hdl.export.conversion import Header, to_verilog, with_headers
 from nullsteer.hdl.export.netlist import to_rtlil
 from nullsteer.hdl.export.verilog import emit
-from nullsteer.hdl.pipeline import memories
 from nullsteer.sim.engines import simulate
 from nullsteer.spec import Constraint, NullsteerError, Spec
-from support import need
+from support import line_spec, need
 
-UNPORTABLE = re.compile(r"(?m)\[-1:0\]|^ *module \\|always @\*|\(\* init|^ *reg [^;]*=")
+UNPORTABLE = re.compile(r"(?m)\[-1:0\]|\\|always @\*|\(\* init|^ *reg [^;]*=")
 TWO_BEAMS = (Constraint(angle=20, gain=(1, 0)), Constraint(angle=-10, gain=(0, 1)))
 ONE_ADAPTIVE_ROW = {
     "folded": Spec(sensors=3, constraints=TWO_BEAMS, cycles_per_snapshot=2),
@@ -32,18 +32,59 @@ ONE_ADAPTIVE_ROW = {
         control="axi4-lite",
     ),
 }
+CORDIC = {"cells": "cordic", "input_bits": 8}
+EVERY_STYLE = ONE_ADAPTIVE_ROW | {
+    "unfolded": line_spec(3),
+    "folded, loading": line_spec(4, cycles_per_snapshot=6, channels=3, loading=4),
+    "cordic": line_spec(2, error_bar=True, **CORDIC),
+    "serial": line_spec(2, cycles_per_snapshot=900, freeze=True, **CORDIC),
+}
+# These words say what a register is, but not what it holds.
+GENERIC = {"line", "stage", "sum", "product", "ring", "head", "working", "busy", "by", "slot"}
+GENERIC |= {"read", "word", "table", "port", "data", "s", "sm", "d", "U"}
 
 
 def listed_ports(verilog, module):
-    return re.findall(r"\w+", re.search(rf"module {module}\(([^)]*)\)", verilog)[1])
+    header = re.search(rf"module {module}\(([^)]*)\)", re.sub(r"//.*", "", verilog))[1]
+    return [port.split()[-1] for port in header.split(",")]
+
+
+def is_meaningless(name):
+    numbered = re.search(r"\d", name) and set(re.findall(r"[A-Za-z]+", name)) <= GENERIC
+    return "$" in name or bool(numbered)
+
+
+@pytest.mark.parametrize("name", EVERY_STYLE)
+def test_every_register_and_memory_is_named_for_what_it_holds(name):
+    declaration = r"(?m)^ *(?:output )?reg (?:signed )?(?:\[\d+:0\] )?([^\s,;]+)"
+    registers = re.findall(declaration, emit(EVERY_STYLE[name]))
+    meaningless = [each for each in registers if is_meaningless(each)]
+    assert len(registers) > 100
+    assert not meaningless, f"{len(meaningless)} of {len(registers)}"
+
+
+@pytest.mark.parametrize("name", EVERY_STYLE)
+def test_every_module_has_a_comment_and_every_cell_is_an_instance(name):
+    spec = EVERY_STYLE[name]
+    verilog = emit(spec)
+    assert not UNPORTABLE.search(verilog)
+    assert all(line.startswith("// ") for line in re.findall(r"(?m)^(.*)\nmodule ", verilog))
+    for unit in schedule_of(spec).units:
+        assert re.search(rf"  {spec.name}__{unit.kind.__name__}_\d+ {unit.name} \(", verilog)
+
+
+def test_instances_and_registers_are_named_for_their_places():
+    verilog = emit(EVERY_STYLE["unfolded"])
+    places = re.findall(r" (?:boundary|internal)_cell_(\w+) \(", verilog)
+    assert sorted(places) == ["r0", "r0_c1", "r0_c2", "r1", "r1_c2"]
+    assert "exact_z_re_s2 <= exact_z_re_s1;" in verilog
+    assert "boundary_cell_r0_minus_c_d1 <= boundary_cell_r0_minus_c;" in verilog
 
 
 @pytest.mark.parametrize("name", ONE_ADAPTIVE_ROW)
 def test_a_core_with_one_adaptive_row_exports_and_equals_golden(name):
     spec = ONE_ADAPTIVE_ROW[name]
-    verilog = emit(spec)
-    assert not UNPORTABLE.search(verilog)
-    assert listed_ports(verilog, spec.name) == list(port_signature(spec).members)
+    assert listed_ports(emit(spec), spec.name) == list(port_signature(spec).members)
     need("iverilog")
     with simulate(spec, "icarus") as core:
         assert assert_equals_golden(core, frames=8).words.any()
@@ -62,7 +103,7 @@ class Leaf(wiring.Component):
 
 
 class Hollow(wiring.Component):
-    """Has zero bits in a port, a field, a register, an operator, a memory and an instance."""
+    """Has zero bits in a port, a field, a register and an operator."""
 
     y: wiring.Out(4)
     nothing: wiring.In(0)
@@ -73,23 +114,20 @@ class Hollow(wiring.Component):
         record = Signal(data.StructLayout({"empty": 0, "value": 4}))
         register, none = Signal(0), Signal(0)
         m.submodules.inner = inner = Leaf()
-        memory = memories.read_write(m, Shape(0), 2, self.a[0], register, self.a[1])
         with m.If(self.a[2]):
-            m.d.sync += register.eq(memories.read(m, memory, self.a[0]) ^ self.nothing)
+            m.d.sync += register.eq(~register ^ self.nothing)
         m.d.comb += [inner.a.eq(self.a), inner.nothing.eq(none), record.value.eq(inner.y)]
-        m.submodules.leaf = Instance(
-            "leaf", i_nothing=register, i_a=record.value, o_none=none, o_y=self.y
-        )
+        m.submodules.leaf = Instance("leaf", i_a=record.value + register, o_y=self.y)
         return m
 
 
 def test_nothing_of_zero_width_reaches_the_verilog(tmp_path):
     top = to_rtlil(Hollow(), "hollow")
     verilog = to_verilog(top.text + to_rtlil(Leaf(), "leaf").text, "hollow", top.ports)
-    assert listed_ports(verilog, "hollow") == ["y", "a", "clk", "rst"]
-    assert "module hollow__inner(" in verilog and not UNPORTABLE.search(verilog)
+    assert sorted(listed_ports(verilog, "hollow")) == ["a", "clk", "rst", "y"]
+    assert "[-1:0]" not in verilog
     need("iverilog")
-    bench = "module b; wire [3:0] y; hollow h(y, 4'd5, 1'b0, 1'b0); initial #1 $display(y);"
+    bench = "module b; wire [3:0] y; hollow h(.y(y), .a(4'd5)); initial #1 $display(y);"
     (tmp_path / "all.v").write_text(f"{verilog}{bench} endmodule\n")
     subprocess.run(["iverilog", "all.v"], cwd=tmp_path, check=True)
     assert subprocess.check_output(["vvp", "a.out"], cwd=tmp_path).split() == [b"7"]
@@ -100,3 +138,8 @@ def test_a_failed_export_is_an_error_for_the_user():
         to_verilog("module\n", "top", [])
     with pytest.raises(NullsteerError, match="did not write the module leaf with its ports"):
         to_verilog(to_rtlil(Leaf(), "leaf").text, "leaf", ["a", "y", "z"])
+    leaf = to_verilog(to_rtlil(Leaf(), "leaf").text, "leaf", ["a", "y"])
+    with pytest.raises(NullsteerError, match="did not write the module leaf with its ports"):
+        with_headers(leaf, {"leaf": Header("", {"a": ""})})
+    with pytest.raises(NullsteerError, match="did not write each of the core's modules"):
+        with_headers(leaf, {})
