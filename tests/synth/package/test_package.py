@@ -9,11 +9,14 @@ import sys
 from pathlib import Path
 
 import pytest
+from amaranth.sim import Simulator
 
 from nullsteer.cli.main import main
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.export.axi_core import AxiCore, port_signature
 from nullsteer.spec import Precision, dumps, loads
+from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import register_map
 from nullsteer.synth import generate
 from nullsteer.synth.package import vectors
@@ -130,18 +133,66 @@ def test_the_files_agree_with_the_verilog(package, spec):
     manifest = json.loads(manifest)
     assert (manifest["format"], manifest["version"]) == (1, VERSION)
     assert (manifest["cycles_per_snapshot"], manifest["latency"]) == core_timing(spec)
-    assert f"| Latency | {manifest['latency']} clocks |" in datasheet
-    heading, *recorded = re.findall(r"(?m)^// ?(.*)", verilog)
+    assert f"| Latency | {manifest['latency']} clock cycles |" in datasheet
+    heading, *recorded = re.findall(r"(?m)^// ?(.*)", verilog[: verilog.index("\n\n")])
     assert VERSION in heading
     assert loads("\n".join(recorded)) == loads(manifest["spec"]) == spec
 
-    top = verilog[: verilog.index("endmodule")]
-    declared = re.findall(r"(?m)^ +(in|out)put (?:\[(\d+):0\] )?(\w+);", top)
-    assert re.findall(r"(?m)^\| `(\w+)` \| (in|out) \| (\d+) \|", datasheet) == [
-        (name, direction, str(int(high or 0) + 1)) for direction, high, name in declared
+    header = re.sub(r"\n +// ", " ", verilog[: verilog.index("\n);")])
+    declared = re.findall(r"(?m)^  (in|out)put wire (?:\[(\d+):0\] )?(\w+),? +// (.+)", header)
+    assert len(declared) == len(port_signature(spec).members)
+    assert re.findall(r"(?m)^\| `(\w+)` \| (in|out) \| (\d+) \| (.+) \|", datasheet) == [
+        (name, direction, str(int(high or 0) + 1), text) for direction, high, name, text in declared
     ]
     assert ("s_axi_awaddr" in verilog) == bool(manifest["registers"]) == spec.steerable
     assert "-1:0" not in verilog and "always @*" not in verilog
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [line_spec(2), STEERED, PLAIN, PLAIN.replace(cycles_per_snapshot=600, loading=2)],
+    ids=["full rate", "channels", "cordic", "serial, loading"],
+)
+def test_the_timing_diagram_is_what_the_core_does(spec):
+    datasheet = render("datasheet.md", spec, clock_mhz=100, vectors=vectors.vectors_of(spec))
+    rows = re.search(r"(?ms)^cycle .*?(?=\n```)", datasheet)[0].splitlines()
+    names, *columns = zip(*(map(str.strip, row.split("|")[:-1]) for row in rows), strict=True)
+    drawn = {
+        int(each[0]): dict(zip(names, each, strict=True)) for each in columns if each[0] != "..."
+    }
+    core, results = AxiCore(spec), {}
+
+    async def bench(ctx):
+        def clock():
+            ctx.set(core.aclk, 1)
+            ctx.set(core.aclk, 0)
+
+        ctx.set(core.aresetn, 1)
+        while not ctx.get(core.s_axis_tready):
+            clock()
+        for cycle in range(max(drawn) + 1):
+            if column := drawn.get(cycle):
+                for name in ("s_axis_tvalid", "s_axis_tlast", "m_axis_tready"):
+                    ctx.set(getattr(core, name), "^" in column[name])
+                ctx.set(
+                    core.s_axis_tdata, {"x0": 0, "x1": 0x35492A71, "": -1}[column["s_axis_tdata"]]
+                )
+                for name in ("s_axis_tready", "m_axis_tvalid"):
+                    assert ctx.get(getattr(core, name)) == ("^" in column[name]), (cycle, name)
+                if label := column["m_axis_tdata"]:
+                    assert ctx.get(core.m_axis_tlast) == ("^" in column["m_axis_tlast"])
+                    channel = ctx.get(core.m_axis_tuser) >> Ports.of(spec).channel_offset
+                    assert channel == int(column.get("channel", 0))
+                    word = ctx.get(core.m_axis_tdata)
+                    assert results.setdefault(label, word) == word
+            else:
+                assert not ctx.get(core.m_axis_tvalid), "a result is missing from the diagram"
+            clock()
+
+    simulator = Simulator(core)
+    simulator.add_testbench(bench)
+    simulator.run()
+    assert list(results) == ["r0", "r1"]
 
 
 def test_the_clock_constraints_have_the_rate_asked_for(package):
