@@ -61,7 +61,7 @@ class _FramedCore(wiring.Component):
 
 
 class BoardTop(wiring.Component):
-    """All of a board's design but its pins. A bit on `rx` and `tx` lasts `divisor` clocks.
+    """A board's design, without its pins. A bit on `rx` and `tx` lasts `divisor` clock cycles.
 
     The self-test goes through the same framing as the host does. A hello is answered at any time;
     once the self-test has ended, it also resets the core and drops whatever was in progress.
@@ -133,7 +133,7 @@ class BoardTop(wiring.Component):
     def _report(
         self, m: Module, news: Value, token: Value, verdict: Value, fault: Value
     ) -> Encoder:
-        """Start a status frame afresh after each clock in which there is `news`."""
+        """Start a new status frame after each clock cycle in which `news` is high."""
         encoder = Encoder(sum(link.STATUS_FIELDS.values()))
         m.submodules.status = ResetInserter(news)(encoder)
         fields = {

@@ -1,4 +1,4 @@
-"""A UART with eight data bits, no parity and one stop bit. A bit lasts `divisor` clocks."""
+"""A UART with eight data bits, no parity and one stop bit. A bit lasts `divisor` clock cycles."""
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
@@ -9,7 +9,7 @@ _BITS = 10  # with the start and the stop
 
 
 class Receiver(wiring.Component):
-    """`valid` is high for one clock with each byte; `error` instead, if its stop bit was low."""
+    """`valid` is high for one cycle with each byte, or `error` if its stop bit was low."""
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
@@ -39,7 +39,7 @@ class Receiver(wiring.Component):
 
 
 class Transmitter(wiring.Component):
-    """Takes a byte every 10 `divisor` + 1 clocks."""
+    """Accepts a byte every 10 `divisor` + 1 clock cycles."""
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor

@@ -29,7 +29,7 @@ write_verilog core.v
 # the first form, and older ones reject the waiver for that warning.
 _DECLARED_INIT = re.compile(r"(?m)^( *reg (?:signed )?(?:\[\d+:\d+\] )?)(\S+ ?) = (?=\S+;$)")
 
-# Yosys disconnects a wire of zero width, but still declares it, as two bits.
+# Yosys disconnects a wire of zero width, but still declares it as [-1:0], which is two bits.
 _EMPTY_WIRE = re.compile(r"(?m)^ *wire (?:signed )?\[-1:0\] \S+ ?;\n")
 
 _MODULE = re.compile(r"(?ms)^module (\S+?)\([^)]*\);\n(.*?^endmodule)")

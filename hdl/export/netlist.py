@@ -22,6 +22,8 @@ def flat_ports(component: wiring.Component) -> dict[str, tuple[wiring.Flow, Any]
 
 
 class _Flattened(wiring.Component):
+    """The same component, with only its `flat_ports` in the signature."""
+
     def __init__(self, component: wiring.Component) -> None:
         self._component, ports = component, flat_ports(component)
         super().__init__({name: flow(value.shape()) for name, (flow, value) in ports.items()})
