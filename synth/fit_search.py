@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from math import ceil
 
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.array.schedule import schedule_of
-from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.beamformer import core_timing, schedule_of
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_TYPES

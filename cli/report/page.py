@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 
 from nullsteer.common.templates import templates_beside
 from nullsteer.common.version import VERSION
-from nullsteer.hdl.array.schedule import schedule_of
-from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.beamformer import core_timing, schedule_of
 from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, is_line, marks
 from nullsteer.sim.analysis.performance import BARS, Performance
 from nullsteer.spec import dumps

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import Formats, formats_of
 from nullsteer.spec.cells.base import CellCost

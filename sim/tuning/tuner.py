@@ -10,7 +10,7 @@ from nullsteer.common import values
 from nullsteer.common.json_output import json_document
 from nullsteer.common.progress import Progress
 from nullsteer.golden.model import Model
-from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.sim.deviation import RULE_NOISE, RULE_RMS_ERROR, RULE_SINR_LOSS
 from nullsteer.sim.recordings import Recording, open_recording
 from nullsteer.sim.recordings.recording import as_recording

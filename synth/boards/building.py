@@ -14,8 +14,7 @@ from nullsteer.common.files import PathLike, new_files
 from nullsteer.common.outputs import check_outputs, check_unedited, manifest_text, modified_later
 from nullsteer.common.processes import tool_failure
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.array.schedule import schedule_of
-from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.beamformer import core_timing, schedule_of
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.hdl.board.top import BoardTop
 from nullsteer.spec import InputError, NullsteerError, Spec

@@ -11,7 +11,7 @@ from nullsteer.common import values
 from nullsteer.common.files import PathLike
 from nullsteer.common.progress import Progress
 from nullsteer.common.version import VERSION
-from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.hdl.cells import cell_hardware
 from nullsteer.hdl.export import verilog
 from nullsteer.spec import InputError, NullsteerError, Spec

@@ -12,7 +12,7 @@ from nullsteer.common import values
 from nullsteer.common.files import PathLike
 from nullsteer.common.json_output import json_document, plain
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.synth.flow.cache import Cache

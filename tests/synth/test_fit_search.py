@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.array.schedule import schedule_of
+from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.synth import fit_search
 from nullsteer.synth.flow.cache import Cache
 from nullsteer.synth.flow.job import Flow, ToolResults

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nullsteer.golden import Model
-from nullsteer.hdl.array import schedule
+from nullsteer.hdl import beamformer as schedule
 from nullsteer.hdl.cells import final
 from nullsteer.hdl.export import verilog
 from nullsteer.sim import verify
