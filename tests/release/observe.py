@@ -189,10 +189,9 @@ def packages():
         with tempfile.TemporaryDirectory() as folder:
             files = synth.generate(_core(name), folder)
             text, manifest = files[0].read_text(), json.loads(files[1].read_text())
-        order, body = re.search(rf"(?s)module {name}\((.*?)\);(.*?)endmodule", text).groups()
-        declared = re.findall(r"(?m)^  ((?:in|out)put (?:\[\d+:0\] )?(\w+));", body)
-        by_name = {port: declaration for declaration, port in declared}
-        found[f"{name}.v"] = {"ports": [by_name[port] for port in re.findall(r"\w+", order)]}
+        header = re.search(rf"(?ms)^module {name}\((.*?)^\);", text)[1]
+        declared = re.findall(r"(?m)^  ((?:in|out)put) wire ((?:\[\d+:0\] )?\w+)", header)
+        found[f"{name}.v"] = {"ports": [" ".join(port) for port in declared]}
         found[f"{name}.json"] = {"keys": _keys(manifest), "format": manifest["format"]}
         found[name] = {"files": [file.name for file in files]}
         core = Beamformer(_core(name))
