@@ -10,7 +10,7 @@ from .graph import Adapted, Graph, Pair
 
 
 class CellHardware(Protocol):
-    """What the module of each kind in `CELL_KINDS` defines."""
+    """What the module of each type in `CELL_TYPES` defines."""
 
     # These cells have almost no constant inputs, so synthesis can map each once without loss.
     WITHOUT_CONSTANTS: tuple[str, ...]

@@ -1,6 +1,6 @@
 """The error bar: a second array that propagates variances as short logarithms.
 
-It only adds and compares, and serves both kinds of cell. `spec.arithmetic.error_bar` defines levels
+It only adds and compares, and serves every cell type. `spec.arithmetic.error_bar` defines levels
 and sizes, and docs/explanation/error-analysis.md explains the recurrences.
 """
 

@@ -1,13 +1,11 @@
 """Fills in the package's templates."""
 
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import jinja2
 from amaranth import Shape
 from amaranth.lib import wiring
 
+from nullsteer.common.templates import templates_beside
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export.axi_core import port_signature
@@ -23,14 +21,9 @@ from nullsteer.spec.interfaces.ports import (
 )
 
 from .c_header import steering_of
+from .timing_diagram import timing_diagram
 
-_ENVIRONMENT = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+_ENVIRONMENT = templates_beside(__file__, lstrip_blocks=True, keep_trailing_newline=True)
 
 
 def _initializer(value: Any) -> str:
@@ -48,36 +41,6 @@ _ENVIRONMENT.filters["bit_range"] = lambda low, bits: (
 )
 
 
-def _timing_diagram(period: int, latency: int, channels: int) -> str:
-    """Draw two snapshots at full rate, and their results, of which the second is stalled."""
-    second = latency + period
-    shown = sorted({0, 1, period, period + 1, latency, latency + 1, *range(second, second + 3)})
-    snapshots = {cycle: min(cycle, 1) for cycle in shown if cycle <= period}
-    results = {latency: 0, second: 1, second + 1: 1}
-    rows: dict[str, Callable[[int], bool | str]] = {
-        "cycle": str,
-        "s_axis_tvalid": lambda t: t in snapshots,
-        "s_axis_tready": lambda t: t % period == 0,
-        "s_axis_tdata": lambda t: f"x{snapshots[t]}" if t in snapshots else "",
-        "s_axis_tlast": lambda t: snapshots.get(t) == 1,
-        "m_axis_tvalid": lambda t: t in results,
-        "m_axis_tready": lambda t: t != second,
-        "m_axis_tdata": lambda t: f"r{results[t]}" if t in results else "",
-        "m_axis_tlast": lambda t: results.get(t) == 1,
-    }
-    if channels > 1:
-        rows["channel"] = lambda t: str(results.get(t, ""))
-    width, lines = len(str(shown[-1])) + 2, []
-    for name, value_at in rows.items():
-        line = name.ljust(14)
-        for cycle in shown:
-            value = value_at(cycle)
-            line += "|" if cycle == 0 or cycle - 1 in shown else "| ... |"
-            line += value.center(width) if isinstance(value, str) else "_^"[value] * width
-        lines.append(f"{line}|")
-    return "\n".join(lines)
-
-
 def render(template: str, spec: Spec, **more: Any) -> str:
     cycles, latency = core_timing(spec)
     context = {
@@ -91,7 +54,7 @@ def render(template: str, spec: Spec, **more: Any) -> str:
             for name, member in port_signature(spec).members.items()
         ],
         "descriptions": port_descriptions(spec),
-        "timing_diagram": _timing_diagram(cycles, latency, spec.channels),
+        "timing_diagram": timing_diagram(cycles, latency, spec.channels),
         "formats": formats_of(spec),
         "cycles": cycles,
         "latency": latency,

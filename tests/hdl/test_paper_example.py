@@ -8,7 +8,7 @@ from nullsteer.sim import run
 
 def test_section_5_in_hardware_with_32_bit_inputs():
     hardware = run(section5.SPEC, section5.SNAPSHOTS, engine="amaranth")
-    assert abs(hardware.outputs[-1] - section5.RESIDUAL) < 1e-4
+    assert abs(hardware.outputs[-1] - section5.RESIDUAL) < 2.5e-8
     assert not hardware.saturated.any()
     assert np.array_equal(hardware.outputs, run(section5.SPEC, section5.SNAPSHOTS).outputs)
 
