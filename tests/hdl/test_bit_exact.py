@@ -37,7 +37,7 @@ MATRIX = {
 }
 
 
-@pytest.mark.parametrize("engine", ["amaranth", "icarus"])
+@pytest.mark.parametrize("engine", ["amaranth", pytest.param("icarus", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", MATRIX)
 def test_options(name, engine):
     if engine == "icarus":

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pytest
 
 from nullsteer.golden import Model
 from nullsteer.sim import run
@@ -12,6 +13,7 @@ from nullsteer.spec import Constraint, Spec
 from support import lapack_outputs, line_spec, need, rms, shared_data
 
 
+@pytest.mark.slow
 def test_verilog_takes_a_radar_capture_at_one_snapshot_a_clock():
     need("verilator")
     spec, quiet = line_spec(8), np.load(shared_data("radar8") / "snapshots.npy").astype(complex)
@@ -50,6 +52,7 @@ def test_weights_reproduce_the_published_zgglse_example():
     assert not found.warnings
 
 
+@pytest.mark.slow
 def test_weights_reproduce_intels_mvdr_outputs():
     need("verilator")
     folder = shared_data("intel_mvdr")

@@ -10,6 +10,8 @@ from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Precision
 from support import jammed, line_spec, need
 
+pytestmark = pytest.mark.slow
+
 # Narrow words, so that the stream before leaves the flag up, as well as every RAM full.
 DIRTY = {"freeze": True, "precision": Precision(headroom_bits=0), "input_bits": 8}
 DESIGNS = {

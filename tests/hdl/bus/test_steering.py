@@ -10,6 +10,8 @@ from nullsteer.hdl.export.verilog import emit
 from nullsteer.spec import Constraint, Precision, Spec, dumps
 from support import ROOT, line_spec, need
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"input_bits": 8, "control": "axi4-lite"}
 SPECS = {
     "full rate, two beams, saturating": Spec(

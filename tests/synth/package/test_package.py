@@ -67,6 +67,7 @@ def flip_a_bit(text):
     return "\n".join(lines)
 
 
+@pytest.mark.slow
 def test_fusesoc_passes_and_one_corrupted_vector_fails(package, tmp_path):
     need("iverilog")
     good = fusesoc(package, "sim", tmp_path)
@@ -102,6 +103,7 @@ def test_two_cores_sit_in_one_design(package, tmp_path):
     assert "PASS" in run("vvp", tmp_path / "bench", cwd=package, check=True).stdout
 
 
+@pytest.mark.slow
 def test_verilator_lint_passes_with_the_waivers(package, tmp_path):
     need("verilator")
     lint = ["verilator", "--lint-only", "-Wall"]
