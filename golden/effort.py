@@ -2,14 +2,19 @@
 
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.lookaside.timetable import training_interval
 
 from .model import Model
 
 COMPILE_EFFORT = 2**17  # about what the interpreted model does in the time that compiling takes
 
 
-def snapshot_effort(spec: Spec) -> int:
-    cells, formats = spec.sensors * (spec.adaptive_rows + 2 * spec.beams) // 2, formats_of(spec)
+def snapshot_effort(spec: Spec) -> float:
+    formats, rows = formats_of(spec), spec.adaptive_rows
+    if spec.lookaside:
+        cells = rows * (rows + 1) / 2 / training_interval(spec)
+    else:
+        cells = spec.sensors * (rows + 2 * spec.beams) // 2
     return cells * formats.steps_per_snapshot * formats.cells.model_effort
 
 

@@ -1,75 +1,42 @@
-"""The McWhirter-Shepherd algorithm in double precision: the answer that the hardware aims at."""
+"""A spec's problem in double precision: the answer that the hardware aims at."""
 
-import math
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
 
-import numpy as np
-from numba import njit
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from nullsteer.common.arrays import Complex, Flags, Reals
-from nullsteer.common.errors import InputError
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
-from nullsteer.spec.reduction import Reduced, reduce_constraints
+from nullsteer.spec.steering import Steering
 
-from .arithmetic.compiling import compiled
-from .flags import checked_flags
-from .unconstrained import back_substitute, impulse_rows, sensor_weights, triangle_of
-
-# What is left of a column below this share of its norm is rounding noise. Rotated into an empty
-# row, it would act as one more sensor and cancel part of the output.
-ROUNDING_FLOOR = 2.0**-44
-# A row this small stops decaying: new data outweighs it anyway, and the weights outlast silence.
-_FORGOTTEN = 1e-100
-# Smaller entries become zero, before they reach the slow denormal range.
-_NEGLIGIBLE = 1e-180
-_LARGEST = 1e100
-
-
-class Loading(NamedTuple):
-    """Rows that go in, in turn, before the snapshots."""
-
-    rows: Complex  # channels x rows x (p + beams)
-    at_once: int
-    decay_between: float  # the part of R's decay that comes after them
+from .inline.exact import InlineExact
+from .inputs import checked_flags, checked_snapshots
+from .lookaside.exact import LookasideExact
 
 
 class Exact:
-    """The spec's problem, solved snapshot by snapshot with no fixed-point rounding.
+    """The spec's problem, solved on the core's schedule but with no fixed-point rounding.
 
     It takes a stream in chunks of any size, in any units; `loading` is in those same units.
     """
 
-    _problem: Spec
-    _reduced: Reduced
-    _pending: tuple[Spec, Reduced] | None  # what `steer` asked for, until the next channel 0
+    _LIKE_CORE = False
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        self._start(spec, spec.reduced)
+        self._core = (LookasideExact if spec.lookaside else InlineExact)(spec, self._LIKE_CORE)
 
     def steer(
-        self, constraints: Sequence[Constraint] | None = None, forgetting: float | None = None
+        self,
+        constraints: Sequence[Constraint] | None = None,
+        forgetting: float | None = None,
+        *,
+        beam: int | None = None,
+        loading: float | None = None,
+        weights: ArrayLike | None = None,
     ) -> None:
-        """Change what is given, as a core's registers do: with a restart, at the next channel 0."""
-        present = self._pending[0] if self._pending else self._problem
-        problem = present.replace(
-            constraints=present.constraints if constraints is None else tuple(constraints),
-            forgetting=present.forgetting if forgetting is None else forgetting,
-        )
-        if (problem.adaptive_rows, problem.beams) != (present.adaptive_rows, present.beams):
-            raise InputError(
-                f"this array holds {len(present.constraints)} constraints and {present.beams} "
-                f"beams, not {len(problem.constraints)} and {problem.beams}. Give the same "
-                "numbers of each."
-            )
-        # A steerable core keeps its pivots, and they choose among weights that are not unique.
-        order = self.spec.reduced.order if self.spec.steerable else None
-        rows, gains = problem.matrices()
-        self._pending = problem, reduce_constraints(rows, gains, order)
+        """Change what is given, as `Model.steer` does."""
+        self._core.steer(Steering.of(self.spec, constraints, forgetting, beam, loading, weights))
 
     def process(
         self,
@@ -80,17 +47,17 @@ class Exact:
         """Return the outputs, n x beams, of n x q snapshots with n optional flags of each kind.
 
         A restart clears every channel, and its snapshot is channel 0. A frozen snapshot is
-        filtered by the present weights and leaves them as they are.
+        filtered by the present weights, and is not learned from.
         """
         return self._process(snapshots, restart, freeze, with_norms=False)[0]
 
     def weights(self) -> Complex:
         """Return the weights after the last snapshot: channels x beams x q, in sensor order.
 
-        While the data leave them open, the sensors of the array's empty rows get weight 0. They
-        are then the weights that a frozen snapshot would meet.
+        While the data leave an inline core's weights open, the sensors of its empty rows get
+        weight 0. They are then the weights that a frozen snapshot would meet.
         """
-        return sensor_weights(self._reduced, back_substitute(self._triangles))
+        return self._core.weights()
 
     def _process(
         self,
@@ -99,201 +66,23 @@ class Exact:
         freeze: ArrayLike | None,
         with_norms: bool,
     ) -> tuple[Complex, Reals]:
-        rows = _checked_snapshots(snapshots, self.spec.sensors)
+        rows = checked_snapshots(snapshots, self.spec.sensors)
         restarts = checked_flags("restart", restart, len(rows))
         frozen = checked_flags("freeze", freeze, len(rows))
-        outputs = np.empty((len(rows), self.spec.beams), complex)
-        norms = np.empty((len(rows), self.spec.beams * with_norms))
-        parts: list[np.ndarray] = [rows, restarts, frozen, outputs, norms]
-        turn = len(rows)
-        if self._pending:
-            wait = -self._channel % self.spec.channels
-            turn = min([wait, *np.flatnonzero(restarts[:wait])])
-        self._run(*(part[:turn] for part in parts))
-        if self._pending and turn < len(rows):
-            self._start(*self._pending)
-            self._run(*(part[turn:] for part in parts))
-        return outputs, norms
-
-    def _start(self, problem: Spec, reduced: Reduced) -> None:
-        self._pending = None
-        p, columns = problem.adaptive_rows, problem.adaptive_rows + problem.beams
-        self._problem, self._reduced = problem, reduced
-        self._coefficients = np.ascontiguousarray(reduced.coefficients)
-        self._channel = 0
-        self._triangles = np.zeros((problem.channels, p, columns), complex)
-        self._energies = np.zeros((problem.channels, p))
-        self._next_loaded = np.zeros(problem.channels, np.int64)
-        self._loading = Loading(np.zeros((problem.channels, 0, columns), complex), 0, 1.0)
-        if problem.loading:
-            self._loading = self._loading_rows()
-
-    def _loading_rows(self) -> Loading:
-        # Loading is q more snapshots, one for each sensor. Their triangle says the same in p.
-        p = self._problem.adaptive_rows
-        triangle = self._problem.loading * triangle_of(impulse_rows(self._reduced))[:, :p]
-        return Loading(np.ascontiguousarray(triangle), at_once=p, decay_between=1.0)
-
-    def _run(
-        self,
-        rows: Complex,
-        restart: Flags,
-        freeze: Flags,
-        outputs: Complex,
-        norms: Reals,
-    ) -> None:
-        self._channel = _stream(
-            rows,
-            restart,
-            freeze,
-            self._channel,
-            self._reduced.order,
-            self._coefficients,
-            self._loading,
-            self._next_loaded,
-            self._problem.forgetting,
-            self._triangles,
-            self._energies,
-            outputs,
-            norms,
-        )
+        return self._core.process(rows, restarts, frozen, with_norms)
 
 
-def _checked_snapshots(snapshots: ArrayLike, sensors: int) -> Complex:
-    # A read-only array would make Numba compile a second version.
-    rows = np.require(snapshots, complex, ["C", "W"])
-    if rows.ndim != 2 or rows.shape[1] != sensors:
-        raise InputError(
-            f"the snapshots have shape {rows.shape}, but the spec has {sensors} sensors. "
-            "Give one snapshot per row, and one sensor per column."
-        )
-    parts = rows.view(float)
-    if len(rows) and not (parts.min() > -_LARGEST and parts.max() < _LARGEST):
-        row, column = np.argwhere(~(np.abs(parts) < _LARGEST))[0]
-        raise InputError(
-            f"snapshot {row}, sensor {column // 2} is {rows[row, column // 2]}. "
-            f"Give finite values below {_LARGEST:g}."
-        )
-    return rows
+class Reference(Exact):
+    """`Exact` on ADC codes, loaded as a core is. A core's arithmetic is judged against this.
 
+    An inline core loads one sensor before each snapshot, and a look-aside core always loads a
+    little. Neither is an error of arithmetic.
+    """
 
-@njit(inline="always")
-def _power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
+    _LIKE_CORE = True
 
-
-@njit(inline="always")
-def _times(factor: float, value: complex) -> complex:
-    return complex(factor * value.real, factor * value.imag)
-
-
-@njit(error_model="numpy", inline="always")
-def _rotate_in(
-    triangles: Complex, energies: Reals, channel: int, z: Complex, decay: float
-) -> float:
-    """Scale a channel's triangle by `decay`, rotate z into it, and return the cosines' product."""
-    gamma = 1.0
-    for i in range(triangles.shape[1]):
-        diagonal = triangles[channel, i, i].real
-        kept = decay if diagonal > _FORGOTTEN else 1.0
-        diagonal *= kept
-        power = _power(z[i])
-        if power <= ROUNDING_FLOOR**2 * energies[channel, i]:
-            c, s = 1.0, 0j
-        else:
-            length = math.sqrt(diagonal * diagonal + power)
-            c, s = diagonal / length, _times(1 / length, z[i])
-            diagonal = length
-        triangles[channel, i, i] = diagonal
-        for j in range(i + 1, len(z)):
-            old = _times(kept, triangles[channel, i, j])
-            new = _times(c, old) + s.conjugate() * z[j]
-            triangles[channel, i, j] = new if abs(new.real) + abs(new.imag) > _NEGLIGIBLE else 0j
-            z[j] = _times(c, z[j]) - s * old
-        gamma *= c
-    return gamma
-
-
-@njit(error_model="numpy", inline="always")
-def _eliminate(triangles: Complex, channel: int, z: Complex) -> None:
-    """Leave minus the output under the present weights in the last entries of z."""
-    for i in range(triangles.shape[1]):
-        diagonal = triangles[channel, i, i].real
-        if diagonal:
-            share = _times(1 / diagonal, z[i])
-            for j in range(i + 1, len(z)):
-                z[j] -= share * triangles[channel, i, j]
-
-
-@njit(error_model="numpy", inline="always")
-def _weight_norm(triangle: Complex, coefficients: Complex, column: int, free: Complex) -> float:
-    """Back-substitute one beam's column into `free`, and return the norm of all its weights."""
-    p, power = len(triangle), 0.0
-    for i in range(p - 1, -1, -1):
-        rest, diagonal = triangle[i, column], triangle[i, i].real
-        for j in range(i + 1, p):
-            rest -= triangle[i, j] * free[j]
-        free[i] = _times(1 / diagonal, rest) if diagonal else 0j
-        power += _power(free[i])
-    for i in range(len(coefficients)):
-        weight = -coefficients[i, column]
-        for j in range(p):
-            weight += coefficients[i, j] * free[j]
-        power += _power(weight)
-    return math.sqrt(power)
-
-
-@partial(compiled, error_model="numpy", nogil=True)
-def _stream(
-    snapshots: Complex,
-    restart: Flags,
-    freeze: Flags,
-    channel: int,
-    order: NDArray[np.int64],
-    coefficients: Complex,
-    loading: Loading,
-    next_loaded: NDArray[np.int64],
-    forgetting: float,
-    triangles: Complex,
-    energies: Reals,
-    outputs: Complex,
-    norms: Reals,
-) -> int:
-    """Fill `outputs` and `norms`, update the state, and return the next snapshot's channel."""
-    channels, k, columns = coefficients.shape
-    p = triangles.shape[1]
-    z, loaded = np.empty(columns, np.complex128), np.empty(columns, np.complex128)
-    for n in range(len(snapshots)):
-        if restart[n]:
-            channel = 0
-            triangles.fill(0)
-            energies.fill(0)
-            next_loaded.fill(0)
-        for j in range(columns):
-            total = snapshots[n, order[channel, k + j]] if j < p else 0j
-            energy = _power(total)  # of the terms, since rounding goes by them and not their sum
-            for i in range(k):
-                term = snapshots[n, order[channel, i]] * coefficients[channel, i, j]
-                total += term
-                energy += _power(term)
-            z[j] = total
-            if j < p and not freeze[n]:
-                energies[channel, j] = forgetting * energies[channel, j] + energy + _FORGOTTEN**2
-        if freeze[n]:
-            gamma = 1.0
-            _eliminate(triangles, channel, z)
-        else:
-            decay = math.sqrt(forgetting) / loading.decay_between
-            for _ in range(loading.at_once):
-                for j in range(columns):
-                    loaded[j] = loading.rows[channel, next_loaded[channel], j]
-                next_loaded[channel] = (next_loaded[channel] + 1) % loading.rows.shape[1]
-                _rotate_in(triangles, energies, channel, loaded, decay)
-                decay = 1.0
-            gamma = _rotate_in(triangles, energies, channel, z, decay * loading.decay_between)
-        for beam in range(columns - p):
-            outputs[n, beam] = _times(-gamma, z[p + beam])
-        for beam in range(norms.shape[1]):
-            norms[n, beam] = _weight_norm(triangles[channel], coefficients[channel], p + beam, z)
-        channel = channel + 1 if channel + 1 < channels else 0
-    return channel
+    def process_with_norms(
+        self, codes: ArrayLike, restart: ArrayLike | None = None, freeze: ArrayLike | None = None
+    ) -> tuple[Complex, Reals]:
+        """Return the outputs and the norm of the weights behind each, both n x beams."""
+        return self._process(codes, restart, freeze, with_norms=True)

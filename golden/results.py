@@ -23,6 +23,10 @@ class Results:
     def __len__(self) -> int:
         return len(self.words)
 
+    def first(self, count: int) -> "Results":
+        fields = self.words, self.saturated, self.channel, self.bar_codes
+        return Results(self.ports, *(field[:count] for field in fields))
+
     @property
     def values(self) -> Complex:
         """The outputs in input LSBs, n x beams."""
@@ -40,6 +44,7 @@ class Results:
         fields += [(codes, ports.bar_bits) for codes in self.bar_codes.T]
         fields += [(self.channel, ports.channel_bits)]
         bits = np.hstack([(field[:, None] >> np.arange(width)) & 1 for field, width in fields])
+        bits = bits[:: ports.snapshots_per_beat]
         return ports.pack_results(self.words), np.packbits(bits, axis=1, bitorder="little")
 
     @classmethod
@@ -47,6 +52,7 @@ class Results:
         cls, ports: Ports, data: NDArray[np.uint8], user: NDArray[np.uint8]
     ) -> "Results":
         """The inverse of `beats`."""
+        user = user.repeat(ports.snapshots_per_beat, axis=0)
         bits = np.unpackbits(user, axis=1, bitorder="little").astype(np.int64)
         bars = bits[:, 1 : ports.channel_offset].reshape(len(bits), ports.beams, ports.bar_bits)
         channel = bits[:, ports.channel_offset : ports.output_user_bits]

@@ -1,23 +1,49 @@
 """The core, for designs written in Amaranth."""
 
+from functools import lru_cache
+
 from amaranth import Module
 from amaranth.lib import stream, wiring
 
 from nullsteer.spec import Spec
 
+from .array.schedule import Schedule
 from .bus.axi_lite import AXI_LITE
 from .bus.layouts import result_layout, snapshot_layout
 from .bus.shell import shell_latency
 from .inline.core import build_inline
-from .inline.network import schedule_of
+from .inline.network import inline_schedule
+from .lookaside.core import build_lookaside, filter_latency, lookaside_schedules
 
-__all__ = ["Beamformer", "core_timing", "schedule_of"]
+__all__ = ["Beamformer", "cell_counts", "cell_kinds", "core_timing", "schedule_of", "schedules_of"]
+
+
+@lru_cache(maxsize=8)
+def schedules_of(spec: Spec) -> tuple[Schedule, ...]:
+    """Schedule the array, and then any filter. Raises `InputError` if too large or too slow."""
+    return lookaside_schedules(spec) if spec.lookaside else (inline_schedule(spec),)
+
+
+def schedule_of(spec: Spec) -> Schedule:
+    """Return the schedule of the systolic array."""
+    return schedules_of(spec)[0]
+
+
+def cell_kinds(spec: Spec) -> dict[str, str]:
+    """Return the name and the kind of every physical cell, in the order of the data flow."""
+    return {unit.name: unit.kind.__name__ for each in schedules_of(spec) for unit in each.units}
+
+
+def cell_counts(spec: Spec) -> dict[str, tuple[int, int]]:
+    """Return, for each kind of cell, its operations per step and its number of instances."""
+    return {kind: n for each in schedules_of(spec) for kind, n in each.cell_counts().items()}
 
 
 def core_timing(spec: Spec) -> tuple[int, int]:
-    """Return the clock cycles per snapshot and the latency, without building the core."""
-    schedule = schedule_of(spec)
-    return schedule.cycles_per_snapshot, shell_latency(schedule.latency)
+    """Return the clock cycles per beat and the latency, without building the core."""
+    stream = schedules_of(spec)[-1]
+    latency = filter_latency(stream) if spec.lookaside else stream.latency
+    return stream.cycles_per_snapshot, shell_latency(latency)
 
 
 class Beamformer(wiring.Component):
@@ -26,6 +52,7 @@ class Beamformer(wiring.Component):
     It accepts a snapshot on `input` every `cycles_per_snapshot` clock cycles. With `output.ready`
     high, each result is transferred exactly `latency` cycles after its snapshot. A steerable core
     also has `control`, an AXI4-Lite subordinate with members `awaddr`, `awvalid` and so on.
+    With `snapshots_per_clock`, each transfer carries that many snapshots or results.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -40,4 +67,6 @@ class Beamformer(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
+        if self.spec.lookaside:
+            return build_lookaside(platform, self.spec, schedules_of(self.spec), self)
         return build_inline(platform, schedule_of(self.spec), self)

@@ -6,7 +6,7 @@ import numpy as np
 
 from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden import Model, Results
-from nullsteer.golden.reference import Reference
+from nullsteer.golden.exact import Reference
 from nullsteer.spec import Spec
 
 # The accuracy rule, whose SINR part is for scenes with enough noise.

@@ -4,7 +4,7 @@ from nullsteer.common.errors import InputError, NullsteerError
 
 from .constraints import Constraint
 from .design import Spec
-from .interfaces.registers import register_writes
+from .interfaces.host_access import register_writes
 from .precision import Precision
 from .spec_file import dumps, load, loads
 

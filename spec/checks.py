@@ -16,14 +16,23 @@ MAX_CHANNELS = 4096
 MAX_BEAMS = 64
 MAX_MEMORY = 2**24
 MAX_CYCLES = 2**24
+MAX_TRAIN_EVERY = 2**16
 CONTROLS = ("none", "axi4-lite")
+ARCHITECTURES = ("inline", "lookaside")
+SNAPSHOTS_PER_CLOCK = (1, 2, 4, 8, 16)
+_USE_LOOKASIDE = 'Set architecture = "lookaside" in [hardware]'
 
 
 def check_spec(spec: "Spec") -> None:
     _check_hardware(spec)
     _check_array(spec)
     _check_adaptation(spec)
-    _check_constraints(spec)
+    if spec.lookaside:
+        _check_lookaside(spec)
+        _check_beams(spec)
+    else:
+        _check_inline(spec)
+        _check_constraints(spec)
 
 
 def _check_hardware(spec: "Spec") -> None:
@@ -37,6 +46,12 @@ def _check_hardware(spec: "Spec") -> None:
         error_bar=values.flag("error_bar", spec.error_bar),
         freeze=values.flag("freeze", spec.freeze),
         control=values.choice("control", spec.control, CONTROLS),
+        architecture=values.choice("architecture", spec.architecture, ARCHITECTURES),
+        snapshots_per_clock=values.whole(
+            "snapshots_per_clock", spec.snapshots_per_clock, 1, SNAPSHOTS_PER_CLOCK[-1]
+        ),
+        constraints=tuple(spec.constraints),
+        beam_constraints=tuple(map(tuple, spec.beam_constraints)),
     )
     if spec.cycles_per_snapshot is not None:
         cycles = values.whole("cycles_per_snapshot", spec.cycles_per_snapshot, 1, MAX_CYCLES)
@@ -130,9 +145,75 @@ def _check_adaptation(spec: "Spec") -> None:
         )
 
 
+def _check_inline(spec: "Spec") -> None:
+    lookaside_only = {
+        "[[beam]]": (spec.beam_constraints, "all its beams share their constraints"),
+        "train_every": (spec.train_every is not None, "it learns from every snapshot"),
+        "snapshots_per_clock": (spec.snapshots_per_clock > 1, "it takes one snapshot at a time"),
+        "weight_bits": (spec.precision.weight_bits, "it never forms its weights"),
+    }
+    for key, (given, reason) in lookaside_only.items():
+        if given:
+            raise InputError(
+                f"{key} does not apply to an inline core, because {reason}. "
+                f"{_USE_LOOKASIDE}, or remove {key}."
+            )
+
+
+def _check_lookaside(spec: "Spec") -> None:
+    lanes = spec.snapshots_per_clock
+    if spec.error_bar:
+        raise InputError(
+            "a look-aside core has no error bar, which follows a snapshot through the array: here "
+            "the outputs come from the filter. Use `nullsteer analyze` to measure the error."
+        )
+    if spec.precision.headroom_bits == 0:
+        raise InputError("headroom_bits = 0 is too few for a look-aside core. Give at least 1.")
+    if lanes not in SNAPSHOTS_PER_CLOCK:
+        raise InputError(f"snapshots_per_clock = {lanes} is not a power of two. Give 1 to 16.")
+    if lanes > 1 and (spec.cycles_per_snapshot or 1) > 1:
+        raise InputError(
+            f"snapshots_per_clock = {lanes} and cycles_per_snapshot = {spec.cycles_per_snapshot} "
+            "give different rates. Remove one of them."
+        )
+    if lanes > 1 and spec.channels > 1:
+        raise InputError(
+            f"snapshots_per_clock = {lanes} is for successive snapshots of one channel, which "
+            "share their weights. Divide the channels among several cores instead."
+        )
+    if spec.train_every is not None:
+        every = values.whole("train_every", spec.train_every, 1, MAX_TRAIN_EVERY)
+        values.settle(spec, train_every=every)
+        if every % lanes:
+            raise InputError(
+                f"train_every = {every} is not a whole number of clock cycles. "
+                f"Give a multiple of snapshots_per_clock, which is {lanes}."
+            )
+
+
+def _check_beams(spec: "Spec") -> None:
+    if spec.beam_constraints and spec.constraints:
+        raise InputError(
+            "there are both [[beam]] and [[constraint]] tables. Give each beam all of its "
+            "constraints as [[beam.constraint]], or remove the beams."
+        )
+    values.whole("the number of beams", len(spec.constraint_sets), 1, MAX_BEAMS)
+    problems = []
+    for beam, constraints in enumerate(spec.constraint_sets):
+        try:
+            problems.append(spec.problem(constraints))
+            if spec.beam_constraints and problems[-1].beams > 1:
+                raise InputError("a gain is a list. Give one number, or add a [[beam]] for each.")
+        except InputError as error:
+            if not spec.beam_constraints:
+                raise
+            text = str(error).replace("[[constraint]]", "[[beam.constraint]]")
+            raise InputError(f"beam {beam}: {text}") from None
+    values.settle(spec, problems=tuple(problems))
+
+
 def _check_constraints(spec: "Spec") -> None:
-    constraints = tuple(spec.constraints)
-    values.settle(spec, constraints=constraints)
+    constraints = spec.constraints
     if not 1 <= len(constraints) < spec.sensors:
         raise InputError(
             f"there are {len(constraints)} constraints for {spec.sensors} sensors. Give from 1 to "

@@ -1,6 +1,7 @@
 """The frozen description of one beamformer. docs/reference/spec.md explains every field."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -30,7 +31,8 @@ class Spec:
     wave_speed: float | None = None
     frequencies: tuple[float, ...] | None = None
     lowest_frequency: float | None = None
-    constraints: tuple[Constraint, ...]
+    constraints: tuple[Constraint, ...] = ()
+    beam_constraints: tuple[tuple[Constraint, ...], ...] = ()  # those of each [[beam]]
     forgetting: float = 1 - 2**-7
     max_snapshots: int | None = None
     loading: float = 0.0
@@ -41,6 +43,9 @@ class Spec:
     error_bar: bool = False
     freeze: bool = False
     control: str = "none"
+    architecture: str = "inline"
+    train_every: int | None = None
+    snapshots_per_clock: int = 1
     max_coefficient: float | None = None
     min_forgetting: float | None = None
     max_forgetting: float | None = None
@@ -51,13 +56,47 @@ class Spec:
 
     @property
     def adaptive_rows(self) -> int:
-        """p, the degrees of freedom that the constraints leave."""
-        return self.sensors - len(self.constraints)
+        """p, the rows of R. An inline core has one for each weight that is not constrained."""
+        return self.sensors - (0 if self.lookaside else len(self.constraints))
+
+    @property
+    def lookaside(self) -> bool:
+        return self.architecture == "lookaside"
 
     @property
     def beams(self) -> int:
+        if self.beam_constraints:
+            return len(self.beam_constraints)
         gains = [constraint.gain for constraint in self.constraints]
         return max(len(gain) if isinstance(gain, tuple) else 1 for gain in gains)
+
+    @property
+    def constraint_sets(self) -> tuple[tuple[Constraint, ...], ...]:
+        """The constraints of each independent beam, or the one set that all the beams share."""
+        return self.beam_constraints or (self.constraints,)
+
+    @cached_property
+    def problems(self) -> tuple["Spec", ...]:
+        """An inline spec for each of `constraint_sets`. Their beams, in order, are this spec's."""
+        return tuple(map(self.problem, self.constraint_sets)) if self.lookaside else (self,)
+
+    def problem(self, constraints: tuple[Constraint, ...]) -> "Spec":
+        """Return an inline spec that solves for these constraints on the same array."""
+        return self.replace(
+            constraints=constraints,
+            beam_constraints=(),
+            architecture="inline",
+            train_every=None,
+            snapshots_per_clock=1,
+            cycles_per_snapshot=None,
+            precision=Precision(),
+        )
+
+    @cached_property
+    def array_spec(self) -> "Spec":
+        """The spec as the cells see it. A look-aside core freezes and loads outside its array."""
+        outside = self.lookaside and (self.freeze or self.loading)
+        return self.replace(freeze=False, loading=0.0) if outside else self
 
     @property
     def steerable(self) -> bool:
@@ -80,6 +119,10 @@ class Spec:
 
     def matrices(self) -> tuple[Complex, Complex]:
         """Return S (channels x k x sensors) and b (channels x k x beams)."""
+        if self.beam_constraints:
+            raise InputError(
+                "independent beams have no common S and b. Use spec.problems[beam].matrices()."
+            )
         rows = np.empty((self.channels, len(self.constraints), self.sensors), complex)
         gains = np.empty((self.channels, len(self.constraints), self.beams), complex)
         steered = self.geometry.steered_waves
@@ -109,21 +152,27 @@ class Spec:
     def channel(self, index: int) -> "Spec":
         """Return the one-channel spec that solves the same problem as one of the channels."""
         values.whole("channel", index, 0, self.channels - 1)
-        return self.replace(
+        return self.with_each_constraint(
+            lambda each: Constraint(row=each.rows[index], gain=each.gain) if each.rows else each,
             channels=1,
-            cycles_per_snapshot=None,
+            cycles_per_snapshot=self.cycles_per_snapshot if self.lookaside else None,
             frequencies=self.frequencies and (self.frequencies[index],),
-            constraints=tuple(
-                Constraint(row=each.rows[index], gain=each.gain) if each.rows else each
-                for each in self.constraints
-            ),
+        )
+
+    def with_each_constraint(
+        self, change: Callable[[Constraint], Constraint], **changes: Any
+    ) -> "Spec":
+        """Return a copy in which `change` has been applied to every constraint of every beam."""
+        return self.replace(
+            constraints=tuple(map(change, self.constraints)),
+            beam_constraints=tuple(tuple(map(change, each)) for each in self.beam_constraints),
+            **changes,
         )
 
     def with_sensors(self, sensors: int) -> "Spec":
         """Return the same design on a uniform line of another size."""
-        if sensors != self.sensors and (
-            self.positions or any(each.angle is None for each in self.constraints)
-        ):
+        by_row = any(each.angle is None for group in self.constraint_sets for each in group)
+        if sensors != self.sensors and (self.positions or by_row):
             raise InputError(
                 f"this spec's positions or rows fix it at {self.sensors} sensors. "
                 "To vary the size, describe a line by `spacing` and constraints by `angle`."

@@ -13,6 +13,7 @@ _RANGES = {
     "root_bits": (10, 60),
     "cordic_stages": (6, 60),
     "guard_bits": (0, 24),
+    "weight_bits": (4, 48),
 }
 
 
@@ -28,6 +29,7 @@ class Precision:
     root_bits: int | None = None
     cordic_stages: int | None = None
     guard_bits: int | None = None
+    weight_bits: int | None = None
 
     def __post_init__(self) -> None:
         for key, (low, high) in _RANGES.items():

@@ -31,6 +31,9 @@ _SECTIONS = {
         "error_bar",
         "freeze",
         "control",
+        "architecture",
+        "train_every",
+        "snapshots_per_clock",
     ),
     "control": ("max_coefficient", "min_forgetting", "max_forgetting"),
     "precision": tuple(field.name for field in dataclasses.fields(Precision)),
@@ -52,7 +55,7 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
     """Read a spec from TOML text."""
     document = parse_toml(text)
     _refuse_misplaced(None, document)
-    values.known_keys("the spec", document, ["format", "name", "constraint", *_SECTIONS])
+    values.known_keys("the spec", document, ["format", "name", "constraint", "beam", *_SECTIONS])
     fields: dict[str, Any] = {"name": document.get("name", name)}
     for section, keys in _SECTIONS.items():
         table = document.get(section, {})
@@ -65,11 +68,9 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
         fields["sensors"] = len(values.entries("positions", fields["positions"]))
     if isinstance(fields.get("frequencies"), dict):
         fields["frequencies"] = _evenly_spaced(fields["frequencies"], fields.get("channels", 1))
-    tables = document.get("constraint", [])
-    if not isinstance(tables, list):
-        raise InputError("constraints need double brackets. Write [[constraint]] above each.")
-    constraints = [_constraint(n, table, Path(folder)) for n, table in enumerate(tables, 1)]
-    spec = Spec(constraints=tuple(constraints), **fields)
+    beams = [_beam(n, table, Path(folder)) for n, table in enumerate(_tables(document, "beam"))]
+    constraints = _constraints(document, "constraint", Path(folder))
+    spec = Spec(constraints=constraints, beam_constraints=tuple(beams), **fields)
     formats_of(spec)  # so that impossible widths are refused here, with the file's name
     return spec
 
@@ -78,7 +79,9 @@ def files_of_spec(path: PathLike) -> list[Path]:
     """Return a spec file and the row files that it names."""
     if not os.path.isfile(path):  # a pipe cannot be read twice
         return []
-    tables = parse_toml(read_text(path)).get("constraint", [])
+    document = parse_toml(read_text(path))
+    owners = [document, *document.get("beam", [])]
+    tables = [table for owner in owners for table in owner.get("constraint", [])]
     rows = [Path(path).parent / str(table["row_file"]) for table in tables if "row_file" in table]
     return [Path(path), *rows]
 
@@ -93,12 +96,13 @@ def dumps(spec: Spec) -> str:
             table["frequencies"] = _as_range(spec.frequencies) or spec.frequencies
         if section == "adapt":
             table["loading"] = spec.loading or None
+        if section == "hardware" and not spec.lookaside:
+            table |= {"architecture": None, "snapshots_per_clock": None}
         parts.append(_table_text(f"[{section}]", table))
         if section == "array":
-            parts += [
-                _table_text("[[constraint]]", vars(each) | {"elevation": each.elevation or None})
-                for each in spec.constraints
-            ]
+            parts += [_constraint_text("constraint", each) for each in spec.constraints]
+            for beam in spec.beam_constraints:
+                parts += ["[[beam]]", *(_constraint_text("beam.constraint", each) for each in beam)]
     return "\n".join(part for part in parts if part)
 
 
@@ -124,6 +128,28 @@ def _as_range(frequencies: tuple[float, ...]) -> dict[str, float] | None:
     return table if _evenly_spaced(table, len(frequencies)) == frequencies else None
 
 
+def _tables(owner: dict[str, Any], heading: str) -> list[Any]:
+    key = heading.rpartition(".")[2]
+    tables = owner.get(key, [])
+    if not isinstance(tables, list):
+        raise InputError(f"{key}s need double brackets. Write [[{heading}]] above each.")
+    return tables
+
+
+def _beam(number: int, table: Any, folder: Path) -> tuple[Constraint, ...]:
+    try:
+        if isinstance(table, dict) and (stray := sorted(table.keys() & _CONSTRAINT_KEYS)):
+            raise InputError(f"'{stray[0]}' is in the wrong place. Put [[beam.constraint]] above.")
+        values.known_keys("[[beam]]", table, ["constraint"])
+        return _constraints(table, "beam.constraint", folder)
+    except InputError as error:
+        raise InputError(f"beam {number}: {error}") from None
+
+
+def _constraints(owner: dict[str, Any], heading: str, folder: Path) -> tuple[Constraint, ...]:
+    return tuple(_constraint(n, each, folder) for n, each in enumerate(_tables(owner, heading), 1))
+
+
 def _constraint(number: int, table: Any, folder: Path) -> Constraint:
     fields = dict(values.known_keys(f"constraint {number}", table, _CONSTRAINT_KEYS))
     try:
@@ -135,6 +161,11 @@ def _constraint(number: int, table: Any, folder: Path) -> Constraint:
         return Constraint(**fields)
     except InputError as error:
         raise InputError(f"constraint {number}: {error}") from None
+
+
+def _constraint_text(heading: str, constraint: Constraint) -> str:
+    table = vars(constraint) | {"elevation": constraint.elevation or None}
+    return _table_text(f"[[{heading}]]", table)
 
 
 def _table_text(heading: str, table: dict[str, Any]) -> str:

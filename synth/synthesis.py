@@ -48,6 +48,7 @@ class Synthesis:
 
 def summarize(spec: Spec, flow: Flow, found: ToolResults) -> Synthesis:
     counts, cycles = found.counts(flow.target), core_timing(spec)[0]
+    per_clock = spec.snapshots_per_clock / cycles
     overflow = flow.part.shortages(counts) + found.packed_shortages
     return Synthesis(
         target=flow.target.name,
@@ -55,7 +56,7 @@ def summarize(spec: Spec, flow: Flow, found: ToolResults) -> Synthesis:
         **counts,
         cycles_per_snapshot=cycles,
         fmax_mhz=found.fmax_mhz,
-        snapshots_per_second=found.fmax_mhz and round(found.fmax_mhz * 1e6 / cycles, 3),
+        snapshots_per_second=found.fmax_mhz and round(found.fmax_mhz * 1e6 * per_clock, 3),
         fits=not overflow,
         overflow=overflow,
         parts_that_fit=tuple(

@@ -7,10 +7,11 @@ faults that the formal proof must find are in hdl/bus/test_shell_proof.py.
 import pytest
 
 from hardware_checks import assert_equals_golden
-from nullsteer.golden import Model, model
+from nullsteer.golden import Model
+from nullsteer.golden.inline import model
 from nullsteer.hdl.array import schedule
 from nullsteer.hdl.array.routing import Router
-from nullsteer.hdl.beamformer import schedule_of
+from nullsteer.hdl.beamformer import schedules_of
 from nullsteer.hdl.bus import shell
 from nullsteer.hdl.cells import cordic, multiplier
 from nullsteer.hdl.cells.cell import State
@@ -81,9 +82,9 @@ def seed(monkeypatch):
         sound = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given, **named: wrapper(sound, *given, **named))
 
-    schedule_of.cache_clear()
+    schedules_of.cache_clear()
     yield seed
-    schedule_of.cache_clear()
+    schedules_of.cache_clear()
 
 
 def check_against_the_model(spec):

@@ -78,6 +78,10 @@ def triangles(k: Constants, cells: Words) -> Complex:
     return rows
 
 
+def entries(k: Constants, cells: Words) -> Words:
+    return cells.astype(object)
+
+
 @register_jitable
 def _vector(k: Constants, x: int, y: int) -> tuple[int, int]:
     """Turn (x, y) to the nearer half of the x axis; return x there, and the directions taken."""

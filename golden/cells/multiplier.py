@@ -139,6 +139,17 @@ def triangles(k: Constants, cells: Words) -> Complex:
     return rows
 
 
+def entries(k: Constants, cells: Words) -> Words:
+    rows, index = cells[..., :2].astype(object), np.arange(cells.shape[1])
+    rows -= (1 << k.state_carried) >> 1
+    boundary = cells[:, index, index].astype(object)
+    drop = boundary[..., _EXPONENT] + k.root_bits
+    root = (boundary[..., _ROOT] * k.fourth_root + (1 << k.scale_bits - 1)) >> k.scale_bits
+    rows[:, index, index, 0] = root << (k.state_bits + 1) >> drop
+    rows[:, index, index, 1] = 0
+    return rows
+
+
 @register_jitable
 def _reciprocal_root(k: Constants, normal: int) -> int:
     """Return 1 / sqrt(v), for v in [1/4, 1) with twice a word's bits."""

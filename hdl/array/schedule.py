@@ -19,7 +19,7 @@ from nullsteer.spec.arithmetic.settings import settings_of
 
 # The Verilog lists the initial value of every stored bit, which takes time and memory to export.
 MAX_STORED_BITS = 36 * 2**20
-_FREEZE_ALLOWANCE = 4  # a core that can freeze holds two copies of wider words
+_FREEZE_ALLOWANCE = 4  # a core that freezes or looks aside holds two copies of wider words
 
 
 @dataclass(eq=False)
@@ -96,9 +96,9 @@ def _ceil(amount: int, share: int) -> int:
     return -(-amount // share)
 
 
-def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Timing]:
+def _choose_timing(graph: Graph, fastest: Context, cycles: int | None) -> tuple[int, Timing]:
     """Return the ticks per step and the timing that meet the throughput with least hardware."""
-    steps = formats_of(spec).steps_per_snapshot
+    spec, steps = fastest.spec, formats_of(fastest.spec).steps_per_snapshot
     # A loading step directly precedes its own snapshot, so other channels cannot fill the loop.
     interleaved = spec.channels if steps == 1 else 1
     # The error bar's cells do not influence the rate.
@@ -110,16 +110,16 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
 
     pipelines = _pipelines(graph, fastest)
     least = loop_ticks(pipelines)
-    if spec.cycles_per_snapshot is None:
+    if cycles is None:
         return least, Timing(least * interleaved, 1, use_dsp, tight=True)
-    budget = spec.cycles_per_snapshot // steps
+    budget = cycles // steps
     if budget < least:
         cures = [f"Set cycles_per_snapshot = {least * steps} or more"]
         if least > 1 and steps == 1:
             enough = _ceil(max(p.longest_loop for p in pipelines.values()), budget)
             cures += [f"interleave at least {enough} channels", 'use cells = "multiplier"']
         raise InputError(
-            f"cycles_per_snapshot = {spec.cycles_per_snapshot} cannot be met: the smallest for "
+            f"cycles_per_snapshot = {cycles} cannot be met: the smallest for "
             f"{spec.cells} cells{' with loading' * (steps > 1)} is {least * steps}. "
             f"{', or '.join(cures)}."
         )
@@ -137,16 +137,23 @@ def _choose_timing(spec: Spec, graph: Graph, fastest: Context) -> tuple[int, Tim
     return ticks, Timing(ticks * interleaved, 1, use_dsp, tight)
 
 
-def fold(spec: Spec, graph_of: Callable[[Context], Graph]) -> Schedule:
-    """Schedule an architecture's graph. Raises `InputError` if it is too large or too slow."""
+def fold(spec: Spec, graph_of: Callable[[Context], Graph], cycles: int | None) -> Schedule:
+    """Schedule a graph in at most `cycles` per snapshot, or else in as few as it allows.
+
+    Raises `InputError` if it is too large or too slow.
+    """
     fastest = Context(
         spec, settings_of(spec), Timing(1, 1, formats_of(spec).cells.uses_dsp, tight=True)
     )
     graph = graph_of(fastest)
-    ticks, timing = _choose_timing(spec, graph, fastest)
-    context = Context(spec, fastest.settings, timing)
+    ticks, timing = _choose_timing(graph, fastest, cycles)
+    return assign(Context(spec, fastest.settings, timing), graph, ticks)
+
+
+def assign(context: Context, graph: Graph, ticks: int) -> Schedule:
+    """Give each operation a cell and a start, with `ticks` slots in each cell."""
     schedule = Schedule(context, graph, ticks, _pipelines(graph, context), [], {}, {})
-    _refuse_too_much_state(spec, schedule.stored_bits)
+    refuse_too_much_state(context.spec, schedule.stored_bits)
 
     # Neighbours in the graph share a cell, so that most values stay near where they were made.
     filling: dict[CellKind, Unit] = {}
@@ -166,8 +173,8 @@ def fold(spec: Spec, graph_of: Callable[[Context], Graph]) -> Schedule:
     return schedule
 
 
-def _refuse_too_much_state(spec: Spec, bits: int) -> None:
-    most = MAX_STORED_BITS * (_FREEZE_ALLOWANCE if spec.freeze else 1)
+def refuse_too_much_state(spec: Spec, bits: int) -> None:
+    most = MAX_STORED_BITS * (_FREEZE_ALLOWANCE if spec.freeze or spec.lookaside else 1)
     if bits > most:
         raise InputError(
             f"sensors = {spec.sensors} with channels = {spec.channels} needs {bits / 1e6:.1f} Mbit "

@@ -18,11 +18,13 @@ def build_array(
     sources: Mapping[str, Value],
     sinks: Mapping[str, Value],
     wires: Mapping[str, Value],
+    probes: Mapping[str, Value] | None = None,
 ) -> Module:
     """Build an array that starts a step every `schedule.clocks_per_step` cycles after reset.
 
     `sources` are the outputs of the graph's source, and must be stable throughout a step. `sinks`
     are driven by the inputs of its sink. `wires` go directly to every cell that asks for them.
+    `probes` are driven directly by the cell outputs that they name, as CELL_PORT.
     """
     m = Module()
     slots = Slots(m, schedule.ticks, schedule.context.timing.clocks_per_tick)
@@ -51,6 +53,7 @@ def build_array(
     for port, need in _needs(schedule, [schedule.graph.sink]).items():
         m.d.comb += sinks[port].eq(router.feed(f"{port}_out", sinks[port].shape(), *need))
     router.build()
+    m.d.comb += [probe.eq(outputs[name]) for name, probe in (probes or {}).items()]
     return m
 
 

@@ -23,8 +23,9 @@ class AxiLitePort(wiring.Component):
     """AXI4-Lite subordinate: decodes addresses to one-hot selects, with a bit for each register.
 
     A write happens in a cycle with `write_valid` high and `write_wait` low, and gets SLVERR if
-    `write_refused` is high. A read returns `read_data`, and gets SLVERR if nothing is selected.
-    No output of the bus depends combinationally on an input.
+    `write_refused` is high. A read returns `read_data` in a cycle with `read_done` high, which
+    `read_wait` delays, and gets SLVERR if nothing is selected. No output of the bus depends
+    combinationally on an input.
     """
 
     def __init__(self, addresses: list[int]) -> None:
@@ -40,6 +41,8 @@ class AxiLitePort(wiring.Component):
                 "write_refused": In(1),
                 "read_select": Out(len(addresses)),
                 "read_data": In(WORD_BITS),
+                "read_wait": In(1),
+                "read_done": Out(1),
             }
         )
 
@@ -55,10 +58,10 @@ class AxiLitePort(wiring.Component):
         m.d.sync += bus.bvalid.eq(writes | (bus.bvalid & ~bus.bready))
         load(m, bus.bresp, Mux(self.write_refused, SLVERR, OKAY), writes)
 
-        reads = Signal()
+        reads = self.read_done
         has_request = _slot(m, "ar", bus, reads)
         self._decode(m, self.read_select, bus.araddr, ~has_request)
-        m.d.comb += reads.eq(has_request & ~bus.rvalid)
+        m.d.comb += reads.eq(has_request & ~bus.rvalid & ~self.read_wait)
         m.d.sync += bus.rvalid.eq(reads | (bus.rvalid & ~bus.rready))
         load(m, bus.rdata, self.read_data, reads)
         load(m, bus.rresp, Mux(self.read_select.any(), OKAY, SLVERR), reads)

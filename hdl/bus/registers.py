@@ -1,33 +1,29 @@
 """The control registers behind the AXI4-Lite port. `spec.interfaces.registers` has the map."""
 
 import operator
+from collections.abc import Mapping
 from functools import reduce
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
-from nullsteer.hdl.array.schedule import Schedule
-from nullsteer.hdl.cells.constraint import write_bus
 from nullsteer.hdl.pipeline.hierarchy import add_submodule
-from nullsteer.hdl.pipeline.timed import load
+from nullsteer.hdl.pipeline.timed import delayed, flag, load
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.settings import forgetting_bits
 from nullsteer.spec.interfaces.registers import (
-    CONTROL,
     SATURATIONS,
     SNAPSHOTS,
-    STATUS,
     STEERED_AT,
-    TABLE,
     WORD_BITS,
     Access,
     Register,
+    control_register,
     forgetting_registers,
     register_map,
 )
 
 from .axi_lite import AXI_LITE, AxiLitePort
-from .table_loader import TableLoader
 
 
 def steering_signature(spec: Spec) -> wiring.Signature:
@@ -43,92 +39,45 @@ def steering_signature(spec: Spec) -> wiring.Signature:
     )
 
 
-class Registers(wiring.Component):
-    """Control and status registers, with shadow registers for the constraints and the forgetting.
+class RegisterFile(wiring.Component):
+    """What the registers of both architectures share. `members` are a subclass's own ports."""
 
-    `accepted` marks each input transfer, and `delivered` each output transfer, whose flag is
-    `saturated`. A write never waits for a snapshot, so the bus cannot hang. A write in the same
-    cycle in which a commit takes effect counts as coming after the commit.
-    """
-
-    def __init__(self, schedule: Schedule) -> None:
-        self._spec = spec = schedule.context.spec
-        self._map = register_map(spec)
+    def __init__(self, spec: Spec, members: Mapping[str, wiring.Member]) -> None:
+        self._spec, self._map = spec, register_map(spec)
         self._port = AxiLitePort([register.address for register in self._map])
-        self._loader = TableLoader(schedule)
         self._values: dict[Register, Value] = {}
         super().__init__(
             {name: wiring.In(1) for name in ("accepted", "delivered", "saturated")}
-            | {
-                "bus": wiring.In(AXI_LITE),
-                "steering": wiring.Out(steering_signature(spec)),
-                "write": wiring.Out(write_bus(spec)),
-            }
+            | {"bus": wiring.In(AXI_LITE), "steering": wiring.Out(steering_signature(spec))}
+            | dict(members)
         )
 
-    def elaborate(self, platform: object) -> Module:
-        m, port, loader, steering = Module(), self._port, self._loader, self.steering
-        add_submodule(m, platform, "port", port)
-        add_submodule(m, platform, "loader", loader)
-        wiring.connect(m, wiring.flipped(self.bus), port.bus)
-        wiring.connect(m, loader.write, wiring.flipped(self.write))
+    def _connect(self, m: Module, platform: object) -> dict[str, Value]:
+        """Add the bus port, and return the commands that the data being written would issue."""
+        add_submodule(m, platform, "port", self._port)
+        wiring.connect(m, wiring.flipped(self.bus), self._port.bus)
+        fields = control_register(self._spec).fields
+        return {each.name: self._written_bit(each.shift) for each in fields}
 
-        # These record what is committed but not yet in use. It takes effect only while `armed`.
-        new_table = Signal()
-        new_forgetting = Signal()
-        armed = Signal(name="commit_armed")
-        restarts = Signal(name="restart_requested")
-        applies = steering.taken & armed
-        m.d.comb += [
-            steering.request.eq(armed | restarts),
-            steering.bank.eq(loader.bank),
-            loader.switch.eq(applies & new_table),
-        ]
-
-        asked = {each.name: self._written_bit(each.shift) for each in CONTROL.fields}
-        unloaded = ~loader.full | loader.switch | asked["begin_table"]
-        too_early = asked["commit_constraints"] & unloaded
-        obeys = self._written(CONTROL) & ~too_early
-        command = {name: obeys & bit for name, bit in asked.items()}
-        m.d.comb += loader.rewind.eq(command["begin_table"])
-        self._table(m)
-        rewritten = self._forgetting(m, applies & new_forgetting)
-
-        # Writing a shadow register suspends a pending commit, so old and new values never mix.
-        commits = command["commit_constraints"] | command["commit_forgetting"]
-        _flag(m, armed, commits, applies | loader.rewind | rewritten)
-        _flag(m, new_table, command["commit_constraints"], applies | loader.rewind)
-        _flag(m, new_forgetting, command["commit_forgetting"], applies | rewritten)
-        _flag(m, restarts, command["restart"], steering.taken)
-
-        shadows = [each for each in self._map if each.access is Access.READ_WRITE]
-        allowed = Cat(
-            self._selected(CONTROL) & ~too_early,
-            self._selected(TABLE) & ~loader.full,
-            *map(self._selected, shadows),
-        )
-        m.d.comb += port.write_refused.eq(~allowed.any())
+    def _respond(
+        self, m: Module, allowed: Value, command: Mapping[str, Value], flags: Mapping[str, Value]
+    ) -> None:
+        """Build the counts, the status and the responses. Shadow registers are always writable."""
+        port, shadows = self._port, [each for each in self._map if each.access is Access.READ_WRITE]
+        m.d.comb += port.write_refused.eq(~Cat(allowed, *map(self._selected, shadows)).any())
         refused, saturated = Signal(name="refused"), Signal(name="last_saturated")
         refuses = port.write_valid & ~port.write_wait & port.write_refused
-        _flag(m, refused, refuses, loader.rewind | command["clear_counts"])
+        flag(m, refused, refuses, command["begin_table"] | command["clear_counts"])
         load(m, saturated, self.saturated, self.delivered)
-        flags = {
-            "pending": steering.request,
-            "table_full": loader.full,
-            "draining": loader.draining,
-            "refused": refused,
-            "saturated": saturated,
-            "steered": loader.bank.any(),
-        }
-        self._values[STATUS] = Cat(flags[field.name] for field in STATUS.fields)
+        status = next(each for each in self._map if each.name == "status")
+        flags = {**flags, "refused": refused, "saturated": saturated}
+        self._values[status] = Cat(flags[field.name] for field in status.fields)
         self._counts(m, command["clear_counts"])
-
         readable = [
             Mux(selected, self._values.get(register, Const(register.reset)), 0)
             for register, selected in zip(self._map, port.read_select, strict=True)
         ]
         m.d.comb += port.read_data.eq(reduce(operator.or_, readable))
-        return m
 
     def _selected(self, register: Register) -> Value:
         return self._port.write_select[self._map.index(register)]
@@ -147,15 +96,18 @@ class Registers(wiring.Component):
             for start in range(0, len(old), 8)
         )
 
-    def _table(self, m: Module) -> None:
-        """A narrow manager may write a word in pieces. Writing the top byte stores it."""
-        port, loader = self._port, self._loader
-        m.d.comb += port.write_wait.eq(self._selected(TABLE) & loader.draining)
-        writes = self._written(TABLE) & ~loader.draining & ~loader.full
+    def _table_word(self, m: Module, word: Signal, writes: Value) -> Value:
+        """Gather `word`, which a narrow manager writes in pieces. Return when its top byte comes."""
         pieces = Signal(WORD_BITS, name="table_word")
-        load(m, pieces, loader.word, writes)
-        m.d.comb += loader.word.eq(self._merged(pieces))
-        m.d.comb += loader.push.eq(writes & port.write_strobes[-1])
+        load(m, pieces, word, writes)
+        m.d.comb += word.eq(self._merged(pieces))
+        return writes & self._port.write_strobes[-1]
+
+    def _shadow(self, m: Module, register: Register) -> Signal:
+        shadow = Signal(register.bits, init=register.reset, name=f"{register.name}_shadow")
+        load(m, shadow, self._merged(shadow), self._written(register))
+        self._values[register] = shadow
+        return shadow
 
     def _forgetting(self, m: Module, applies: Value) -> Value:
         """Build the forgetting words and their shadow registers. Return whether one is written."""
@@ -163,13 +115,8 @@ class Registers(wiring.Component):
         for name, registers in forgetting_registers(self._spec).items():
             in_use = []
             for register in registers:
-                shadow, live = (
-                    Signal(register.bits, init=register.reset, name=f"{register.name}_{role}")
-                    for role in ("shadow", "live")
-                )
-                load(m, shadow, self._merged(shadow), self._written(register))
-                load(m, live, shadow, applies)
-                self._values[register] = shadow
+                live = Signal(register.bits, init=register.reset, name=f"{register.name}_live")
+                load(m, live, self._shadow(m, register), applies)
                 written.append(self._written(register))
                 in_use.append(live)
             m.d.comb += getattr(self.steering, name).eq(Cat(in_use))
@@ -178,7 +125,7 @@ class Registers(wiring.Component):
     def _counts(self, m: Module, clear: Value) -> None:
         # Events are registered first, to keep the streams' handshakes off 32 clock enables.
         accepted, flagged, taken, clears = (
-            _delayed(m, name, event)
+            delayed(m, name, event)
             for name, event in {
                 "was_accepted": self.accepted,
                 "was_flagged": self.delivered & self.saturated,
@@ -188,16 +135,6 @@ class Registers(wiring.Component):
         )
         for register, event in ((SNAPSHOTS, accepted), (SATURATIONS, flagged)):
             count = self._values[register] = Signal(WORD_BITS, name=register.name)
-            load(m, count, Mux(clears, 0, count + 1), clears | event)
+            load(m, count, Mux(clears, 0, count + self._spec.snapshots_per_clock), clears | event)
         steered_at = self._values[STEERED_AT] = Signal(WORD_BITS, name=STEERED_AT.name)
         load(m, steered_at, self._values[SNAPSHOTS], taken)
-
-
-def _flag(m: Module, flag: Signal, sets: Value, clears: Value) -> None:
-    m.d.sync += flag.eq(sets | (flag & ~clears))
-
-
-def _delayed(m: Module, name: str, event: Value) -> Signal:
-    delayed = Signal(name=name)
-    m.d.sync += delayed.eq(event)
-    return delayed

@@ -8,13 +8,13 @@ comment on its Verilog module.
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from amaranth import Module, Shape, signed
+from amaranth import Module, Shape, Value, signed
 from amaranth.lib import wiring
 
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.timed import Operand, Pipeline, Timed, Timing, clamped, fits
 from nullsteer.spec import Spec
-from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.arithmetic.formats import Formats, formats_of
 from nullsteer.spec.arithmetic.settings import Settings, forgetting_bits
 
 # It takes one tick to compute an address, one to read a block RAM and one to register its output.
@@ -28,6 +28,14 @@ class Context:
     spec: Spec
     settings: Settings
     timing: Timing
+
+
+def word_of(code: Value, formats: Formats) -> Value:
+    """Return an ADC code in the form that z has between cells."""
+    word = code.shift_left(formats.fraction_bits)
+    # An offset that lies below the sample's LSB needs no adder.
+    below = formats.cells.carried_bits <= formats.fraction_bits
+    return word | formats.word_offset if below else word + formats.word_offset
 
 
 class CellPipeline(Pipeline):

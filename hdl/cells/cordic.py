@@ -87,6 +87,8 @@ def givens_cell(p: CellPipeline) -> None:
     vectoring, holds = p.input("vectoring", 1), p.input("holds", 1)
     state = State(p, "r", signed(cells.state_bits), 0)
     r = p.reg(p.select(holds, state.current, 0).fit(shape), "r")
+    if p.spec.lookaside:
+        p.output("entry", r.fit(signed(cells.state_bits)))
     if p.spec.error_bar:
         p.output("size", size_of(r.fit(signed(cells.state_bits)), z))
         p.output("leading", size_of(z, name="leading"))
@@ -108,8 +110,8 @@ def givens_cell(p: CellPipeline) -> None:
     p.word_output("next_z", passed)
 
 
-def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
-    """Add the triangle, gamma's column, and the last phase rotation."""
+def adaptive_rows(graph: Graph, context: Context, z: list[Pair], name: str = "r") -> Adapted:
+    """Add the triangle, and for an inline core, gamma's column and the last phase rotation."""
     formats = formats_of(context.spec)
     assert isinstance(formats.cells, CordicFormats)
 
@@ -123,15 +125,15 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
         ]
         return first["turned_re"], [(cell["turned_re"], cell["turned_im"]) for cell in cells]
 
-    gamma: Pair = (formats.cells.first_gamma, 0)
+    gamma: list[Pair] = [] if context.spec.lookaside else [(formats.cells.first_gamma, 0)]
     rows = []
-    for i in range(context.spec.adaptive_rows):
-        places = [*(f"r{i}_c{i + j}" for j in range(len(z))), f"r{i}_gamma"]
-        leading, turned = turn([*z, gamma], places)
+    for i in range(min(context.spec.adaptive_rows, len(z))):
+        places = [f"{name}{i}_c{i + j}" for j in range(len(z))] + [f"r{i}_gamma"] * len(gamma)
+        leading, turned = turn(z + gamma, places)
         boundary = graph.add(givens_cell, places[0], z=leading, vectoring=1, holds=1, directions=0)
-        row, leaving = Row(boundary, []), list[Pair]()
+        row, leaving = Row(boundary, [], [(boundary["entry"], 0)]), list[Pair]()
         for column, pair in enumerate(turned, 1):
-            holds = column < len(turned)
+            holds = column < len(z)
             re, im = (
                 graph.add(
                     givens_cell,
@@ -145,10 +147,12 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
                 for part, word in zip(PARTS, pair, strict=True)
             )
             leaving.append((re["next_z"], im["next_z"]))
-            row.sizes.append((re["size"], im["size"]))
-        gamma = leaving.pop()
-        row.sizes.pop()
+            if holds:
+                row.sizes.append((re["size"], im["size"]))
+                row.entries.append((re["entry"], im["entry"]))
         rows.append(row)
-        z = leaving
-    minus_gamma, beams = turn([gamma, *z], ["gamma", *(f"beam{n}" for n in range(len(z)))])
+        z, gamma = leaving[: len(z) - 1], leaving[len(z) - 1 :]
+    if not gamma:
+        return Adapted([], 0, rows)
+    minus_gamma, beams = turn(gamma + z, ["gamma", *(f"beam{n}" for n in range(len(z)))])
     return Adapted(beams, minus_gamma, rows)

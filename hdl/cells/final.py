@@ -1,11 +1,13 @@
 """The final cell, and the saturation flag that goes out with its result."""
 
+from functools import cache
+
 from amaranth import Cat, Mux, Value, signed, unsigned
 
 from nullsteer.hdl.pipeline.products import product
 from nullsteer.hdl.pipeline.timed import Timed
 
-from .cell import CellPipeline, State
+from .cell import CellDesign, CellKind, CellPipeline, Context, State
 from .graph import Graph, Operand
 
 _FLAGS_AT_ONCE = 4
@@ -64,12 +66,22 @@ def any_cell(p: CellPipeline) -> None:
 def flag_cell(p: CellPipeline) -> None:
     """Saturation flag: records, for each channel, whether a word has overflowed since the restart.
 
-    An unreliable frozen output also raises the flag, but for that output only.
+    An unreliable frozen output also raises the flag, but for that output only. In a look-aside core
+    the output is the flag before this step, because R is copied as it was then.
     """
     state = State(p, "saturated", unsigned(1), 0, freezes=False)
     raised = state.current | p.input("flag", 1)
     state.write(raised)
-    p.output("saturated", p.reg(raised | p.input("unreliable", 1), "saturated"))
+    shown = state.current if p.spec.lookaside else raised | p.input("unreliable", 1)
+    p.output("saturated", p.reg(shown, "saturated"))
+
+
+def overflow_flags(graph: Graph, context: Context) -> list[Operand]:
+    @cache
+    def can_overflow(kind: CellKind) -> bool:
+        return "overflow" in CellDesign(kind, context, (0,)).describe().outputs
+
+    return [each["overflow"] for each in graph.operations if can_overflow(each.kind)]
 
 
 def saturation_flag(graph: Graph, flags: list[Operand], unreliable: Operand) -> Operand:

@@ -33,10 +33,11 @@ Pair = tuple[Operand, Operand]  # I and Q
 
 @dataclass
 class Row:
-    """The outputs of one adaptive row that the error bar reads. Other cores do not have them."""
+    """The outputs of one adaptive row that the error bar or a solver reads, where there is one."""
 
     boundary: Operation  # its `size` is that of r and z together, and `leading` that of z
     sizes: list[Pair]  # of r and z together, in each later column
+    entries: list[Pair]  # of R before this step, from the diagonal on
 
 
 class Adapted(NamedTuple):

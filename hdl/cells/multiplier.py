@@ -59,8 +59,8 @@ def _energy(p: CellPipeline) -> tuple[Timed, list[Timed]]:
     return p.reg(energy, "energy"), z
 
 
-def _change(p: CellPipeline, inverse: Timed, exponent: Timed) -> Timed:
-    """Return the new 1 / r minus the old one, at the old one's exponent."""
+def _change(p: CellPipeline, inverse: Timed, exponent: Timed) -> tuple[Timed, Timed]:
+    """Return the new 1 / r minus the old one, at the old one's exponent, and that exponent."""
     root_bits, rise = _cells(p).root_bits, _cells(p).max_exponent_rise
     new = p.apply(Cat, inverse[:-1], exponent)
     state = State(p, "inverse", unsigned(len(new)), new.stage)
@@ -69,7 +69,19 @@ def _change(p: CellPipeline, inverse: Timed, exponent: Timed) -> Timed:
     places = p.reg((old_exponent + rise - exponent).fit(unsigned(len(exponent) + 1)), "alignment")
     aligned = p.apply(lambda value, bits: value >> bits, inverse[:-1] << rise, places)
     change = p.reg(aligned, "aligned_inverse") - old_inverse
-    return p.reg(change.fit(signed(root_bits + (rise if rise > 1 else 0))), "inverse_change")
+    change = change.fit(signed(root_bits + (rise if rise > 1 else 0)))
+    return p.reg(change, "inverse_change"), old_exponent.called("old_exponent")
+
+
+def _diagonal(p: CellPipeline, root: Timed, exponent: Timed) -> Timed:
+    """Return r in the scale of the other entries of R, from its mantissa."""
+    cells = _cells(p)
+    factor = p.forgetting("fourth_root", root.stage)
+    scaled = (
+        p.reg(product(root, factor, cells.scale_bits, name="scaled_root")) << cells.state_bits + 1
+    )
+    entry = p.apply(lambda value, bits: value >> bits, scaled, exponent) >> cells.root_bits
+    return p.reg(entry.fit(signed(cells.training.entry_bits)), "entry")
 
 
 def _root_of_forgetting(p: CellPipeline, stage: int) -> Timed | int:
@@ -127,7 +139,7 @@ def boundary_cell(p: CellPipeline) -> None:
     root = product(size, inverse, root_bits - 2, name="root").map(lambda r: clamped(r, root_bits))
     scale = p.forgetting("fourth_root", inverse.stage)
     factor = product(inverse, scale, cells.scale_bits, name="sine_factor").fit(signed(root_bits))
-    change = _change(p, inverse, exponent)
+    change, old_exponent = _change(p, inverse, exponent)
 
     root = p.reg(root[:-1])
     state = State(p, "root", unsigned(len(root)), root.stage)
@@ -151,6 +163,9 @@ def boundary_cell(p: CellPipeline) -> None:
         sine = p.reg(sine.map(lambda value: clamped(value, shape.width)))
         p.output(name, p.reg(p.select(idle, 0, sine)) if p.spec.freeze else sine)
 
+    if p.spec.lookaside:  # it has no use for gamma
+        p.output("entry", _diagonal(p, old_root, old_exponent))
+        return
     chained = product(p.input("minus_gamma", signed(root_bits), minus_c.stage), minus_c)
     chained = (-chained).rounded(unit).fit(signed(root_bits))
     p.output("next_minus_gamma", p.reg(chained, "next_minus_gamma"))
@@ -195,6 +210,9 @@ def internal_cell(p: CellPipeline) -> None:
         new = (((rest << 1) - (kept >> (drop - 1))) >> 1).called(f"new_{name}")
         state.write(p.named(state.limit(new, cells.state_bits), new.name))
         old.append(p.reg(state.current >> state_carried))
+        if p.spec.lookaside:
+            entry = p.reg(state.current) - ((1 << state_carried) >> 1)
+            p.output(f"entry_{name[-2:]}", entry.fit(signed(cells.training.entry_bits)))
     if p.spec.error_bar:
         p.output("size", size_of(re, im, *old))
 
@@ -212,21 +230,24 @@ def internal_cell(p: CellPipeline) -> None:
         p.output(f"next_{name}", coefficient)
 
 
-def adaptive_rows(graph: Graph, context: Context, z: list[Pair]) -> Adapted:
+def adaptive_rows(graph: Graph, context: Context, z: list[Pair], name: str = "r") -> Adapted:
     """Add the triangle. Each rotation passes from cell to cell, which keeps the fan-out low."""
     minus_gamma: Operand = -(1 << formats_of(context.spec).cells.gamma_fraction_bits)
     rows = []
-    for i in range(context.spec.adaptive_rows):
+    for i in range(min(context.spec.adaptive_rows, len(z))):
         z_re, z_im = z[0]
-        boundary = graph.add(boundary_cell, f"r{i}", z_re=z_re, z_im=z_im, minus_gamma=minus_gamma)
+        boundary = graph.add(
+            boundary_cell, f"{name}{i}", z_re=z_re, z_im=z_im, minus_gamma=minus_gamma
+        )
         minus_gamma = boundary["next_minus_gamma"]
-        rotation = {name: boundary[name] for name in _ROTATION}
-        row, leaving = Row(boundary, []), list[Pair]()
+        rotation = {port: boundary[port] for port in _ROTATION}
+        row, leaving = Row(boundary, [], [(boundary["entry"], 0)]), list[Pair]()
         for j, (z_re, z_im) in enumerate(z[1:], i + 1):
-            cell = graph.add(internal_cell, f"r{i}_c{j}", z_re=z_re, z_im=z_im, **rotation)
-            rotation = {name: cell[f"next_{name}"] for name in _ROTATION}
+            cell = graph.add(internal_cell, f"{name}{i}_c{j}", z_re=z_re, z_im=z_im, **rotation)
+            rotation = {port: cell[f"next_{port}"] for port in _ROTATION}
             leaving.append((cell["next_z_re"], cell["next_z_im"]))
             row.sizes.append((cell["size"], 0))
+            row.entries.append((cell["entry_re"], cell["entry_im"]))
         rows.append(row)
         z = leaving
     return Adapted(z, minus_gamma, rows)

@@ -5,6 +5,7 @@ from amaranth.lib import wiring
 
 from nullsteer.hdl.array.schedule import Schedule
 from nullsteer.hdl.array.systolic import build_array
+from nullsteer.hdl.cells.cell import word_of
 from nullsteer.hdl.cells.constraint import write_bus
 from nullsteer.hdl.cells.graph import PARTS
 from nullsteer.spec.arithmetic.formats import formats_of
@@ -56,12 +57,9 @@ class InlineArray(wiring.Component):
         sources = {
             name: getattr(step, name) for name in (*self._schedule.graph.snapshot_ports, "last")
         }
-        # An offset that lies below the sample's LSB needs no adder.
-        below = formats.cells.carried_bits <= formats.fraction_bits
         for sensor, sample in enumerate(step.samples):
             for part, code in zip(PARTS, sample, strict=True):
                 sources[f"x{sensor}_{part}"] = code
-                word = code.shift_left(formats.fraction_bits)
-                word = word | formats.word_offset if below else word + formats.word_offset
+                word = word_of(code, formats)
                 sources[f"z{sensor - len(self._spec.constraints)}_{part}"] = word
         return sources

@@ -4,12 +4,13 @@ from amaranth import Cat, Module
 from amaranth.lib import wiring
 
 from nullsteer.hdl.array.schedule import Schedule
+from nullsteer.hdl.bus.intake import connect_streams
 from nullsteer.hdl.bus.layouts import result_layout
-from nullsteer.hdl.bus.registers import Registers
 from nullsteer.hdl.bus.shell import StreamShell
 from nullsteer.hdl.pipeline.hierarchy import add_submodule
 
 from .array import InlineArray
+from .registers import Registers
 from .sequencer import Sequencer
 
 
@@ -21,11 +22,6 @@ def build_inline(platform: object, schedule: Schedule, core: wiring.Component) -
     for name, component in {"sequencer": sequencer, "array": array, "shell": shell}.items():
         add_submodule(m, platform, name, component)
     m.d.comb += [
-        shell.valid.eq(core.input.valid),
-        core.input.ready.eq(shell.ready),
-        sequencer.phase.eq(shell.phase),
-        sequencer.accept.eq(core.input.valid & shell.ready),
-        sequencer.snapshot.eq(core.input.payload),
         shell.result.beams.eq(Cat(array.results)),
         shell.result.bars.eq(Cat(array.bars)),
         shell.result.saturated.eq(array.saturated),
@@ -33,15 +29,9 @@ def build_inline(platform: object, schedule: Schedule, core: wiring.Component) -
         shell.result.last.eq(array.last),
     ]
     wiring.connect(m, sequencer.step, array.step)
-    wiring.connect(m, shell.output, wiring.flipped(core.output))
-    if spec.steerable:
-        add_submodule(m, platform, "registers", registers := Registers(schedule))
-        wiring.connect(m, wiring.flipped(core.control), registers.bus)
-        wiring.connect(m, registers.steering, sequencer.steering)
+    registers = Registers(schedule) if spec.steerable else None
+    if registers:
+        add_submodule(m, platform, "registers", registers)
         wiring.connect(m, registers.write, array.write)
-        m.d.comb += [
-            registers.accepted.eq(sequencer.accept),
-            registers.delivered.eq(core.output.valid & core.output.ready),
-            registers.saturated.eq(core.output.payload.saturated),
-        ]
+    connect_streams(m, core, shell, sequencer, registers)
     return m

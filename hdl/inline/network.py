@@ -1,13 +1,11 @@
 """The inline array as a graph of operations, and its schedule."""
 
-from functools import cache, lru_cache
-
 from nullsteer.hdl.array.schedule import Schedule, fold
 from nullsteer.hdl.cells import cell_hardware
-from nullsteer.hdl.cells.cell import CellDesign, CellKind, Context
+from nullsteer.hdl.cells.cell import Context
 from nullsteer.hdl.cells.constraint import constraint_rows
 from nullsteer.hdl.cells.error_bar import error_bars
-from nullsteer.hdl.cells.final import final_cell, saturation_flag
+from nullsteer.hdl.cells.final import final_cell, overflow_flags, saturation_flag
 from nullsteer.hdl.cells.graph import PARTS, Graph
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.settings import forgetting_bits
@@ -15,10 +13,9 @@ from nullsteer.spec.arithmetic.settings import forgetting_bits
 _SNAPSHOT_PORTS = ("valid", "restart", "frozen", "silent", "channel", "bank")
 
 
-@lru_cache(maxsize=8)
-def schedule_of(spec: Spec) -> Schedule:
+def inline_schedule(spec: Spec) -> Schedule:
     """Schedule a design. Raises `InputError` if it is too large or cannot meet its throughput."""
-    return fold(spec, array_graph)
+    return fold(spec, array_graph, spec.cycles_per_snapshot)
 
 
 def array_graph(context: Context) -> Graph:
@@ -31,13 +28,7 @@ def array_graph(context: Context) -> Graph:
             final = graph.add(final_cell, place, u=u, minus_gamma=adapted.minus_gamma)
             graph.put_out([(place, final["result"])])
     unreliable = final["unreliable"] if spec.freeze else 0  # it is the same in every final cell
-
-    @cache
-    def can_overflow(kind: CellKind) -> bool:
-        return "overflow" in CellDesign(kind, context, (0,)).describe().outputs
-
-    flags = [each["overflow"] for each in graph.operations if can_overflow(each.kind)]
-    saturated = saturation_flag(graph, list(flags), unreliable)
+    saturated = saturation_flag(graph, overflow_flags(graph, context), unreliable)
     graph.put_out([("saturated", saturated)])
     if spec.error_bar:
         bars = error_bars(graph, spec, adapted, saturated)

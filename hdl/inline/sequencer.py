@@ -4,8 +4,7 @@ from amaranth import Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
 
 from nullsteer.hdl.array.schedule import Schedule
-from nullsteer.hdl.bus.layouts import snapshot_layout
-from nullsteer.hdl.bus.registers import steering_signature
+from nullsteer.hdl.bus.intake import count_channels, hold_snapshot, intake_members
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.timed import load, pick
 from nullsteer.spec import Spec
@@ -36,23 +35,14 @@ class Sequencer(wiring.Component):
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule, self._spec = schedule, schedule.context.spec
-        super().__init__(
-            {
-                "phase": wiring.In(range(schedule.cycles_per_snapshot)),
-                "accept": wiring.In(1),
-                "snapshot": wiring.In(snapshot_layout(self._spec)),
-                "steering": wiring.In(steering_signature(self._spec)),
-                "step": wiring.Out(step_signature(self._spec)),
-            }
-        )
+        members = intake_members(self._spec, schedule.cycles_per_snapshot)
+        super().__init__(members | {"step": wiring.Out(step_signature(self._spec))})
 
     def elaborate(self, platform: object) -> Module:
         m, spec, step = Module(), self._spec, self.step
         period, phase = self._schedule.cycles_per_snapshot, self.phase
         load(m, step.valid, self.accept, phase == period - 1)
-        layout = snapshot_layout(spec)
-        held = layout(Signal(layout.size, name="held_snapshot", reset_less=True))
-        load(m, held.as_value(), self.snapshot.as_value(), self.accept)
+        held = hold_snapshot(m, "held_snapshot", self.snapshot, self.accept)
         m.d.comb += [step.frozen.eq(held.freeze), step.last.eq(held.last)]
         if spec.freeze:
             load(m, step.silent, ~self.snapshot.samples.as_value().any(), self.accept)
@@ -61,7 +51,7 @@ class Sequencer(wiring.Component):
             chosen = getattr(self.steering, name) if spec.steerable else word
             m.d.comb += getattr(step, name).eq(chosen)
 
-        channel, restart = self._count_channels(m)
+        channel, restart = count_channels(m, spec, self, step.channel)
         samples = self._pivot(m, held.samples, channel)
         if spec.loading:
             loads = Signal(name="loading_step")
@@ -80,25 +70,6 @@ class Sequencer(wiring.Component):
         for ports, sample in zip(step.samples, samples, strict=True):
             m.d.comb += [ports[0].eq(sample[0]), ports[1].eq(sample[1])]
         return m
-
-    def _count_channels(self, m: Module) -> tuple[Value, Value]:
-        """Return the channel of the snapshot being accepted, and whether the held one restarts."""
-        count = self._spec.channels
-        upcoming = Signal(range(count), name="next_channel")
-        fresh = Signal(init=1, name="restart_pending")  # some channels have not been cleared yet
-        at_first = self.snapshot.restart | (upcoming == 0)
-        steers = self.steering.request & at_first
-        m.d.comb += self.steering.taken.eq(self.accept & steers)
-        channel = Mux(self.snapshot.restart, 0, upcoming)
-        clears = fresh | self.snapshot.restart | steers
-        wraps = channel == count - 1
-        restart = Signal(name="held_restart")
-        load(m, restart, clears, self.accept)
-        load(m, fresh, clears & ~wraps, self.accept)
-        if count > 1:
-            load(m, upcoming, Mux(wraps, 0, channel + 1), self.accept)
-            load(m, self.step.channel, channel, self.accept)
-        return channel, restart
 
     def _pivot(self, m: Module, samples: list, channel: Value) -> list[tuple[Value, Value]]:
         """Put the samples in the array's order. This is only wiring if all channels agree."""

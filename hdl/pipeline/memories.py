@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from amaranth import Module, Shape, Value
+from amaranth import Module, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
 
@@ -13,9 +13,13 @@ def worth_a_ring(depth: int, width: int) -> bool:
 
 def read_only(m: Module, name: str, shape: Shape, words: Iterable[int], address: Value) -> Value:
     """Read a ROM. Synthesis absorbs the register that follows it into the read port."""
+    return read(m, rom(m, name, shape, words), address)
+
+
+def rom(m: Module, name: str, shape: Shape, words: Iterable[int]) -> Memory:
     words = list(words)
     table = m.submodules[name] = Memory(shape=shape, depth=len(words), init=words)
-    return read(m, table, address)
+    return table
 
 
 def read_write(
@@ -43,3 +47,12 @@ def read(m: Module, memory: Memory, address: Value) -> Value:
     port.addr.name = port.data.name = ""
     m.d.comb += port.addr.eq(address)
     return port.data
+
+
+def read_twice_registered(m: Module, name: str, memory: Memory, address: Value) -> Signal:
+    """Read in two clock cycles: one for a block RAM, and one to register its slow output."""
+    inner, outer = (
+        Signal(memory.shape, name=each, reset_less=True) for each in (f"{name}_read", name)
+    )
+    m.d.sync += [inner.eq(read(m, memory, address)), outer.eq(inner)]
+    return outer

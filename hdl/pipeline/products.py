@@ -1,5 +1,6 @@
 """Multiplication: in a DSP block, as a tree of shifts and adds, or bit by bit in a serial core."""
 
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -44,6 +45,24 @@ def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64, name: str = ""
         terms.append(_Term(1, drop - 1, False))
     total = _sum(sorted(terms, key=lambda term: term.shift), ticks, name).called(name)
     return total.fit(signed(bits)) >> drop
+
+
+def wide_product(a: Timed, b: Timed, limb_bits: int, name: str) -> Timed:
+    """Return a * b from pieces that each fit a DSP block, with a register after every step."""
+    p = a.pipeline
+
+    def limbs(value: Timed) -> dict[int, Timed]:
+        *lower, top = range(0, len(value) - 1, limb_bits)
+        pieces = {at: value[at : at + limb_bits].fit(signed(limb_bits + 1)) for at in lower}
+        return pieces | {top: value >> top}
+
+    terms = [
+        _Term(p.reg(p.apply(operator.mul, x, y), f"{name}_limbs_{i}_{j}"), i + j, False)
+        for i, x in limbs(a).items()
+        for j, y in limbs(b).items()
+    ]
+    total = _sum(sorted(terms, key=lambda term: term.shift), len(terms), name)
+    return total.fit(signed(len(a) + len(b))).called(name)
 
 
 def _signed_digits(constant: int) -> list[tuple[int, bool]]:

@@ -272,3 +272,15 @@ def load(m: Module, target: Value, value: Value, enable: Value) -> None:
     """A register with an enable, written as a `Mux` so that the Verilog needs no `always @*`."""
     always = isinstance(enable, Const) and enable.value
     m.d.sync += target.eq(value if always else Mux(enable, value, target))
+
+
+def flag(m: Module, target: Signal, sets: Value, clears: Value) -> None:
+    """A register that stays set until it is cleared. Setting wins."""
+    m.d.sync += target.eq(sets | (target & ~clears))
+
+
+def delayed(m: Module, name: str, value: Value, reset: bool = True) -> Signal:
+    """Return a new register that follows `value` by one clock cycle."""
+    register = Signal(value.shape(), name=name, reset_less=not reset)
+    m.d.sync += register.eq(value)
+    return register

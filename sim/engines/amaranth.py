@@ -4,19 +4,22 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Const, Module, Mux, Signal, unsigned
 from amaranth.sim import Simulator, SimulatorContext
 
 from nullsteer.hdl.export.axi_core import AxiCore
+from nullsteer.hdl.pipeline.timed import resized
 from nullsteer.spec import Spec
 
 from .script import (
     ACCEPTED,
     OFFERING,
+    READS,
     RUNNING,
     TAKEN,
     TAKING,
     VALID,
+    WRITES,
     Driver,
     Layout,
     Records,
@@ -36,16 +39,32 @@ class _Bench:
         self._playing: Generator[int, int, None] | None = None
         m, pins, seen = Module(), self._pins, self._seen
         m.submodules.dut = self._core = core = AxiCore(spec)
+        writes, reads = (pins[1] & (pins[8:16] & kind).any() for kind in (WRITES, READS))
         accepted = core.s_axis_tvalid & core.s_axis_tready
+        user = resized(core.m_axis_tuser, unsigned(8 * layout.user_bytes))
+        shown = Cat(core.m_axis_tvalid, core.m_axis_tlast, Const(0, 6), user, core.m_axis_tdata)
         m.d.comb += [
-            Cat(core.aresetn, core.s_axis_tvalid, core.m_axis_tready).eq(pins[:8]),
+            Cat(core.aresetn, core.s_axis_tvalid, core.m_axis_tready).eq(
+                Cat(pins[0], pins[1] & ~writes & ~reads, pins[2])
+            ),
             Cat(core.s_axis_tlast, core.s_axis_tuser).eq(pins[8:16]),
             core.s_axis_tdata.eq(pins[16:]),
-            seen[:8].eq(Cat(accepted, core.m_axis_tvalid & core.m_axis_tready)),
-            seen[8:16].eq(Cat(core.m_axis_tvalid, core.m_axis_tlast)),
-            seen[16 : 16 + 8 * layout.user_bytes].eq(core.m_axis_tuser),
-            seen[16 + 8 * layout.user_bytes :].eq(core.m_axis_tdata),
         ]
+        if spec.steerable:
+            m.d.comb += [
+                Cat(core.s_axi_awvalid, core.s_axi_wvalid).eq(writes.replicate(2)),
+                Cat(core.s_axi_bready, core.s_axi_rready).eq(pins[2].replicate(2)),
+                core.s_axi_arvalid.eq(reads),
+                core.s_axi_awaddr.eq(pins[16:32]),
+                core.s_axi_araddr.eq(pins[16:32]),
+                core.s_axi_wdata.eq(pins[32:64]),
+                core.s_axi_wstrb.eq(-1),
+            ]
+            accepted |= writes & core.s_axi_awready | reads & core.s_axi_arready
+            refused = Mux(core.s_axi_bvalid, core.s_axi_bresp, core.s_axi_rresp).any()
+            response = Cat(1, refused, Const(0, 6), core.s_axi_rdata)
+            shown = Mux(core.s_axi_bvalid | core.s_axi_rvalid, response, shown)
+        m.d.comb += [seen[:8].eq(Cat(accepted, shown[0] & pins[2])), seen[8:].eq(shown)]
         self.simulator = Simulator(m)
         self.simulator.add_testbench(self._testbench, background=True)
 

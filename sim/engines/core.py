@@ -1,22 +1,39 @@
 """A core that runs in a simulator."""
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common import values
+from nullsteer.common.arrays import Complex
+from nullsteer.golden.inputs import beat_flags, checked_flags
 from nullsteer.golden.results import Results
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.interfaces.host_access import command, decode_weights, weight_words
 from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.interfaces.registers import WEIGHTS
 from nullsteer.spec.options import HARDWARE_ENGINES
 
 from . import protocol
-from .script import Driver, Layout, Script, Traffic, Waveform, pauses, with_garbage
+from .protocol import ProtocolError
+from .script import (
+    LAST,
+    READS,
+    WRITES,
+    Driver,
+    Layout,
+    Script,
+    Traffic,
+    Waveform,
+    pauses,
+    with_garbage,
+)
 
 _LARGEST_CHUNK = 2**16
+_ACCESS_CLOCKS = 16  # more than a register access takes
 
 
 class SimulatedCore:
@@ -30,8 +47,10 @@ class SimulatedCore:
         self.spec, self._driver = spec, driver
         self.cycles_per_snapshot, self.latency = timing
         clocks = max(clocks, 10 * self.latency)
-        self.chunk_rows = min(_LARGEST_CHUNK, -(-clocks // self.cycles_per_snapshot))
+        lanes = spec.snapshots_per_clock
+        self.chunk_rows = min(_LARGEST_CHUNK, lanes * -(-clocks // self.cycles_per_snapshot))
         self._layout = Layout(Ports.of(spec))
+        self._padded = False  # zeros have filled up the last beat
         self.reset()
 
     @property
@@ -54,14 +73,18 @@ class SimulatedCore:
     ) -> Results:
         """Send n x q ADC codes with their flags, and wait for all the results.
 
-        tlast is random unless given. With `reset_at`, the core is reset that many clocks into the
+        tlast is random unless given for each beat. With `reset_at`, the core is reset that many clocks into the
         chunk (or at its end), and only the results that left before then are returned.
         """
         traffic, ports = traffic or Traffic(), self._layout.ports
         period, latency = self.cycles_per_snapshot, self.latency
         first = 0 if reset_at == 0 else self._since_reset
         rng = np.random.default_rng([traffic.seed, first])
-        data = ports.pack_snapshots(codes)
+        rows, lanes = np.reshape(codes, (-1, self.spec.sensors)), ports.snapshots_per_beat
+        if self._padded and len(rows):
+            raise InputError(f"the last chunk ended inside a beat. Give multiples of {lanes} rows.")
+        self._padded = len(rows) % lanes > 0 and reset_at is None
+        data = ports.pack_snapshots(np.pad(rows, [(0, -len(rows) % lanes), (0, 0)]))
         beats = np.zeros(len(data), self._layout.beat)
         beats["data"] = with_garbage(ports, data, rng)
         beats["gap"] = pauses(rng, traffic.gaps, len(beats), period, latency)
@@ -69,9 +92,10 @@ class SimulatedCore:
         if freeze is not None and np.any(freeze) and not self.spec.freeze:
             raise InputError("this core cannot freeze. Set freeze = true in [hardware].")
         last = rng.random(len(beats)) < 0.25 if last is None else last
-        for bit, flags in enumerate((last, restart, freeze)):
-            if flags is not None:
-                beats["flags"] |= np.asarray(flags, bool).astype(np.uint8) << bit
+        beats["flags"] = np.asarray(last, bool)
+        for bit, (name, flags) in enumerate({"restart": restart, "freeze": freeze}.items(), 1):
+            raised = beat_flags(name, checked_flags(name, flags, len(rows)), lanes)
+            beats["flags"] |= raised.astype(np.uint8) << bit
 
         paused = int(beats["gap"].sum()) + int(beats["stall"].sum())
         timeout = 2 * (paused + (len(beats) + 4) * period + latency)
@@ -84,7 +108,34 @@ class SimulatedCore:
         self._since_reset: int = 0 if script.then_reset else first + len(beats)
         self.transfers = protocol.check(script, self._driver.play(script), period, latency, first)
         results = self.transfers.results
-        return Results.from_beats(ports, results["data"], results["user"])
+        return Results.from_beats(ports, results["data"], results["user"]).first(len(rows))
+
+    def write(self, writes: Sequence[tuple[int, int]]) -> None:
+        """Write (address, word) pairs over AXI4-Lite, between two chunks of the stream."""
+        self._access([address for address, _ in writes], [word for _, word in writes])
+
+    def read(self, addresses: Sequence[int]) -> NDArray[np.uint32]:
+        return self._access(addresses, None)
+
+    def weights(self) -> Complex:
+        """Read the weights that a steerable look-aside core is using: channels x beams x q."""
+        self.write([command(self.spec, "lock_weights")])
+        return decode_weights(self.spec, self.read([WEIGHTS.address] * weight_words(self.spec)))
+
+    def _access(self, addresses: Sequence[int], words: Sequence[int] | None) -> NDArray[np.uint32]:
+        if not self.spec.steerable:
+            raise InputError('this core has no registers. Set control = "axi4-lite" in [hardware].')
+        beats = np.zeros(len(addresses), self._layout.beat)
+        beats["flags"], beats["address"] = READS if words is None else WRITES, addresses
+        beats["word"] = words or 0
+        limit = (len(beats) + 1) * _ACCESS_CLOCKS + self.latency
+        answers = protocol.Transfers.of(self._driver.play(Script(beats, limit, 1, False))).results
+        if len(answers) != len(beats):
+            raise ProtocolError(self.clock, f"{len(beats)} accesses had {len(answers)} responses")
+        for n in np.flatnonzero(answers["flags"] & LAST)[:1]:
+            fault = f"access {n}, to register {addresses[n]:#x}, was refused"
+            raise ProtocolError(answers["clock"][n], fault)
+        return answers["word"]
 
 
 @contextmanager

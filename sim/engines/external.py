@@ -8,13 +8,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from amaranth import Shape
-from amaranth.lib import wiring
-
 from nullsteer.common.processes import running
 from nullsteer.common.templates import templates_beside
 from nullsteer.hdl.export import verilog
-from nullsteer.hdl.export.axi_core import port_signature
 from nullsteer.spec import InputError, NullsteerError, Spec
 
 from .script import Driver, Layout, Records, Script, Waveform
@@ -40,11 +36,7 @@ def sources(
         "layout": layout,
         "ports": layout.ports,
         "waveform": waveform,
-        "unused": {
-            name: Shape.cast(port.shape).width
-            for name, port in port_signature(spec).members.items()
-            if name.startswith("s_axi_") and port.flow == wiring.In
-        },
+        "steerable": spec.steerable,
     }
     with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
         folder = Path(scratch)

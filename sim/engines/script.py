@@ -8,6 +8,9 @@ A driver sets one vector, `pins`, and watches another, `seen`. From the lowest b
 For each beat, it holds tvalid low for `gap` clocks and then offers the beat until it is accepted.
 It keeps each result waiting for `stall` clocks and then takes it. It logs every clock in which a
 beat moves or the output stream changes.
+
+A beat whose flags have WRITES or READS is a register access instead: the harness sends its address
+and word to the AXI4-Lite port. The response comes back as a result, with tlast set if it is SLVERR.
 """
 
 from dataclasses import dataclass
@@ -22,6 +25,7 @@ from nullsteer.spec.interfaces.ports import Ports
 RUNNING, OFFERING, TAKING = 1, 2, 4  # the first byte of `pins`
 ACCEPTED, TAKEN = 1, 2  # the first byte of `seen`
 VALID, LAST = 1, 2  # its second byte
+WRITES, READS = 64, 128  # the second byte of `pins`
 
 Records = NDArray[np.void]
 
@@ -82,6 +86,8 @@ class Layout:
             stall=("<u4", 4),
             flags=("u1", 9),
             data=(("u1", (data_in,)), 10),
+            address=("<u2", 10),
+            word=("<u4", 12),
         )
         self.event = _record(
             8 + self.seen_bytes,
@@ -90,6 +96,7 @@ class Layout:
             flags=("u1", 9),
             user=(("u1", (self.user_bytes,)), 10),
             data=(("u1", (data_out,)), 10 + self.user_bytes),
+            word=("<u4", 10),
         )
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Flags, Reals
+from nullsteer.golden.exact import Reference
 from nullsteer.golden.model import Model
-from nullsteer.golden.reference import Reference
 from nullsteer.sim import sinr
 from nullsteer.sim.analysis.limiting_factor import constraint_sizes
 from nullsteer.sim.deviation import Deviation

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Flags, Reals
-from nullsteer.golden.reference import Reference
+from nullsteer.golden.exact import Reference
 from nullsteer.sim.deviation import RULE_NOISE, RULE_RMS_ERROR, Deviation, ModelAndReference
 from nullsteer.sim.sinr import output_sinr
 from nullsteer.sim.streaming.run_warnings import RaisedFlags

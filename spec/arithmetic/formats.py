@@ -10,12 +10,14 @@ from nullsteer.common.errors import InputError
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.cells.base import CellFormats, Sizing
 from nullsteer.spec.design import Spec
+from nullsteer.spec.lookaside.formats import WeightFormats, weight_formats
 from nullsteer.spec.precision import Precision
 
 from .bits import DSP_BITS, NORM_MARGIN, chosen, growth_bits
 
 MAX_WORD_BITS = 62
 _MOST_GUARD_BITS = 18
+_UNGUARDED_INPUT_BITS = 8  # only a jammer's first snapshots are new to R, until the next weights
 _MOST_GAIN_BITS = 4  # at a lower gain, the noise is lost in the output's own rounding
 
 
@@ -37,6 +39,7 @@ class Formats:
     memory: float  # how many steps the state adds up
     can_saturate: bool  # when false, overflow is impossible and the hardware has no limiters
     cells: CellFormats
+    lookaside: WeightFormats | None  # the solver's and the filter's, in a look-aside core
 
     @property
     def word_bits(self) -> int:
@@ -45,7 +48,7 @@ class Formats:
 
     @property
     def output_bits(self) -> int:
-        return self.word_bits - self.output_drop
+        return self.lookaside.output_bits if self.lookaside else self.word_bits - self.output_drop
 
     @property
     def output_drop(self) -> int:
@@ -62,6 +65,13 @@ class Formats:
         return self.constraint_bits - self.register_drop
 
     @property
+    def entry_drop(self) -> int:
+        """The low bits of R that the solver drops, so that R's full scale is 1/2 in its words."""
+        assert self.lookaside
+        bits = self.input_bits + self.headroom_bits + self.cells.training.entry_fraction_bits
+        return bits - self.lookaside.solver_fraction_bits
+
+    @property
     def least_gamma_bit(self) -> int:
         """A frozen output is flagged unless gamma reaches this bit: 1 / gamma magnifies errors."""
         # Errors that repeat, or that a wanted signal magnifies, grow with the root of the memory.
@@ -73,7 +83,8 @@ class Formats:
     def widths(self) -> dict[str, int]:
         """The value of each `[precision]` key that sets one width of these cells."""
         keys = ("headroom_bits", "fraction_bits", "constraint_fraction_bits")
-        return {key: getattr(self, key) for key in keys} | self.cells.widths
+        weights = {"weight_bits": self.lookaside.weight_bits} if self.lookaside else {}
+        return {key: getattr(self, key) for key in keys} | self.cells.widths | weights
 
     @property
     def word_offset(self) -> int:
@@ -88,7 +99,7 @@ def formats_of(spec: Spec) -> Formats:
     Only integer bits depend on the constraints. So a channel computes the same bits as a core
     built for it alone.
     """
-    given = spec.precision
+    spec, given = spec.array_spec, spec.precision
     if given.guard_bits is None:
         wanted = range(_wanted_guard_bits(spec), 0, -1)
         guard = next((bits for bits in wanted if _admits(spec, bits)), 0)
@@ -106,7 +117,7 @@ def formats_of(spec: Spec) -> Formats:
 
 def narrowed_widths(spec: Spec, guard_bits: int) -> dict[str, int]:
     """Return the derived value of each width that `[precision]` takes below it."""
-    derived = _formats(spec, Precision(), guard_bits).widths
+    derived = _formats(spec.array_spec, Precision(), guard_bits).widths
     return {
         key: bits
         for key, bits in derived.items()
@@ -121,6 +132,8 @@ def _wanted_guard_bits(spec: Spec) -> int:
     short = growth_bits(2 * math.sqrt(rows * leak) * 2**fading)
     # A frozen snapshot may be at full scale in a direction where R holds only 4 LSB of noise.
     frozen = spec.input_bits - 3 + growth_bits(math.sqrt(rows))
+    if spec.lookaside:  # its weights, like frozen ones, meet snapshots that R has not seen
+        return min(short + spec.input_bits - _UNGUARDED_INPUT_BITS, _MOST_GUARD_BITS)
     # A beam with a low gain has less output noise to hide the same rounding errors in.
     gains = np.abs(spec.matrices()[1][0]).max(axis=0)
     faint = min(max(0, round(-math.log2(gains[gains > 0].min()))), _MOST_GAIN_BITS)
@@ -145,34 +158,31 @@ def _formats(spec: Spec, given: Precision, guard: int) -> Formats:
     forgotten_after = 1 / leak if leak else math.inf
     memory = min(forgotten_after, (spec.max_snapshots or math.inf) * steps)
 
-    largest, growth = _coefficient_range(spec)
+    largest, growth = (1.0, 1.0) if spec.lookaside else _coefficient_range(spec)
     # Rotations keep each column's norm, so no entry exceeds its peak times sqrt(memory).
     peak = NORM_MARGIN * math.sqrt(2 * memory) * growth
     safe_headroom = max(2, growth_bits(peak))
     headroom = chosen(given.headroom_bits, safe_headroom)
     # A user can run past max_snapshots, or write any coefficient to a register.
-    can_saturate = headroom < safe_headroom or memory < forgotten_after or spec.steerable
+    writable = spec.steerable and not spec.lookaside
+    can_saturate = headroom < safe_headroom or memory < forgotten_after or writable
 
     output_fraction, fraction = cell_type.fraction_bits(spec, memory)
     output_fraction = chosen(given.fraction_bits, output_fraction)
     # Bits beyond the output's are taken only where the other widths leave room for them.
     most = min(
         MAX_WORD_BITS - spec.input_bits - headroom,
-        chosen(given.constraint_fraction_bits, MAX_WORD_BITS) - 1,
+        chosen(None if spec.lookaside else given.constraint_fraction_bits, MAX_WORD_BITS) - 1,
     )
     fraction = chosen(given.fraction_bits, max(output_fraction, min(fraction, most)) + guard)
     sizing = Sizing(spec, given, guard, memory, peak, headroom, fraction, can_saturate)
 
-    # A coefficient's rounding meets a full-scale sample, once for each constraint.
-    needed = spec.input_bits + 3 + growth_bits(math.sqrt(len(spec.constraints)))
-    register_fraction = chosen(given.constraint_fraction_bits, max(DSP_BITS - 2, needed))
-    whole_bits = 1 + growth_bits(largest + 2.0 ** (1 - register_fraction))
-    # It also leaks a loud wanted signal into z, which a long memory learns to cancel that with.
-    needed = (
-        min(needed + max(0, growth_bits(math.sqrt(memory)) - 3), MAX_WORD_BITS - whole_bits) + guard
-    )
-    derived = max(register_fraction, needed, fraction + 1)
-    constraint_fraction = chosen(given.constraint_fraction_bits, derived)
+    weights = weight_formats(sizing) if spec.lookaside else None
+    if weights:
+        output_fraction = weights.output_fraction_bits
+        whole_bits, constraint_fraction, register_fraction = 2, *[weights.table_fraction_bits] * 2
+    else:
+        whole_bits, constraint_fraction, register_fraction = _coefficient_bits(sizing, largest)
     return Formats(
         input_bits=spec.input_bits,
         headroom_bits=headroom,
@@ -188,7 +198,21 @@ def _formats(spec: Spec, given: Precision, guard: int) -> Formats:
         memory=memory,
         can_saturate=can_saturate,
         cells=cell_type.derive(sizing),
+        lookaside=weights,
     )
+
+
+def _coefficient_bits(sizing: Sizing, largest: float) -> tuple[int, int, int]:
+    """Return a constraint coefficient's integer bits, and its fraction bits as held and written."""
+    spec, given = sizing.spec, sizing.given.constraint_fraction_bits
+    # A coefficient's rounding meets a full-scale sample, once for each constraint.
+    needed = spec.input_bits + 3 + growth_bits(math.sqrt(len(spec.constraints)))
+    written = chosen(given, max(DSP_BITS - 2, needed))
+    whole_bits = 1 + growth_bits(largest + 2.0 ** (1 - written))
+    # It also leaks a loud wanted signal into z, which a long memory learns to cancel that with.
+    needed += max(0, growth_bits(math.sqrt(sizing.memory)) - 3)
+    needed = min(needed, MAX_WORD_BITS - whole_bits) + sizing.guard_bits
+    return whole_bits, chosen(given, max(written, needed, sizing.fraction_bits + 1)), written
 
 
 def _coefficient_range(spec: Spec) -> tuple[float, float]:
@@ -206,6 +230,17 @@ def _coefficient_range(spec: Spec) -> tuple[float, float]:
 
 
 def _refuse_impossible(spec: Spec, formats: Formats) -> None:
+    if not spec.lookaside:
+        _refuse_impossible_coefficients(spec, formats)
+    elif max(formats.word_bits, formats.output_bits) > MAX_WORD_BITS:
+        raise InputError(
+            f"the words would exceed the limit of {MAX_WORD_BITS} bits. Move nearly dependent "
+            "constraints apart, lower the gains, or use fewer input_bits or [precision] bits."
+        )
+    formats.cells.check()
+
+
+def _refuse_impossible_coefficients(spec: Spec, formats: Formats) -> None:
     if formats.safe_headroom_bits > 40 or max(formats.word_bits, formats.constraint_bits) > (
         MAX_WORD_BITS
     ):
@@ -225,4 +260,3 @@ def _refuse_impossible(spec: Spec, formats: Formats) -> None:
             f"constraint_fraction_bits = {formats.constraint_fraction_bits} is too few. "
             f"Give more than fraction_bits, which is {formats.fraction_bits}."
         )
-    formats.cells.check()

@@ -29,6 +29,7 @@ class Settings:
 
 def forgetting_words(spec: Spec) -> list[ForgettingWord]:
     """Return each word that depends on the forgetting factor, in register order."""
+    spec = spec.array_spec
     words = formats_of(spec).cells.forgetting_words(_step_factor(spec, spec.forgetting_range[0]))
     # Each sensor is loaded once in q snapshots, one step before the snapshot itself.
     loading = ForgettingWord(
@@ -48,7 +49,7 @@ def forgetting_bits(spec: Spec) -> dict[str, int]:
 
 def _step_factor(spec: Spec, forgetting: float) -> float:
     """With loading a snapshot is two steps, so each step forgets by the square root."""
-    return math.sqrt(forgetting) if spec.loading else forgetting
+    return math.sqrt(forgetting) if spec.array_spec.loading else forgetting
 
 
 def settings_of(
@@ -66,6 +67,10 @@ def settings_of(
             f"forgetting = {forgetting} is outside {lowest} to {highest}, which this core was "
             "sized for. Generate one with wider min_forgetting and max_forgetting in [control]."
         )
+    step = _step_factor(spec, forgetting)
+    constants = {word.name: word.value(step) for word in forgetting_words(spec)}
+    if spec.lookaside:  # its array has no constraint rows
+        return Settings(np.zeros(0, np.int64), constants, forgetting)
     if constraints is None:
         exact = spec.reduced.coefficients.copy()
     else:
@@ -74,8 +79,6 @@ def settings_of(
     drop = 0 if constraints is None else formats.register_drop
     parts = np.stack([exact.real, exact.imag], axis=-1)
     words = np.floor(parts * 2.0 ** (formats.constraint_fraction_bits - drop) + 0.5)
-    step = _step_factor(spec, forgetting)
-    constants = {word.name: word.value(step) for word in forgetting_words(spec)}
     return Settings(words.astype(np.int64) << drop, constants, forgetting)
 
 

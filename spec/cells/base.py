@@ -28,6 +28,11 @@ class Sizing:
     def word_bits(self) -> int:
         return self.spec.input_bits + self.headroom_bits + self.fraction_bits
 
+    @property
+    def forgetting_guard_bits(self) -> int:
+        """A steerable inline core has none here, so that guard bits leave its registers alone."""
+        return self.guard_bits * (self.spec.lookaside or not self.spec.steerable)
+
 
 class ForgettingWord(NamedTuple):
     """A constant that depends on `step`, the forgetting factor of one step of the array."""
@@ -67,6 +72,16 @@ class CellCost(NamedTuple):
     products: Sequence[tuple[int, int]]  # the operand widths of each product of two variables
     limited_bits: int
     state_bits: int = 0
+
+
+class Training(NamedTuple):
+    """What a look-aside core needs of its cells. The times are upper bounds, in clock cycles."""
+
+    entry_bits: int  # of a real or imaginary part of R, as the cells give it to the solver
+    entry_fraction_bits: int
+    shortest_step: int  # between two snapshots of one channel
+    relaxed_step: int  # the same, without lowering the clock frequency
+    row_latency: int  # of one row of an array that is not folded
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +124,11 @@ class CellFormats(ABC):
     @abstractmethod
     def leak_word(self) -> LeakWord:
         """The word from which a steerable core's error bar learns the present memory."""
+
+    @property
+    @abstractmethod
+    def training(self) -> Training:
+        """The format of R, and the cells' timing, from which the weights' schedule follows."""
 
     @abstractmethod
     def roundings(self, memory: float) -> Roundings:

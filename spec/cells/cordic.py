@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE, chosen, growth_bits, to_fixed
 
-from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing
+from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing, Training
 
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec
@@ -84,7 +84,7 @@ class CordicFormats(CellFormats):
             turned_bits=bits + turned,
             state_bits=bits + min(turned, headroom + 1),
             rotator_bits=bits + rotator,
-            gain_bits=inputs + growth_bits(memory) + 3 + guard * (not spec.steerable),
+            gain_bits=inputs + growth_bits(memory) + 3 + sizing.forgetting_guard_bits,
             output_gain_bits=inputs + growth_bits(spec.adaptive_rows) + 4 + guard,
         )
 
@@ -106,6 +106,18 @@ class CordicFormats(CellFormats):
     def leak_word(self) -> LeakWord:
         unity = 2.0**self.gain_bits / self.gain
         return LeakWord("state_gain", round(unity), unity / 2)
+
+    @property
+    def training(self) -> Training:
+        # A product is a tree of adders, and a row is three rotators in series.
+        product = max(self.gain_bits, self.output_gain_bits).bit_length()
+        return Training(
+            entry_bits=self.state_bits,
+            entry_fraction_bits=self.sizing.fraction_bits,
+            shortest_step=self.fewest_ticks + product + 3,
+            relaxed_step=self.stages + product + 3,
+            row_latency=3 * self.stages + product + 8,
+        )
 
     def roundings(self, memory: float) -> Roundings:
         rows, scale = self.sizing.spec.adaptive_rows, self.gain**-2

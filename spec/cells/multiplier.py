@@ -13,8 +13,9 @@ from nullsteer.spec.arithmetic.bits import (
     growth_bits,
     to_fixed,
 )
+from nullsteer.spec.arithmetic.root_table import root_table
 
-from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing
+from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing, Training
 
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec
@@ -59,8 +60,9 @@ class MultiplierFormats(CellFormats):
         operand_bits = inputs + sizing.headroom_bits + operand_fraction
         # The rounding of s meets R, of up to sqrt(memory) full scales; 1 - c is about 1 / memory.
         accurate = max(inputs + growth_bits(math.sqrt(memory)) + 2, growth_bits(memory) + 8)
-        # Unless the core freezes, the operands' rounding outweighs this by a bit.
-        guarded = guard if spec.freeze else max(0, guard - 1)
+        # Unless the core freezes, the operands' rounding outweighs this: by a bit in the outputs
+        # of an inline core, and by four in R, which is all that a look-aside core uses.
+        guarded = guard if spec.freeze else max(0, guard - (4 if spec.lookaside else 1))
         coefficient, unguarded = (
             chosen(given.coefficient_bits, max(DSP_BITS, accurate + bits)) for bits in (guarded, 0)
         )
@@ -70,7 +72,7 @@ class MultiplierFormats(CellFormats):
         )
         # One step's decay of R's smallest operand must still move its lowest bit.
         state_low = min(growth_bits(memory) + 1, coefficient - 3)
-        decay_bits = inputs + growth_bits(memory) + shrink + 1 + guard * (not spec.steerable)
+        decay_bits = inputs + growth_bits(memory) + shrink + 1 + sizing.forgetting_guard_bits
         return cls(
             sizing=sizing,
             gamma_fraction_bits=root - 1,
@@ -139,6 +141,17 @@ class MultiplierFormats(CellFormats):
     @property
     def leak_word(self) -> LeakWord:
         return LeakWord("decay", 0, 2.0**self.decay_bits)
+
+    @property
+    def training(self) -> Training:
+        polynomial = 2 * len(root_table(self.root_bits).rows[0])
+        return Training(
+            entry_bits=self.state_bits + 1,  # r is kept as an unsigned mantissa
+            entry_fraction_bits=self.operand_fraction_bits + self.state_bits - self.operand_bits,
+            shortest_step=1,
+            relaxed_step=2,
+            row_latency=42 + polynomial,
+        )
 
     def roundings(self, memory: float) -> Roundings:
         operand = 4.0**self.carried_bits

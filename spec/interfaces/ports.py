@@ -38,6 +38,7 @@ class Ports:
     input_user_bits: int
     bar_bits: int  # of one beam; 0 without error bars
     channel_bits: int
+    snapshots_per_beat: int = 1  # the earliest is lowest in `tdata`, and they share `tuser`
 
     @classmethod
     def of(cls, spec: Spec) -> "Ports":
@@ -51,6 +52,7 @@ class Ports:
             input_user_bits=1 + spec.freeze,
             bar_bits=BAR_BITS * spec.error_bar,
             channel_bits=(spec.channels - 1).bit_length(),
+            snapshots_per_beat=spec.snapshots_per_clock,
         )
 
     @property
@@ -63,11 +65,11 @@ class Ports:
 
     @property
     def input_data_bits(self) -> int:
-        return 2 * self.sensors * self.input_lane_bits
+        return 2 * self.sensors * self.input_lane_bits * self.snapshots_per_beat
 
     @property
     def output_data_bits(self) -> int:
-        return 2 * self.beams * self.output_lane_bits
+        return 2 * self.beams * self.output_lane_bits * self.snapshots_per_beat
 
     @property
     def channel_offset(self) -> int:
@@ -78,18 +80,20 @@ class Ports:
         return self.channel_offset + self.channel_bits
 
     def pack_snapshots(self, snapshots: ArrayLike) -> NDArray[np.uint8]:
-        """Return `s_axis_tdata` for each row of complex ADC codes, as little-endian bytes."""
-        codes = np.ascontiguousarray(snapshots, complex).reshape(-1, self.sensors)
+        """Return `s_axis_tdata` for rows of complex ADC codes, as little-endian bytes."""
+        codes = np.ascontiguousarray(snapshots, complex)
+        codes = codes.reshape(-1, self.sensors * self.snapshots_per_beat)
         return _lanes(codes.view(float).astype(np.int64), self.input_lane_bits)
 
     def pack_results(self, words: NDArray[np.int64]) -> NDArray[np.uint8]:
         """Return `m_axis_tdata` for words of shape (n, beams, 2), as little-endian bytes."""
-        return _lanes(words.reshape(-1, 2 * self.beams), self.output_lane_bits)
+        beats = words.reshape(-1, 2 * self.beams * self.snapshots_per_beat)
+        return _lanes(beats, self.output_lane_bits)
 
     def unpack_results(self, data: NDArray[np.uint8]) -> NDArray[np.int64]:
         """The inverse of `pack_results`. It reads whole lanes, to expose wrong padding."""
         lane_bytes = self.output_lane_bits // 8
-        padded = np.zeros((len(data), self.beams, 2, 8), np.uint8)
+        padded = np.zeros((len(data) * self.snapshots_per_beat, self.beams, 2, 8), np.uint8)
         padded[..., 8 - lane_bytes :] = data.reshape(-1, self.beams, 2, lane_bytes)
         return padded.view("<i8")[..., 0] >> (64 - self.output_lane_bits)
 
@@ -121,31 +125,33 @@ def port_descriptions(spec: Spec) -> dict[str, str]:
     """Say what each Verilog port does. The Verilog's comments and the datasheet both use this."""
     ports = Ports.of(spec)
 
-    def packing(of: str, bits: int, lane_bits: int) -> str:
+    def packing(noun: str, of: str, bits: int, lane_bits: int) -> str:
+        count = ports.snapshots_per_beat
+        whole = f"{count} {noun}s, with the earliest lowest" if count > 1 else f"One {noun}"
         return (
-            f"I then Q of each {of}, with {of} 0 lowest. Each is a {bits}-bit two's complement "
-            f"number{f' in a {lane_bits}-bit lane' if lane_bits > bits else ''}."
+            f"{whole}: I then Q of each {of}, with {of} 0 lowest. Each is a {bits}-bit two's "
+            f"complement number{f' in a {lane_bits}-bit lane' if lane_bits > bits else ''}."
         )
 
-    snapshot = packing("sensor", ports.input_bits, ports.input_lane_bits)
-    result = packing("beam", ports.output_bits, ports.output_lane_bits)
+    snapshot = packing("snapshot", "sensor", ports.input_bits, ports.input_lane_bits)
+    result = packing("result", "beam", ports.output_bits, ports.output_lane_bits)
     bars = f" Above it is the {BAR_BITS}-bit error bar of each beam." * spec.error_bar
+    refusal = ": the latest weights overflowed, and safe ones are in use" * spec.lookaside
     channel = " The top bits are the channel number." * (spec.channels > 1)
     return {
         "aclk": "Clock. All other ports are synchronous to its rising edge.",
         "aresetn": "Synchronous reset, active low. One clock cycle is enough.",
-        "s_axis_tdata": f"One snapshot: {snapshot}",
+        "s_axis_tdata": snapshot,
         "s_axis_tvalid": "The snapshot is valid.",
         "s_axis_tready": "The core accepts the snapshot in this cycle if it is valid.",
         "s_axis_tlast": "Passed to m_axis_tlast with the result. It has no other effect.",
         "s_axis_tuser": "Bit 0 restarts adaptation with this snapshot."
         + " Bit 1 freezes the weights for this snapshot." * spec.freeze,
-        "m_axis_tdata": f"One result: {result} "
-        f"Multiply by 2^-{ports.output_frac_bits} to get input LSBs.",
+        "m_axis_tdata": f"{result} Multiply by 2^-{ports.output_frac_bits} to get input LSBs.",
         "m_axis_tvalid": "The result is valid. It is held until m_axis_tready is high.",
         "m_axis_tready": "The receiver accepts the result. Tie it high if it never stalls.",
         "m_axis_tlast": "The value of s_axis_tlast that came with this result's snapshot.",
-        "m_axis_tuser": f"Bit 0 is the saturation flag.{bars}{channel}",
+        "m_axis_tuser": f"Bit 0 is the saturation flag{refusal}.{bars}{channel}",
     } | {f"s_axi_{name}": f"AXI4-Lite. {text}" for name, text in _CONTROL_PORTS.items()}
 
 

@@ -2,18 +2,15 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
-import numpy as np
-
-from nullsteer.common.errors import InputError
 from nullsteer.common.version import VERSION
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import forgetting_words, settings_of
-from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
+from nullsteer.spec.lookaside.formats import LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.tables import loading_bits, loading_word, table_rows
 from nullsteer.spec.spec_file import dumps
 
 ADDRESS_BITS = 12  # one 4 KiB page, all of it decoded
@@ -21,7 +18,7 @@ WORD_BITS = 32
 WORD_BYTES = WORD_BITS // 8
 _IDENTITY = int.from_bytes(b"NSTR", "big")
 _MAP_FORMAT = 1
-_FORGETTING_START, _FORGETTING_STRIDE = 0x40, 0x10
+_FORGETTING_START, _FORGETTING_STRIDE, _LOADING_START = 0x40, 0x10, 0x70
 
 
 class Access(Enum):
@@ -103,9 +100,44 @@ STEERED_AT = Register(
     "steered_at",
     0x28,
     Access.READ,
-    "The number of snapshots before the one at which the last commit or restart took effect",
+    "The number of snapshots before the one at which a command last restarted the array",
 )
 TABLE = Register("table", 0x2C, Access.WRITE, "Receives the coefficient table, one word per write")
+
+# A look-aside core has the same registers, of which two have more bits, and three of its own.
+LOOKASIDE_CONTROL = replace(
+    CONTROL,
+    fields=_fields(
+        1,
+        restart=CONTROL.fields[0].meaning,
+        begin_table="Start loading a table for the beam in `beam`. Refused if there is no such beam",
+        commit_constraints="Solve for the loaded table from now on. Refused unless it is full",
+        commit_forgetting=CONTROL.fields[3].meaning,
+        clear_counts=CONTROL.fields[4].meaning,
+        commit_weights="Hold the weights in the loaded table from now on. Refused unless it is full",
+        commit_loading="Solve with the written loading from now on",
+        lock_weights="Keep the weights in use for reading, and return `weights` to their first word",
+    ),
+)
+LOOKASIDE_STATUS = replace(
+    STATUS,
+    fields=_fields(
+        1,
+        pending="A commit or a restart has not yet reached the weights in use",
+        table_full=STATUS.fields[1].meaning,
+        draining="Always 0, because a table write never waits",
+        refused=STATUS.fields[3].meaning,
+        saturated=STATUS.fields[4].meaning,
+        steered="The solver has started on a loaded table, for at least one beam",
+    ),
+)
+BEAM = Register("beam", 0x30, Access.READ_WRITE, "The beam that begin_table is for", bits=8)
+WEIGHTS = Register("weights", 0x34, Access.READ, "Gives the locked weights, one word per read")
+WEIGHT_SETS = Register("weight_sets", 0x38, Access.READ, "Sets of weights switched in, modulo 2^32")
+
+
+def control_register(spec: Spec) -> Register:
+    return LOOKASIDE_CONTROL if spec.lookaside else CONTROL
 
 
 def words_for(bits: int) -> int:
@@ -117,7 +149,12 @@ def words_per_coefficient(spec: Spec) -> int:
 
 
 def table_words(spec: Spec) -> int:
-    return 2 * spec.reduced.coefficients.size * words_per_coefficient(spec)
+    """Return the length of the table: the whole of an inline core's, or else that of one beam."""
+    if spec.lookaside:
+        coefficients = spec.channels * table_rows(spec) * (spec.sensors + 1)
+    else:
+        coefficients = spec.reduced.coefficients.size
+    return 2 * coefficients * words_per_coefficient(spec)
 
 
 def design_hash(spec: Spec) -> int:
@@ -129,22 +166,37 @@ def design_hash(spec: Spec) -> int:
 def forgetting_registers(spec: Spec) -> dict[str, list[Register]]:
     """Return, for each forgetting word, the registers that hold it, lowest bits first."""
     built_in = settings_of(spec).forgetting
-    registers: dict[str, list[Register]] = {}
-    for number, (name, meaning, bits, *_) in enumerate(forgetting_words(spec)):
-        parts = _split(built_in[name], words_for(bits))
-        registers[name] = [
-            Register(
-                f"{name}_{part}" if part else name,
-                _FORGETTING_START + number * _FORGETTING_STRIDE + part * WORD_BYTES,
-                Access.READ_WRITE,
-                f"Shadow register for a forgetting word: {meaning}"
-                + (f" (from bit {part * WORD_BITS})" if part else ""),
-                reset=reset,
-                bits=min(WORD_BITS, bits - part * WORD_BITS),
-            )
-            for part, reset in enumerate(parts)
-        ]
-    return registers
+    return {
+        name: _shadow_registers(
+            name,
+            _FORGETTING_START + number * _FORGETTING_STRIDE,
+            f"a forgetting word: {meaning}",
+            bits,
+            built_in[name],
+        )
+        for number, (name, meaning, bits, *_) in enumerate(forgetting_words(spec))
+    }
+
+
+def loading_registers(spec: Spec) -> list[Register]:
+    """Return the registers for a look-aside core's loading, lowest bits first."""
+    meaning = f"the diagonal loading, in input LSBs rms with {LOADING_FRACTION_BITS} fraction bits"
+    word = loading_word(spec.loading)
+    return _shadow_registers("loading", _LOADING_START, meaning, loading_bits(spec), word)
+
+
+def _shadow_registers(name: str, start: int, meaning: str, bits: int, word: int) -> list[Register]:
+    return [
+        Register(
+            f"{name}_{part}" if part else name,
+            start + part * WORD_BYTES,
+            Access.READ_WRITE,
+            f"Shadow register for {meaning}" + (f" (from bit {part * WORD_BITS})" if part else ""),
+            reset=reset,
+            bits=min(WORD_BITS, bits - part * WORD_BITS),
+        )
+        for part, reset in enumerate(split_word(word, words_for(bits)))
+    ]
 
 
 def register_map(spec: Spec) -> list[Register]:
@@ -164,7 +216,7 @@ def register_map(spec: Spec) -> list[Register]:
         beams="The number of beams",
         input_bits="The width of each of I and Q",
     )
-    sizes = (spec.sensors, len(spec.constraints), spec.beams, spec.input_bits)
+    sizes = (spec.sensors, table_rows(spec), spec.beams, spec.input_bits)
     constants = [
         ("id", '"NSTR" in ASCII', (), _IDENTITY),
         (
@@ -178,45 +230,21 @@ def register_map(spec: Spec) -> list[Register]:
         ("channels", "The number of interleaved channels", (), spec.channels),
         ("table_words", "The number of bus words in the coefficient table", (), table_words(spec)),
     ]
+    others = [CONTROL, STATUS, SNAPSHOTS, SATURATIONS, STEERED_AT, TABLE]
+    others += [register for parts in forgetting_registers(spec).values() for register in parts]
+    if spec.lookaside:
+        others[:2] = LOOKASIDE_CONTROL, LOOKASIDE_STATUS
+        others += [BEAM, WEIGHTS, WEIGHT_SETS, *loading_registers(spec)]
     return [
         *(
             Register(name, index * WORD_BYTES, Access.CONSTANT, meaning, fields, value)
             for index, (name, meaning, fields, value) in enumerate(constants)
         ),
-        *(CONTROL, STATUS, SNAPSHOTS, SATURATIONS, STEERED_AT, TABLE),
-        *(register for parts in forgetting_registers(spec).values() for register in parts),
+        *sorted(others, key=lambda register: register.address),
     ]
 
 
-def register_writes(
-    spec: Spec, constraints: Sequence[Constraint] | None = None, forgetting: float | None = None
-) -> list[tuple[int, int]]:
-    """Return the (address, word) writes that steer the core built from `spec`, in order.
-
-    What is not given stays as it is; with neither, the core just restarts. The last write commits.
-    Raises `InputError` for constraints or forgetting that the built core cannot hold.
-    """
-    if not spec.steerable:
-        raise InputError('this core has no registers. Set control = "axi4-lite" in [hardware].')
-    settings = settings_of(spec, constraints, forgetting)
-    writes: list[tuple[int, int]] = []
-    commands = []
-    if constraints is not None:
-        words = settings.coefficients >> formats_of(spec).register_drop
-        halves = np.ascontiguousarray(words, "<i8").reshape(-1, 1).view("<u4")
-        table = halves[:, : words_per_coefficient(spec)].ravel().tolist()
-        writes.append((CONTROL.address, CONTROL.mask("begin_table")))
-        writes += [(TABLE.address, word) for word in table]
-        commands.append("commit_constraints")
-    if forgetting is not None:
-        for name, registers in forgetting_registers(spec).items():
-            parts = _split(settings.forgetting[name], len(registers))
-            writes += [(each.address, word) for each, word in zip(registers, parts, strict=True)]
-        commands.append("commit_forgetting")
-    return [*writes, (CONTROL.address, CONTROL.mask(*commands or ["restart"]))]
-
-
-def _split(value: int, count: int) -> list[int]:
+def split_word(value: int, count: int) -> list[int]:
     return [(value >> (part * WORD_BITS)) % 2**WORD_BITS for part in range(count)]
 
 

@@ -14,7 +14,7 @@ from nullsteer.common.files import PathLike, new_files
 from nullsteer.common.outputs import check_outputs, check_unedited, manifest_text, modified_later
 from nullsteer.common.processes import tool_failure
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.beamformer import core_timing, schedule_of
+from nullsteer.hdl.beamformer import cell_kinds, core_timing
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.hdl.board.top import BoardTop
 from nullsteer.spec import InputError, NullsteerError, Spec
@@ -89,7 +89,7 @@ def build(
         routed = None
         if target.nextpnr:
             try:
-                units = [unit.name for unit in schedule_of(spec).units]
+                units = list(cell_kinds(spec))
                 routed = run_plan(Path(scratch), _top(spec), target, part, clock_mhz, units, watch)
             except nextpnr.DoesNotFit as overflow:
                 raise NullsteerError(

@@ -11,7 +11,7 @@ from nullsteer.common import values
 from nullsteer.common.files import PathLike
 from nullsteer.common.progress import Progress
 from nullsteer.common.version import VERSION
-from nullsteer.hdl.beamformer import schedule_of
+from nullsteer.hdl.beamformer import cell_counts, cell_kinds
 from nullsteer.hdl.cells import cell_hardware
 from nullsteer.hdl.export import verilog
 from nullsteer.spec import InputError, NullsteerError, Spec
@@ -33,7 +33,7 @@ _KEPT = (
 
 def kept_files(spec: Spec, folder: PathLike) -> list[Path]:
     """Return every file that `Job.run` can leave in `folder`."""
-    statistics = (f"stat_{kind}.json" for kind in (yosys.WHOLE, *schedule_of(spec).cell_counts()))
+    statistics = (f"stat_{kind}.json" for kind in (yosys.WHOLE, *cell_counts(spec)))
     return [Path(folder, name) for name in (*_KEPT, *statistics)]
 
 
@@ -100,7 +100,7 @@ class Job:
             flow,
             flow.versions(),
             spec.name,
-            {unit.name: unit.kind.__name__ for unit in schedule_of(spec).units},
+            cell_kinds(spec),
             cell_hardware(spec).WITHOUT_CONSTANTS,
             verilog.emit(spec),
             None if flow.seed is None else harness_rtlil(spec),

@@ -125,7 +125,7 @@ def test_no_state_turns_denormal():
     snapshots[100:, :2] = 0
     exact = Exact(spec)
     exact.process(snapshots)
-    state = np.abs(np.append(exact._triangles.view(float), exact._energies))
+    state = np.abs(np.append(exact._core._triangles.view(float), exact._core._energies))
     assert state[state > 0].min() > np.finfo(float).tiny
 
 

@@ -5,8 +5,8 @@ from amaranth.sim import Simulator
 
 from nullsteer.hdl.beamformer import schedule_of
 from nullsteer.hdl.bus.axi_lite import OKAY, SLVERR
-from nullsteer.hdl.bus.registers import Registers
-from nullsteer.hdl.bus.table_loader import drain_clocks
+from nullsteer.hdl.inline.registers import Registers
+from nullsteer.hdl.inline.table_loader import drain_clocks
 from nullsteer.spec import Constraint, Precision, register_writes
 from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.interfaces.registers import (

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nullsteer.golden import Model
-from nullsteer.hdl.beamformer import schedule_of
+from nullsteer.hdl.beamformer import schedules_of
 from nullsteer.hdl.cells import final
 from nullsteer.hdl.export import verilog
 from nullsteer.sim import verify
@@ -39,9 +39,9 @@ def broken_final_cell(monkeypatch):
     """It drops the lowest bit of its result."""
     product = final.product
     monkeypatch.setattr(final, "product", lambda *given: product(*given).map(lambda v: v & ~1))
-    schedule_of.cache_clear()
+    schedules_of.cache_clear()
     yield
-    schedule_of.cache_clear()
+    schedules_of.cache_clear()
 
 
 def test_a_broken_cell_fails_with_both_values_and_a_waveform(broken_final_cell, tmp_path):

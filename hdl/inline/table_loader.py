@@ -5,6 +5,7 @@ from amaranth.lib import wiring
 
 from nullsteer.hdl.array.schedule import Schedule
 from nullsteer.hdl.cells.constraint import coefficient_cell, write_bus
+from nullsteer.hdl.pipeline.counters import odometer
 from nullsteer.hdl.pipeline.timed import load
 from nullsteer.spec.interfaces.registers import WORD_BITS, words_per_coefficient
 
@@ -42,13 +43,8 @@ class TableLoader(wiring.Component):
         rewinds = self.rewind | self.switch
         # Three cascaded counters give the word within a coefficient, its index and its channel.
         counts = words_per_coefficient(spec), 2 * spec.reduced.coefficients[0].size, spec.channels
-        digits, carries = [], [self.push]
-        for name, count in zip(("part", "index", "channel"), counts, strict=True):
-            digit = Signal(range(count), name=f"next_{name}")
-            last = digit == count - 1
-            load(m, digit, Mux(rewinds | last, 0, digit + 1), rewinds | carries[-1])
-            digits.append(digit)
-            carries.append(carries[-1] & last)
+        names = ("next_part", "next_index", "next_channel")
+        digits, carries = odometer(m, dict(zip(names, counts, strict=True)), self.push, rewinds)
         m.d.sync += self.full.eq(~rewinds & (self.full | carries[-1]))
 
         lower = Signal(WORD_BITS * (counts[0] - 1), name="low_word", reset_less=True)

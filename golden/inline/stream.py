@@ -1,10 +1,7 @@
-"""The inline architecture: every snapshot passes through the whole array."""
+"""The loop that passes each snapshot through the whole array."""
 
-import zlib
 from collections.abc import Callable
 from functools import cache
-from importlib import import_module
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +9,13 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Flags
+from nullsteer.golden.arithmetic.compiling import compiled_loop
+from nullsteer.golden.arithmetic.fixed import Words
+from nullsteer.golden.cells.constraint import constraint_rows
+from nullsteer.golden.cells.error_bar import BarEstimator, Levels, error_bar_step
+from nullsteer.golden.cells.final import final_cell
+from nullsteer.golden.cells.frame import Frame
 from nullsteer.spec.arithmetic.error_bar import UNTRUSTWORTHY
-
-from .arithmetic.compiling import compiled
-from .arithmetic.fixed import Words
-from .cells.constraint import constraint_rows
-from .cells.error_bar import BarEstimator, Levels, error_bar_step
-from .cells.final import final_cell
-from .cells.frame import Frame
-
-# The packages whose functions and constants are compiled into the loop.
-_COMPILED = ("golden", "golden.arithmetic", "golden.cells", "spec.arithmetic")
 
 
 class State(NamedTuple):
@@ -123,9 +116,4 @@ def _stream_through(adaptive_rows: Callable[..., int]) -> Callable[..., Any]:
 def streamer(adaptive_rows: Callable[..., int], interpreted: bool) -> Callable[..., Any]:
     """Return the loop over a chunk: compiled, or the same source interpreted."""
     stream = _stream_through(adaptive_rows)
-    # Numba names its cache after the function, and would not notice a change in another file.
-    folders = (Path(import_module(f"nullsteer.{name}").__path__[0]) for name in _COMPILED)
-    sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
-    digest = zlib.crc32(b"".join(path.read_bytes() for path in sources))
-    stream.__qualname__ = f"{adaptive_rows.__module__}_{digest:08x}"
-    return stream if interpreted else compiled(stream, nogil=True)
+    return stream if interpreted else compiled_loop(stream, adaptive_rows.__module__)

@@ -1,0 +1,53 @@
+"""The integers in which one design's cells are computed, and the limits of its words."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from nullsteer.golden.arithmetic import double_word
+from nullsteer.golden.arithmetic.fixed import ENERGY, WORD_KINDS, Words, words
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+
+from . import cell_model
+
+
+class CellArithmetic:
+    """`other_products` is the width of any product outside the adaptive rows."""
+
+    def __init__(self, spec: Spec, compiled: bool, other_products: int = 0) -> None:
+        self._formats = formats = formats_of(spec)
+        self.cells = cells = cell_model(spec)
+        widest_word = max(
+            cells.widest_word(formats, formats.cells),
+            formats.word_bits + 3,
+            formats.cells.gamma_fraction_bits + 5,
+        )
+        widest_product = max(cells.widest_product(formats, formats.cells), other_products)
+        self.double = widest_product > 63 or None
+        self.interpreted = not compiled or widest_word > 63 or widest_product >= double_word.BITS
+        state_bits, energy_bits, omitted = cells.state_widths(formats, formats.cells)
+        self._bits = (formats.word_bits, state_bits, energy_bits, formats.output_bits)
+        self._omitted = [omitted * (kind == ENERGY) for kind in range(len(WORD_KINDS))]
+        widths = zip(self._bits, self._omitted, strict=True)
+        self.overflow_levels = self.words([1 << (bits - omitted - 1) for bits, omitted in widths])
+
+    def words(self, values: ArrayLike) -> Words:
+        return words(values, self.interpreted)
+
+    def new_peaks(self) -> Words:
+        return self.words([0] * len(WORD_KINDS))
+
+    def constants(self, forgetting: dict[str, int]) -> Any:
+        formats = self._formats
+        return self.cells.constants(
+            formats, formats.cells, forgetting, self.double, self.interpreted
+        )
+
+    def usage(self, peaks: Words) -> dict[str, tuple[int, int]]:
+        sizes = zip(peaks, self._omitted, self._bits, strict=True)
+        return {
+            kind: (int(peak).bit_length() + omitted + 1, bits)
+            for kind, (peak, omitted, bits) in zip(WORD_KINDS, sizes, strict=True)
+            if bits > 1
+        }

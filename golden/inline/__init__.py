@@ -1,0 +1,1 @@
+"""The inline architecture, in which every snapshot passes through the array."""

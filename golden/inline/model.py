@@ -1,0 +1,155 @@
+"""The bit-exact model of an inline core."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.common.arrays import Complex, Flags
+from nullsteer.golden.cells.arithmetic import CellArithmetic
+from nullsteer.golden.cells.error_bar import bar_estimator
+from nullsteer.golden.cells.frame import Frame
+from nullsteer.golden.results import Results
+from nullsteer.golden.unconstrained import back_substitute, sensor_weights
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.arithmetic.settings import Settings, settings_of
+from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.reduction import Reduced
+from nullsteer.spec.steering import Steering
+
+from .stream import Chunk, State, streamer
+
+# Python cannot act on Ctrl-C inside compiled code, so one call is kept to this many cell updates.
+_CELLS_PER_CALL = 2**20
+
+
+class InlineModel:
+    """`Model` documents the methods."""
+
+    def __init__(self, spec: Spec, compiled: bool) -> None:
+        self.spec = spec
+        self._formats = formats = formats_of(spec)
+        other_products = max(
+            formats.input_bits + formats.constraint_bits + 1,
+            formats.word_bits + formats.cells.gamma_fraction_bits + 5,
+        )
+        self.arithmetic = arithmetic = CellArithmetic(spec, compiled, other_products)
+        self._cells, self._words = arithmetic.cells, arithmetic.words
+        rows = spec.adaptive_rows
+        cells = np.zeros((spec.channels, rows, rows + spec.beams, self._cells.CELL_WORDS), int)
+        self._state = State(
+            cells=self._words(cells),
+            held=self._words(cells),
+            silence=np.zeros(spec.channels, np.int64),
+            saturated=np.zeros(spec.channels, bool),
+            next_loaded=np.zeros(spec.channels, np.int64),
+            peaks=arithmetic.new_peaks(),
+            step_peaks=arithmetic.new_peaks(),
+            residuals=np.zeros((spec.channels, spec.beams), np.int64),
+            held_residuals=np.zeros((spec.channels, spec.beams), np.int64),
+        )
+        self._since_restart = 0
+        self._pending: Settings | None = None
+        self._apply(settings_of(spec))
+
+    def process(self, samples: NDArray[np.int64], restarts: Flags, frozen: Flags) -> Results:
+        parts: list[Results] = []
+        start = 0
+        most = max(1, _CELLS_PER_CALL // self._state.cells[0, ..., 0].size)
+        while start < len(samples) or not parts:
+            stop = min(len(samples), start + most)
+            if self._pending is not None and start < stop:
+                if restarts[start] or self._since_restart % self.spec.channels == 0:
+                    self._apply(self._pending)
+                    restarts[start], self._pending = True, None
+                else:
+                    stop = start + 1
+            parts.append(self._run(samples[start:stop], restarts[start:stop], frozen[start:stop]))
+            start = stop
+        return Results.join(parts)
+
+    def steer(self, steering: Steering) -> None:
+        constraints, forgetting = steering.constraints, steering.forgetting
+        new, old = settings_of(self.spec, constraints, forgetting), self._pending or self._settings
+        self._pending = Settings(
+            (old if constraints is None else new).coefficients,
+            (old if forgetting is None else new).forgetting,
+            (old if forgetting is None else new).forgetting_factor,
+        )
+
+    def weights(self) -> Complex:
+        """Back-substitute on the R that a frozen snapshot would meet, which outlasts a silence."""
+        formats = self._formats
+        coefficients = self._settings.coefficients.astype(float).view(complex)[..., 0]
+        coefficients *= 2.0**-formats.constraint_fraction_bits
+        coefficients[..., self.spec.adaptive_rows :] /= formats.cells.beam_scale
+        reduced = Reduced(self.spec.reduced.order, coefficients)
+        return sensor_weights(reduced, back_substitute(self._triangles()))
+
+    def undetermined(self) -> Flags:
+        diagonals = np.diagonal(self._triangles(), axis1=1, axis2=2)
+        return np.asarray(np.abs(diagonals).min(axis=1) < 2.0**self._formats.fraction_bits)
+
+    def faded(self) -> Flags:
+        # Loading goes on changing the weights in a silence, so no copy of R is held. R shrinks but
+        # its rounding errors do not, and only the guard bits of `freeze` make up for some of that.
+        spare_bits = self._formats.guard_bits * self.spec.freeze / 2
+        lost_bits = -self._state.silence * np.log2(self._settings.forgetting_factor) / 2
+        return np.asarray((lost_bits > spare_bits + 0.5) & (self.spec.loading > 0))
+
+    def word_usage(self) -> dict[str, tuple[int, int]]:
+        return self.arithmetic.usage(self._state.peaks)
+
+    def _triangles(self) -> Complex:
+        state = self._state
+        holding = (state.silence > 0) & (not self.spec.loading)
+        cells = np.where(holding[:, None, None, None], state.held, state.cells)
+        triangles: Complex = self._cells.triangles(self._constants, cells)
+        triangles[self._since_restart :] = 0  # channels that a restart has yet to reach
+        return triangles
+
+    def _apply(self, settings: Settings) -> None:
+        formats = self._formats
+        self._settings = settings
+        self._constants = self.arithmetic.constants(settings.forgetting)
+        self._bars = bar_estimator(self.spec, settings.forgetting)
+        self._frame = Frame(
+            double=self.arithmetic.double,
+            word_bits=formats.word_bits,
+            fraction_bits=formats.fraction_bits,
+            output_bits=formats.output_bits,
+            output_drop=formats.output_drop,
+            offset=formats.word_offset,
+            constraint_drop=formats.constraint_fraction_bits - formats.fraction_bits,
+            gamma_bits=formats.cells.gamma_fraction_bits,
+            least_gamma=1 << formats.least_gamma_bit,
+            loading=settings.forgetting.get("loading", 0),
+            order=self.spec.reduced.order,
+            coefficients=self._words(np.ascontiguousarray(settings.coefficients)),
+            overflow_levels=self.arithmetic.overflow_levels,
+        )
+
+    def _run(self, samples: NDArray[np.int64], restart: Flags, frozen: Flags) -> Results:
+        spec, count = self.spec, len(samples)
+        index = np.arange(count)
+        age = index - np.maximum.accumulate(np.where(restart, index, -self._since_restart))
+        self._since_restart = int(age[-1]) + 1 if count else self._since_restart
+        chunk = Chunk(
+            samples=self._words(samples),
+            channel=age % spec.channels,
+            restart=age < spec.channels,
+            frozen=frozen,
+            words=self._words(np.zeros((count, spec.beams, 2), int)),
+            saturated=np.zeros(count, bool),
+            bar_codes=np.zeros((count, spec.beams), np.int64),
+        )
+        x = self._words(np.zeros((spec.sensors, 2), int))
+        z = self._words(np.zeros((3, spec.adaptive_rows + spec.beams + 1), int)).T
+        stream = streamer(self._cells.adaptive_rows, self.arithmetic.interpreted)
+        stream(self._frame, self._constants, self._bars, self._state, chunk, x, z)
+        return Results(
+            Ports.of(spec),
+            words=chunk.words.astype(np.int64),
+            saturated=chunk.saturated,
+            channel=chunk.channel,
+            bar_codes=chunk.bar_codes,
+        )

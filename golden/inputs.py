@@ -1,0 +1,71 @@
+"""Checks a chunk of snapshots, and the restart and freeze flags that come with it."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nullsteer.common.arrays import Complex, Flags
+from nullsteer.common.errors import InputError
+from nullsteer.spec.design import Spec
+
+_LARGEST = 1e100
+
+
+def checked_flags(name: str, flags: ArrayLike | None, count: int) -> Flags:
+    """Return a copy of the flags, or all false if there are none."""
+    checked = np.zeros(count, bool) if flags is None else np.array(flags, bool)
+    if checked.shape != (count,):
+        raise InputError(
+            f"{name} has shape {checked.shape}, but there are {count} snapshots. "
+            "Give one flag for each snapshot."
+        )
+    return checked
+
+
+def checked_snapshots(snapshots: ArrayLike, sensors: int) -> Complex:
+    # A read-only array would make Numba compile a second version.
+    rows = np.require(snapshots, complex, ["C", "W"])
+    if rows.ndim != 2 or rows.shape[1] != sensors:
+        raise InputError(
+            f"the snapshots have shape {rows.shape}, but the spec has {sensors} sensors. "
+            "Give one snapshot per row, and one sensor per column."
+        )
+    parts = rows.view(float)
+    if len(rows) and not (parts.min() > -_LARGEST and parts.max() < _LARGEST):
+        row, column = np.argwhere(~(np.abs(parts) < _LARGEST))[0]
+        raise InputError(
+            f"snapshot {row}, sensor {column // 2} is {rows[row, column // 2]}. "
+            f"Give finite values below {_LARGEST:g}."
+        )
+    return rows
+
+
+def checked_codes(codes: ArrayLike, spec: Spec) -> NDArray[np.int64]:
+    """Return complex ADC codes as n x q x (I, Q)."""
+    snapshots = np.ascontiguousarray(codes, complex)
+    if snapshots.ndim != 2 or snapshots.shape[1] != spec.sensors:
+        raise InputError(
+            f"the data has shape {snapshots.shape}. "
+            f"Give one snapshot per row, with {spec.sensors} columns."
+        )
+    parts = snapshots.view(float).reshape(*snapshots.shape, 2)
+    top = 2 ** (spec.input_bits - 1)
+    wrong = np.clip(np.rint(parts), -top, top - 1) != parts
+    if wrong.any():
+        row, sensor, _ = np.argwhere(wrong)[0]
+        raise InputError(
+            f"snapshot {row}, sensor {sensor} is {snapshots[row, sensor]}, which is not a "
+            f"{spec.input_bits}-bit ADC code. Scale and round the data first."
+        )
+    return parts.astype(np.int64)
+
+
+def beat_flags(name: str, flags: Flags, lanes: int, first: int = 0) -> Flags:
+    """Return the flag of each beat of `lanes` snapshots. The first is snapshot number `first`."""
+    inside = (first + np.arange(len(flags))) % lanes != 0
+    earlier = np.concatenate([flags[:1], flags[:-1]]) if name == "freeze" else False
+    for row in np.flatnonzero(inside & (flags != earlier))[:1]:
+        raise InputError(
+            f"{name} changes at snapshot {first + row}, but the {lanes} snapshots of a beat share "
+            f"their flags. Give a multiple of {lanes}."
+        )
+    return flags[~inside]

@@ -1,0 +1,101 @@
+"""The bit-exact model of a look-aside core."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.common.arrays import Complex, Flags
+from nullsteer.golden.arithmetic.fixed import OUTPUT, Words
+from nullsteer.golden.cells.arithmetic import CellArithmetic
+from nullsteer.golden.results import Results
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.arithmetic.settings import settings_of
+from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.lookaside.tables import built_in_weights, loading_word, weight_formats_of
+from nullsteer.spec.steering import Steering
+
+from . import solver
+from .stream import LookasideStream, Picks, WeightSet
+from .training import TrainingArray, Triangles
+
+_FLOAT_BITS = 53
+
+
+class LookasideModel(LookasideStream):
+    """`Model` documents the methods. Weights are held as mantissas shifted by their exponent."""
+
+    def __init__(self, spec: Spec, compiled: bool) -> None:
+        mantissas, exponents = built_in_weights(spec)
+        super().__init__(spec, (mantissas << exponents[..., None, None]).astype(object))
+        self._formats, self.arithmetic = weight_formats_of(spec), CellArithmetic(spec, compiled)
+        self._array = TrainingArray(spec, self.arithmetic)
+        self._copy: Triangles | None = None
+
+    def process(self, samples: NDArray[np.int64], restarts: Flags, frozen: Flags) -> Results:
+        spec, count = self.spec, len(samples)
+        words, saturated = np.empty((count, spec.beams, 2), np.int64), np.empty(count, bool)
+        channel, part = np.empty(count, np.int64), slice(0, 0)
+        for ages in self._stretches(samples, restarts, frozen):
+            part = slice(part.stop, part.stop + len(ages))
+            channel[part] = np.arange(ages.start, ages.stop) % spec.channels
+            words[part] = self._filter(samples[part], ages)
+            saturated[part] = self._in_use.overflowed.any(axis=1)[channel[part]]
+        peaks = self._array.peaks
+        peaks[OUTPUT] = max(peaks[OUTPUT], int(np.maximum(words, ~words).max(initial=0)))
+        return Results(Ports.of(spec), words, saturated, channel, np.zeros_like(words[..., 0]))
+
+    def steer(self, steering: Steering) -> None:
+        settings_of(self.spec, forgetting=steering.forgetting)  # checks it
+        super().steer(steering)
+
+    def weights(self) -> Complex:
+        parts = np.ascontiguousarray(self._in_use.values, float)
+        return parts.view(complex)[..., 0] * 2.0**-self._formats.weight_fraction_bits
+
+    def undetermined(self) -> Flags:
+        if self._copy is None or self._loading:
+            return np.full(self.spec.channels, self._copy is None)
+        diagonals = np.abs(np.diagonal(self._copy.entries[..., 0], axis1=1, axis2=2))
+        one_lsb = 2.0 ** formats_of(self.spec).cells.training.entry_fraction_bits
+        return np.asarray(diagonals.min(axis=1) < one_lsb, bool)
+
+    def faded(self) -> Flags:
+        return np.zeros(self.spec.channels, bool)  # a silence is not learned from
+
+    def word_usage(self) -> dict[str, tuple[int, int]]:
+        return self.arithmetic.usage(self._array.peaks)
+
+    def _restart(self) -> None:
+        self._array.restart(settings_of(self.spec, forgetting=self._forgetting).forgetting)
+
+    def _train(self, picks: Picks) -> None:
+        self._array.train(picks)
+
+    def _copy_triangle(self) -> None:
+        self._copy = self._array.triangles()
+
+    def _solve(self) -> tuple[WeightSet, Words]:
+        assert self._copy is not None
+        formats, (entries, count_root, saturated) = self._formats, self._copy
+        drop = formats_of(self.spec).entry_drop
+        entries, count_root = (w << max(-drop, 0) >> max(drop, 0) for w in (entries, count_root))
+        loading = loading_word(self._loading) << formats.loading_shift
+        p, overflowed = solver.factor(formats, entries.transpose(3, 1, 2, 0), count_root, loading)
+        tables = np.array([table.words(formats) for table in self._tables], object)
+        tables = tables.transpose(4, 2, 3, 1, 0) << formats.table_shift
+        *found, beam_overflowed = solver.solve(formats, p, tables)
+        weights, quiescent = (solver.quantised(formats, w).transpose(2, 3, 1, 0) for w in found)
+        return WeightSet(weights, beam_overflowed | (overflowed | saturated)[:, None]), quiescent
+
+    def _filter(self, samples: NDArray[np.int64], ages: range) -> NDArray[np.int64]:
+        spec, formats, weights = self.spec, self._formats, self._in_use.values
+        # Each beam's two real outputs are products of [re, im] with [w_re, -w_im] and [w_im, w_re].
+        matrix = np.stack([weights * [1, -1], weights[..., ::-1]], axis=2)
+        matrix = matrix.reshape(spec.channels, 2 * spec.beams, 2 * spec.sensors)
+        rows = samples.reshape(len(samples), -1)
+        if formats.output_bits + formats.output_drop <= _FLOAT_BITS:  # then BLAS is exact
+            sums = self._filtered(rows, ages, matrix.astype(float)).astype(np.int64)
+        else:
+            sums = self._filtered(rows, ages, matrix)
+        sums = (sums + (1 << formats.output_drop >> 1)) >> formats.output_drop
+        return sums.reshape(len(samples), spec.beams, 2)

@@ -1,0 +1,144 @@
+"""The schedule of a look-aside core, which the bit-exact and the exact model both follow."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.common.arrays import Flags
+from nullsteer.golden.inputs import beat_flags
+from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.tables import BeamTable, built_in_tables
+from nullsteer.spec.lookaside.timetable import timetable_of
+from nullsteer.spec.steering import Steering
+
+
+class WeightSet(NamedTuple):
+    values: NDArray[Any]  # channels x beams x q, and in the bit-exact model x (re, im)
+    overflowed: Flags  # channels x beams
+
+
+class Picks(NamedTuple):
+    """The snapshots that the array is given. One that is not `learned` only clears its channel."""
+
+    rows: NDArray[Any]
+    channel: NDArray[np.int64]
+    learned: Flags
+    restart: Flags
+
+
+class Picker:
+    """Chooses one snapshot of each channel in each group, at a place that is dithered."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._channels, self._timetable = spec.channels, timetable_of(spec)
+        self.restart()
+
+    def restart(self) -> None:
+        self.age = 0  # the snapshots since the restart
+        self._place = 0  # in the next snapshot's group
+
+    def pick(self, rows: NDArray[Any], frozen: Flags) -> Picks:
+        timetable, age = self._timetable, self.age + np.arange(len(rows) + 1)
+        group, within = np.divmod(age, timetable.group_snapshots)
+        moves = timetable.moves(group[0], group[-1] - group[0])
+        places = np.cumsum(np.append(self._place, moves)) % timetable.train_every
+        self.age, self._place = int(age[-1]), int(places[-1])
+        at = np.flatnonzero((within // self._channels == places[group - group[0]])[:-1])
+        # Zeros say nothing about the interference, and learning them would only let R fade.
+        learned = ~frozen[at] & rows[at].any(axis=tuple(range(1, rows.ndim)))
+        used = learned | (group[at] == 0)
+        at = at[used]
+        return Picks(rows[at], age[at] % self._channels, learned[used], group[at] == 0)
+
+
+class LookasideStream(ABC):
+    """Keeps the weights in use, and calls on a subclass to train and to solve."""
+
+    def __init__(self, spec: Spec, quiescent: NDArray[Any]) -> None:
+        self.spec, self._timetable, self._picker = spec, timetable_of(spec), Picker(spec)
+        self._built_in = WeightSet(quiescent, np.zeros(quiescent.shape[:2], bool))
+        self._in_use = self._solved = self._built_in
+        self._tables, self._loading = list(built_in_tables(spec)), spec.loading
+        self._forgetting = spec.forgetting
+        self._new_tables: dict[int, BeamTable] = {}
+        self._changed = np.zeros(spec.beams, bool)  # the weights in use are for another table
+        self._steered, self._restart_due = False, True
+
+    def steer(self, steering: Steering) -> None:
+        self._new_tables |= steering.tables
+        self._loading = self._loading if steering.loading is None else steering.loading
+        self._forgetting = steering.forgetting or self._forgetting
+        self._restart_due |= steering.restarts
+
+    @abstractmethod
+    def _restart(self) -> None:
+        """Empty the array, and adopt `_forgetting`."""
+
+    @abstractmethod
+    def _train(self, picks: Picks) -> None: ...
+
+    @abstractmethod
+    def _copy_triangle(self) -> None: ...
+
+    @abstractmethod
+    def _solve(self) -> tuple[WeightSet, NDArray[Any]]:
+        """Return the weights for the copy of R, and the quiescent weights of `_tables`."""
+
+    def _stretches(self, rows: NDArray[Any], restarts: Flags, frozen: Flags) -> Iterator[range]:
+        """Train on the rows. Yield each stretch, as ages, while its weights are in use."""
+        spec, picker, period = self.spec, self._picker, self._timetable.weight_period
+        solver_start = self._timetable.solver_group * self._timetable.group_snapshots
+        frame = spec.channels * spec.snapshots_per_clock
+        for name, flags in (("restart", restarts), ("freeze", frozen)):
+            beat_flags(name, flags, spec.snapshots_per_clock, picker.age)
+        start, later_restarts = 0, np.append(np.flatnonzero(restarts), len(rows))
+        while start < len(rows):
+            if restarts[start] or (self._restart_due and picker.age % frame == 0):
+                self._begin()
+            position = picker.age % period
+            if position == 0:
+                self._switch()
+            elif position == solver_start:
+                self._start_solver()
+            length = (solver_start if position < solver_start else period) - position
+            length = min(length, frame - picker.age % frame) if self._restart_due else length
+            stop = min(start + length, later_restarts[later_restarts > start][0])
+            yield range(picker.age, picker.age + stop - start)
+            self._train(picker.pick(rows[start:stop], frozen[start:stop]))
+            start = stop
+
+    def _begin(self) -> None:
+        self._restart_due = False
+        self._picker.restart()
+        self._restart()
+        # The built-in weights would be for the wrong direction once the core has been steered.
+        self._in_use = self._in_use if self._steered else self._built_in
+
+    def _switch(self) -> None:
+        if self._picker.age:
+            self._in_use, self._changed[:] = self._solved, False
+        self._copy_triangle()
+
+    def _start_solver(self) -> None:
+        for beam, table in self._new_tables.items():
+            self._tables[beam], self._changed[beam], self._steered = table, True, True
+        self._new_tables = {}
+        (weights, overflowed), quiescent = self._solve()
+        held = np.array([table.held for table in self._tables])
+        weights[overflowed] = self._in_use.values[overflowed]
+        unadapted = held | (overflowed & self._changed)
+        weights[unadapted] = quiescent[unadapted]
+        self._solved = WeightSet(weights, overflowed & ~held)
+
+    def _filtered(self, rows: NDArray[Any], ages: range, weights: NDArray[Any]) -> NDArray[Any]:
+        """Multiply each row by the weights of its channel, which are channels x beams x columns."""
+        channels = self.spec.channels
+        before = ages.start % channels
+        if channels > 1:
+            rows = np.pad(rows, [(before, -(before + len(ages)) % channels), (0, 0)])
+        frames = rows.astype(weights.dtype, copy=False).reshape(-1, channels, rows.shape[1])
+        outputs = (frames.transpose(1, 0, 2) @ weights.transpose(0, 2, 1)).transpose(1, 0, 2)
+        return outputs.reshape(len(rows), -1)[before : before + len(ages)]

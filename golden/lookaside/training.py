@@ -1,0 +1,92 @@
+"""The bit-exact array of a look-aside core, which has adaptive rows and nothing else."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nullsteer.common.arrays import Flags
+from nullsteer.golden.arithmetic.compiling import compiled_loop
+from nullsteer.golden.arithmetic.fixed import Words
+from nullsteer.golden.cells.arithmetic import CellArithmetic
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+
+from .stream import Picks
+
+
+class Triangles(NamedTuple):
+    """What the solver reads of each channel, in the format of `Training.entry_bits`."""
+
+    entries: Words  # channels x q x q x (re, im)
+    count_root: Words  # the R of a constant input, which grows as the root of the count
+    saturated: Flags
+
+
+class _State(NamedTuple):
+    cells: Words  # channels x q x q x a cell's words
+    counter: Words  # channels x 1 x 1 x a cell's words
+    saturated: Flags
+    peaks: Words
+    step_peaks: Words
+    overflow_levels: Words
+
+
+class TrainingArray:
+    def __init__(self, spec: Spec, arithmetic: CellArithmetic) -> None:
+        self._spec, self._arithmetic = spec, arithmetic
+        self.peaks = arithmetic.new_peaks()
+
+    def restart(self, forgetting: dict[str, int]) -> None:
+        spec, arithmetic = self._spec, self._arithmetic
+        cells, counter = (
+            arithmetic.words(np.zeros((spec.channels, n, n, arithmetic.cells.CELL_WORDS), int))
+            for n in (spec.sensors, 1)
+        )
+        saturated, step_peaks = np.zeros(spec.channels, bool), arithmetic.new_peaks()
+        levels = arithmetic.overflow_levels
+        self._state = _State(cells, counter, saturated, self.peaks, step_peaks, levels)
+        self._constants, self._empty = arithmetic.constants(forgetting), True
+
+    def train(self, picks: Picks) -> None:
+        spec, arithmetic, formats = self._spec, self._arithmetic, formats_of(self._spec)
+        constant = np.zeros((len(picks.rows), 1, 2), np.int64)
+        constant[..., 0] = 1 << spec.input_bits - 2
+        codes = np.hstack([picks.rows, constant]) * picks.learned[:, None, None]
+        words = arithmetic.words((codes << formats.fraction_bits) + formats.word_offset)
+        z = arithmetic.words(np.zeros((3, spec.sensors + 1), int)).T
+        no_sizes = np.zeros((spec.sensors, 0), np.int64)
+        train = _trainer(arithmetic.cells.adaptive_rows, arithmetic.interpreted)
+        train(self._constants, self._state, words, picks.channel, picks.restart, z, no_sizes)
+        self._empty = False
+
+    def triangles(self) -> Triangles:
+        state, entries = self._state, self._arithmetic.cells.entries
+        r, counter = (
+            entries(self._constants, cells) * (not self._empty)
+            for cells in (state.cells, state.counter)
+        )
+        r[:, np.tri(self._spec.sensors, k=-1, dtype=bool)] = 0
+        return Triangles(r, counter[:, 0, 0, 0], state.saturated.copy())
+
+
+@cache
+def _trainer(adaptive_rows: Callable[..., int], interpreted: bool) -> Callable[..., Any]:
+    def train(
+        k: Any, state: _State, words: Words, channels: Words, restarts: Flags, z: Words, sizes: Any
+    ) -> None:
+        peaks = state.step_peaks
+        for n in range(len(words)):
+            channel, first = channels[n], 0
+            peaks[:] = 0
+            for cells in (state.cells[channel], state.counter[channel]):
+                for j in range(len(cells)):
+                    z[j, 0], z[j, 1] = words[n, first + j, 0], words[n, first + j, 1]
+                adaptive_rows(k, cells, z, restarts[n], False, peaks, sizes)
+                first += len(cells)
+            for kind in range(len(peaks)):
+                state.saturated[channel] |= peaks[kind] >= state.overflow_levels[kind]
+                state.peaks[kind] = max(state.peaks[kind], peaks[kind])
+
+    return train if interpreted else compiled_loop(train, adaptive_rows.__module__)

@@ -1,0 +1,74 @@
+"""Taking snapshots from the stream shell, as the sequencers of both architectures do."""
+
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+
+from nullsteer.hdl.pipeline.timed import load
+from nullsteer.spec import Spec
+
+from .layouts import snapshot_layout
+from .registers import RegisterFile, steering_signature
+from .shell import StreamShell
+
+
+def intake_members(spec: Spec, period: int) -> dict[str, wiring.Member]:
+    """A sequencer's inputs. `accept` may be high only in the last cycle that `phase` counts."""
+    return {
+        "phase": wiring.In(range(period)),
+        "accept": wiring.In(1),
+        "snapshot": wiring.In(snapshot_layout(spec)),
+        "steering": wiring.In(steering_signature(spec)),
+    }
+
+
+def connect_streams(
+    m: Module,
+    core: wiring.Component,
+    shell: StreamShell,
+    sequencer: wiring.Component,
+    registers: RegisterFile | None,
+) -> None:
+    """Wire the ports of a `Beamformer` to its shell, its sequencer and any registers."""
+    m.d.comb += [
+        shell.valid.eq(core.input.valid),
+        core.input.ready.eq(shell.ready),
+        sequencer.phase.eq(shell.phase),
+        sequencer.accept.eq(core.input.valid & shell.ready),
+        sequencer.snapshot.eq(core.input.payload),
+    ]
+    wiring.connect(m, shell.output, wiring.flipped(core.output))
+    if registers:
+        wiring.connect(m, wiring.flipped(core.control), registers.bus)
+        wiring.connect(m, registers.steering, sequencer.steering)
+        m.d.comb += [
+            registers.accepted.eq(sequencer.accept),
+            registers.delivered.eq(core.output.valid & core.output.ready),
+            registers.saturated.eq(core.output.payload.saturated),
+        ]
+
+
+def hold_snapshot(m: Module, name: str, snapshot: data.View, enable: Value) -> data.View:
+    register = Signal(len(snapshot.as_value()), name=name, reset_less=True)
+    load(m, register, snapshot.as_value(), enable)
+    return snapshot.shape()(register)
+
+
+def count_channels(
+    m: Module, spec: Spec, sequencer: wiring.Component, held_channel: Signal
+) -> tuple[Value, Value]:
+    """Return the channel of the snapshot being accepted, and whether the held one restarts."""
+    count, snapshot, accept = spec.channels, sequencer.snapshot, sequencer.accept
+    upcoming = Signal(range(count), name="next_channel")
+    fresh = Signal(init=1, name="restart_pending")  # some channels have not been cleared yet
+    steers = sequencer.steering.request & (snapshot.restart | (upcoming == 0))
+    m.d.comb += sequencer.steering.taken.eq(accept & steers)
+    channel = Mux(snapshot.restart, 0, upcoming)
+    clears = fresh | snapshot.restart | steers
+    wraps = channel == count - 1
+    restart = Signal(name="held_restart")
+    load(m, restart, clears, accept)
+    load(m, fresh, clears & ~wraps, accept)
+    if count > 1:
+        load(m, upcoming, Mux(wraps, 0, channel + 1), accept)
+        load(m, held_channel, channel, accept)
+    return channel, restart

@@ -1,0 +1,1 @@
+"""The look-aside architecture: an array that trains, a solver, and a filter."""

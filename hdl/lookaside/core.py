@@ -1,0 +1,82 @@
+"""Assembles a look-aside core from its sequencer, trainer, solver, filter, shell and registers."""
+
+from amaranth import Cat, Module
+from amaranth.lib import wiring
+
+from nullsteer.hdl.array.schedule import Schedule, refuse_too_much_state
+from nullsteer.hdl.bus.intake import connect_streams
+from nullsteer.hdl.bus.layouts import result_layout
+from nullsteer.hdl.bus.shell import StreamShell
+from nullsteer.hdl.pipeline.hierarchy import add_submodule
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.arithmetic.settings import forgetting_bits
+from nullsteer.spec.lookaside.tables import loading_word, weight_formats_of
+
+from .banks import BANKS
+from .filter import Filter, filter_schedule
+from .registers import Registers
+from .sequencer import Sequencer
+from .solver import Solver
+from .tables import Tables, table_entries
+from .trainer import Trainer, training_schedule
+from .weight_store import WeightStore, weight_count
+
+
+def lookaside_schedules(spec: Spec) -> tuple[Schedule, Schedule]:
+    """Return the schedules of the array and of the filter."""
+    tables = table_entries(spec) * formats_of(spec).register_bits * (BANKS if spec.steerable else 1)
+    weights = weight_count(spec) * weight_formats_of(spec).shifted_bits * BANKS
+    schedules = training_schedule(spec), filter_schedule(spec)
+    refuse_too_much_state(spec, 2 * (tables + weights) + sum(s.stored_bits for s in schedules))
+    return schedules
+
+
+def filter_latency(schedule: Schedule) -> int:
+    """A beat spends one period in the sequencer before it enters the filter."""
+    return schedule.cycles_per_snapshot + schedule.latency
+
+
+def build_lookaside(
+    platform: object, spec: Spec, schedules: tuple[Schedule, ...], core: wiring.Component
+) -> Module:
+    """Build the logic behind the ports of a `Beamformer`."""
+    m, (training, filtering) = Module(), schedules
+    sequencer, trainer, solver = Sequencer(spec), Trainer(training), Solver(spec)
+    tables, store, filter_ = Tables(spec), WeightStore(spec), Filter(filtering)
+    period = filtering.cycles_per_snapshot
+    shell = StreamShell(result_layout(spec), period, filter_latency(filtering))
+    registers = Registers(spec) if spec.steerable else None
+    parts = {"sequencer": sequencer, "trainer": trainer, "solver": solver, "tables": tables}
+    parts |= {"weights": store, "filter": filter_, "shell": shell, "registers": registers}
+    for name, component in parts.items():
+        if component:
+            add_submodule(m, platform, name, component)
+
+    connect_streams(m, core, shell, sequencer, registers)
+    wiring.connect(m, sequencer.beat, filter_.beat)
+    wiring.connect(m, sequencer.pick, trainer.pick)
+    wiring.connect(m, solver.triangle, trainer.triangle)
+    wiring.connect(m, solver.table, tables.table)
+    wiring.connect(m, solver.old_weights, store.solver)
+    wiring.connect(m, solver.write, filter_.write, store.write)
+    listeners = [solver, tables, registers] if registers else [solver]
+    wiring.connect(m, sequencer.events, *(each.events for each in listeners))
+    m.d.comb += [
+        store.solver_starts.eq(sequencer.events.solve),
+        store.bank_in_use.eq(sequencer.beat.bank),
+        sequencer.solved_bank.eq(store.solved_bank),
+        solver.bank.eq(store.solved_bank),
+        solver.loading.eq(registers.loading if registers else loading_word(spec.loading)),
+        shell.result.beams.eq(Cat(filter_.results)),
+        shell.result.saturated.eq(filter_.saturated),
+        shell.result.channel.eq(filter_.channel),
+        shell.result.last.eq(filter_.last),
+    ]
+    if registers:
+        wiring.connect(m, registers.loader, tables.loader)
+        wiring.connect(m, registers.locked, store.host)
+        m.d.comb += [sequencer.steered.eq(tables.loader.steered), store.lock.eq(registers.lock)]
+        for name in forgetting_bits(spec):
+            m.d.comb += getattr(trainer, name).eq(getattr(registers.steering, name))
+    return m

@@ -1,0 +1,232 @@
+"""The solver's arithmetic: one complex multiply-accumulate, and a reciprocal square root."""
+
+from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed, unsigned
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nullsteer.hdl.bus.layouts import complex_layout
+from nullsteer.hdl.cells.graph import PARTS
+from nullsteer.hdl.cells.roots import normalise
+from nullsteer.hdl.pipeline import memories
+from nullsteer.hdl.pipeline.products import add_or_subtract, wide_product
+from nullsteer.hdl.pipeline.timed import Pipeline, Timed, Timing, fits, pick
+from nullsteer.spec.lookaside.formats import ROOT_GUARD_BITS, WeightFormats
+from nullsteer.spec.lookaside.instructions import LIMB_BITS, LSB, ONE, Scale, Source, Target
+from nullsteer.spec.lookaside.program import Program
+
+OUTSIDE_STAGE = 7  # at which `outside` holds an element's c, if that is not in the memory
+_OPERAND_STAGE = 2
+_FINE_SHIFT_BITS = 3
+
+
+def element_signature(formats: WeightFormats, program: Program) -> wiring.Signature:
+    """One element of an instruction, which is `valid` in the last of its clock cycles."""
+    flags = ("valid", "first", "finishes", "conjugates", "subtracts")
+    return wiring.Signature(
+        {name: Out(1) for name in flags}  # `first` starts a sum, and `finishes` gives a result
+        | {name: Out(range(program.memory_words)) for name in ("a", "b", "c", "out")}
+        | {
+            "phase": Out(range(program.latencies.element)),
+            "shift": Out(range(2 * formats.solver_bits)),
+            "source": Out(range(len(Source))),
+            "target": Out(range(len(Target))),
+            "scale": Out(range(len(Scale))),
+        }
+    )
+
+
+class Datapath(wiring.Component):
+    """Solver datapath: out = c + a * b >> shift, on complex words in a working memory.
+
+    A wide product is made from DSP-sized limbs. With several clock cycles for each element, its
+    four real products share multipliers. A reciprocal square root is found one bit per cycle.
+    `keeps` and `quiescent` enable the conditional writes, and `exponent` is that of the weights.
+    """
+
+    def __init__(self, formats: WeightFormats, program: Program) -> None:
+        self._formats, self._program = formats, program
+        word = complex_layout(formats.solver_bits)
+        super().__init__(
+            {
+                "element": In(element_signature(formats, program)),
+                "outside": In(word),
+                "keeps": In(1),
+                "quiescent": In(1),
+                "exponent": In(range(formats.max_exponent + 1)),
+                "result": Out(word),
+                "overflows": Out(1),
+                "measures": Out(1),
+                "emits": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, p, formats = Module(), Pipeline(Timing(1, 1, use_dsp=True)), self._formats
+        bits, latencies = formats.solver_bits, self._program.latencies
+        given = {
+            name: Timed(p, getattr(self.element, name), 0, name)
+            for name in self.element.signature.members
+        }
+        write = [Signal(shape, name=f"write_{name}") for name, shape in self._write_port().items()]
+        constants = {ONE: 1 << formats.solver_fraction_bits, LSB: 1}
+        init = [constants.get(address, 0) for address in range(max(constants) + 1)]
+        depth = self._program.memory_words
+        ram = memories.read_write(m, "working_ram", unsigned(2 * bits), depth, *write, init)
+
+        def read(name: str, stage: int) -> list[Timed]:
+            address = given[name].at(stage - 2)
+            word = Timed(p, memories.read(m, ram, address.value), address.stage, f"{name}_word")
+            return _parts(p.reg(p.reg(word)), name)
+
+        def has(name: str, value: int) -> Timed:
+            return given[name].map(lambda field: field == value).called(f"{name}_is_{value}")
+
+        root = p.signal(unsigned(bits - 1), "root", _OPERAND_STAGE)
+        b, uses_root = read("b", _OPERAND_STAGE), has("scale", Scale.ROOT)
+        b = [p.select(uses_root, each, part) for each, part in zip((root, 0), b, strict=True)]
+        sums = self._accumulate(p, given, self._multiply(p, given, read("a", _OPERAND_STAGE), b))
+        stage, finishes = sums[0].stage, (given["valid"] & given["finishes"]).called("finishes")
+        starts_root = (finishes & has("target", Target.ROOT)).called("starts_root")
+        mantissa, root_exponent = _reciprocal_root(p, sums[0], starts_root, formats)
+        assert mantissa.stage - _OPERAND_STAGE + latencies.element - 1 <= latencies.root
+        p.comb(root.value, mantissa.value)
+
+        # An exponent is steady for as long as it is used, so it belongs to any stage.
+        scale, exponents = given["scale"].at(stage - 2), (-root_exponent.value, self.exponent)
+        change = p.reg(scale.map(lambda each: pick([Cat(0), *exponents], each)), "shift_change")
+        shift = p.reg((given["shift"] + change - 1).fit(given["shift"].value.shape()))
+        outside = _parts(Timed(p, self.outside.as_value(), OUTSIDE_STAGE, "outside"), "outside")
+        results, overflows = [], []
+        for part, total, stored, other in zip(
+            PARTS, sums, read("c", stage + 1), outside, strict=True
+        ):
+            c = p.reg(p.select(has("source", Source.MEMORY), stored, other), f"c_{part}")
+            halves = _shifted(total, shift, bits + 2)
+            wide = p.apply(_added, c, halves.fit(signed(bits + 2)), given["subtracts"])
+            wide = p.reg(wide, f"result_{part}")
+            results.append(p.reg(wide.fit(signed(bits))))
+            lost = p.reg(halves.map(lambda each: ~fits(each, bits + 2)), f"{part}_too_wide")
+            overflows.append(lost | wide.map(lambda each: ~fits(each, bits)))
+
+        last = results[0].stage
+        assert last + latencies.element == latencies.result
+        overflow = p.reg((overflows[0] | overflows[1]) & finishes, "overflows")
+        to = {
+            each: (finishes & has("target", each)).called(f"to_{each.name.lower()}")
+            for each in Target
+        }
+        done = {each: to[each].at(last).value for each in Target if each != Target.ROOT}
+        stores = done[Target.IF_KEEPING] & self.keeps | done[Target.IF_QUIESCENT] & self.quiescent
+        m.d.comb += [
+            self.result.eq(Cat(each.value for each in results)),
+            self.overflows.eq(overflow.value),
+            self.measures.eq(done[Target.PEAK]),
+            self.emits.eq(done[Target.FILTER]),
+            Cat(write).eq(
+                Cat(given["out"].at(last).value, self.result, done[Target.MEMORY] | stores)
+            ),
+        ]
+        p.build(m)
+        return m
+
+    def _write_port(self) -> dict[str, Shape]:
+        word = unsigned(2 * self._formats.solver_bits)
+        return {"address": self.element.out.shape(), "word": word, "enable": unsigned(1)}
+
+    def _multiply(
+        self, p: Pipeline, given: dict[str, Timed], a: list[Timed], b: list[Timed]
+    ) -> list[Timed]:
+        """Return the real and imaginary parts of a * b, or of conj(a) * b."""
+        shape, clocks = signed(self._formats.solver_bits), self._program.latencies.element
+        pairs = [(a[0], b[0]), (a[1], b[1]), (a[0], b[1]), (a[1], b[0])]
+        products = []
+        for n in range(0, len(pairs), clocks):
+            operands = []
+            for name, choices in zip("ab", zip(*pairs[n : n + clocks], strict=True), strict=True):
+                phase = [given["phase"]] * (clocks > 1)
+                chosen = p.apply(
+                    lambda *each: pick(list(each[:clocks]), each[-1]),
+                    *(choice.fit(shape) for choice in choices),
+                    *phase,
+                )
+                operands.append(p.reg(chosen, f"{name}_operand{n}"))
+            found = wide_product(operands[0], operands[1], LIMB_BITS, f"product{n}")
+            # The products of earlier phases are further along the same delay line.
+            earlier = (found.at(found.stage + age).value for age in reversed(range(clocks)))
+            products += [Timed(p, each, found.stage, found.name) for each in earlier]
+        conjugates = given["conjugates"]
+        return [
+            p.reg(p.apply(add_or_subtract, *products[:2], ~conjugates), "product_re"),
+            p.reg(p.apply(add_or_subtract, *products[2:], conjugates), "product_im"),
+        ]
+
+    def _accumulate(self, p: Pipeline, given: dict[str, Timed], terms: list[Timed]) -> list[Timed]:
+        shape = signed(len(terms[0]) + self._program.longest_sum.bit_length())
+        first, valid = (given[name].at(terms[0].stage).value for name in ("first", "valid"))
+        sums = [p.signal(shape, f"sum_{part}", terms[0].stage + 1) for part in PARTS]
+        for total, term in zip(sums, terms, strict=True):
+            p.clocked(total.value, Mux(first, 0, total.value) + term.value, valid)
+        return sums
+
+
+def _parts(word: Timed, name: str) -> list[Timed]:
+    bits = len(word) // 2
+    return [
+        word[n * bits : (n + 1) * bits].map(Value.as_signed).called(f"{name}_{part}")
+        for n, part in enumerate(PARTS)
+    ]
+
+
+def _added(c: Value, halves: Value, subtracts: Value) -> Value:
+    return add_or_subtract(c, halves.shift_right(1), subtracts, half=halves[0])
+
+
+def _shifted(total: Timed, shift: Timed, bits: int) -> Timed:
+    """Shift right in two ticks. Above `bits`, the result only shows whether it fits in them."""
+    p, kept = total.pipeline, bits + 2**_FINE_SHIFT_BITS
+    steps = shift[_FINE_SHIFT_BITS:] << _FINE_SHIFT_BITS
+    coarse = p.apply(lambda value, places: value >> places, total, steps)
+    coarse = coarse.map(lambda v: Cat(v[:kept], v[kept - 1] ^ ~fits(v, kept)).as_signed())
+    coarse = p.reg(coarse, f"coarse_{total.name}")
+    fine = p.apply(lambda value, places: value >> places, coarse, shift[:_FINE_SHIFT_BITS])
+    return p.reg(fine, f"halves_{total.name}")
+
+
+def _reciprocal_root(
+    p: Pipeline, square: Timed, starts: Timed, formats: WeightFormats
+) -> tuple[Timed, Timed]:
+    """Return the mantissa of 1 / sqrt(square) and its exponent, which stay until the next start.
+
+    With y the root so far and v the normalised square, `rest` is (1 - y^2 v) 2^i, and `trial` is
+    what bit i would take from it. `rise` and `fall` update `trial` without a product.
+    """
+    count = formats.solver_fraction_bits
+    unit = count + ROOT_GUARD_BITS
+    normal, found_exponent, _ = normalise(square[: 2 * count + 2].called("square"), [])
+    v, stage = normal[-unit:], normal.stage
+    begins, shape = starts.at(stage).value, signed(unit + 6)
+    rest, trial, fall, rise = (
+        p.signal(shape, f"root_{name}", stage + 1).value
+        for name in ("rest", "trial", "fall", "rise")
+    )
+    # The root's leading 1 stops the iteration when it reaches the top.
+    root = p.signal(unsigned(count + 1), "root_digits", stage + 1 + count)
+    left = rest - trial
+    takes = ~left[-1]
+    steps = {
+        "rest": (rest, ((1 << unit) - v.value).shift_left(1), Mux(takes, left, rest).shift_left(1)),
+        "trial": (
+            trial,
+            v.value.shift_left(1) + v.value.shift_right(1),
+            Mux(takes, trial + rise, trial - fall),
+        ),
+        "fall": (fall, v.value.shift_right(2), fall.shift_right(1)),
+        "rise": (rise, (v.value.shift_left(1) + v.value).shift_right(2), rise.shift_right(1)),
+    }
+    running = begins | ~root.value[-1]
+    for register, first, following in steps.values():
+        p.clocked(register, Mux(begins, first, following), running)
+    p.clocked(root.value, Mux(begins, 1, Cat(takes, root.value)), running)
+    exponent = p.signal(found_exponent.value.shape(), "root_exponent", stage + 1)
+    p.clocked(exponent.value, found_exponent.at(stage).value, begins)
+    return root, exponent

@@ -1,0 +1,188 @@
+"""The filter, which applies the weights to every snapshot."""
+
+from collections.abc import Callable, Mapping
+
+from amaranth import Cat, Module, Value, signed, unsigned
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nullsteer.hdl.array.schedule import Schedule, assign
+from nullsteer.hdl.array.systolic import build_array
+from nullsteer.hdl.cells.cell import CellPipeline, Context
+from nullsteer.hdl.cells.graph import PARTS, Graph, Operand
+from nullsteer.hdl.pipeline import memories
+from nullsteer.hdl.pipeline.products import product
+from nullsteer.hdl.pipeline.timed import Timed, Timing, delayed
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.settings import settings_of
+from nullsteer.spec.lookaside.tables import built_in_weights, weight_formats_of
+from nullsteer.spec.lookaside.timetable import timetable_of
+
+from .banks import BANKS, banked
+
+
+def beat_signature(spec: Spec) -> wiring.Signature:
+    """One beat's inputs, which must be stable for the whole of its period."""
+    samples = Out(signed(spec.input_bits)).array(spec.snapshots_per_clock, spec.sensors, 2)
+    return wiring.Signature(
+        {"samples": samples, "channel": Out(range(spec.channels)), "bank": Out(2), "last": Out(1)}
+    )
+
+
+def weight_bus(spec: Spec) -> wiring.Signature:
+    """Writes one weight, with its beam's exponent and flag. Addresses run over channels first."""
+    formats, beams = weight_formats_of(spec), spec.beams * spec.channels
+    return wiring.Signature(
+        {
+            "enable": Out(1),
+            "bank": Out(2),
+            "tap_address": Out(range(beams * spec.sensors)),
+            "beam_address": Out(range(beams)),
+            "re": Out(signed(formats.weight_bits)),
+            "im": Out(signed(formats.weight_bits)),
+            "exponent": Out(range(formats.max_exponent + 1)),
+            "overflowed": Out(1),  # in this beam or an earlier one of the channel
+        }
+    )
+
+
+def _sum_bits(spec: Spec) -> int:
+    products = (2 * spec.sensors - 1).bit_length()
+    return spec.input_bits + weight_formats_of(spec).weight_bits + products
+
+
+def _look_up(
+    p: CellPipeline, name: str, fields: tuple[str, ...], built_in: Callable[[int, int], int]
+) -> Timed:
+    """Read this operation's word from the snapshot's bank. It holds `fields` of the weight bus."""
+    members, channels = weight_bus(p.spec).members, p.spec.channels
+    bus = {
+        key: p.wire(f"write_{key}", members[key].shape)
+        for key in ("enable", "bank", f"{name}_address", *fields)
+    }
+    new = Cat(bus[field] for field in fields)
+    first, depth = p.words[0] * channels, len(p.words) * channels
+    p.stored_bits += BANKS * len(new)
+    address = p.address(0)
+    address = p.apply(Cat, p.input("bank", 2, address.stage), address)
+    word = p.signal(unsigned(len(new)), name, address.stage)
+
+    def build(m: Module) -> None:
+        place = bus[f"{name}_address"] - first
+        mine = bus["enable"] & (place >= 0) & (place < depth)
+        target = Cat(bus["bank"], place[: (depth - 1).bit_length()])
+        write = {"target": target, "word": new, "mine": mine}
+        registered = [
+            delayed(m, f"written_{key}", each, reset=False) for key, each in write.items()
+        ]
+        init = banked(built_in(word, channel) for word in p.words for channel in range(channels))
+        ram = memories.read_write(
+            m, f"{name}_ram", word.value.shape(), len(init), *registered, init
+        )
+        m.d.comb += word.value.eq(memories.read(m, ram, address.value))
+
+    p.later(build)
+    return p.reg(p.reg(word))
+
+
+def tap_cell(p: CellPipeline) -> None:
+    """Filter tap: sum = total + x * w, where w is a weight's mantissa, from the bank in use.
+
+    The complex product takes three multipliers. The instance lane0_beam1_s2 is for sensor 2 of
+    beam 1, in the earliest snapshot of a beat.
+    """
+    spec, bits = p.spec, weight_formats_of(p.spec).weight_bits
+
+    def built_in(word: int, channel: int) -> int:
+        re, im = built_in_weights(spec)[0][channel, word // spec.sensors, word % spec.sensors]
+        return int(re) % 2**bits | int(im) % 2**bits << bits
+
+    word = _look_up(p, "tap", PARTS, built_in)
+    w_re, w_im = (word[at : at + bits].map(Value.as_signed) for at in (0, bits))
+    x_re, x_im = (p.input(f"x_{part}", signed(spec.input_bits), word.stage) for part in PARTS)
+    shared = product(p.reg(x_re + x_im, "x_sum"), p.reg(w_re, "w_re"))
+    terms = (
+        shared - product(x_im, p.reg(w_re + w_im, "w_sum")),
+        shared + product(x_re, p.reg(w_im - w_re, "w_difference")),
+    )
+    shape = signed(_sum_bits(spec))
+    for part, term in zip(PARTS, terms, strict=True):
+        term = p.reg(term.fit(signed(spec.input_bits + bits + 1)), f"product_{part}")
+        total = p.input(f"total_{part}", shape, term.stage)
+        p.output(f"sum_{part}", p.reg((total + term).fit(shape), f"sum_{part}"))
+
+
+def output_cell(p: CellPipeline) -> None:
+    """Filter output: shifts a beam's sum by the exponent of its weights, and rounds it."""
+    spec, formats = p.spec, weight_formats_of(p.spec)
+
+    def built_in(word: int, channel: int) -> int:
+        return int(built_in_weights(spec)[1][channel, word])
+
+    word = _look_up(p, "beam", ("exponent", "overflowed"), built_in)
+    for part in PARTS:
+        total = p.input(f"total_{part}", signed(_sum_bits(spec)), word.stage)
+        halves = p.apply(lambda value, bits: value << bits, total << 1, word[:-1])
+        halves = (halves >> formats.output_drop).fit(signed(formats.output_bits + 1))
+        result = p.reg(halves, f"shifted_{part}").rounded(1).fit(signed(formats.output_bits))
+        p.output(f"result_{part}", p.reg(result, f"result_{part}"))
+    p.output("overflowed", word[-1])
+
+
+def filter_schedule(spec: Spec) -> Schedule:
+    graph, timetable = Graph(("channel", "bank")), timetable_of(spec)
+    for lane in range(spec.snapshots_per_clock):
+        for beam in range(spec.beams):
+            place = f"lane{lane}_beam{beam}"
+            totals: dict[str, Operand] = {f"total_{part}": 0 for part in PARTS}
+            for j in range(spec.sensors):
+                x = {f"x_{part}": graph.source[f"lane{lane}_x{j}_{part}"] for part in PARTS}
+                tap = graph.add(tap_cell, f"{place}_s{j}", beam * spec.sensors + j, **x, **totals)
+                totals = {f"total_{part}": tap[f"sum_{part}"] for part in PARTS}
+            output = graph.add(output_cell, place, beam, **totals)
+            graph.put_out((f"{place}_{part}", output[f"result_{part}"]) for part in PARTS)
+    graph.put_out([("saturated", output["overflowed"]), ("last", graph.source["last"])])
+    if spec.channels > 1:
+        graph.put_out([("channel", graph.source["channel"])])
+    ticks = timetable.filter_ticks
+    timing = Timing(ticks, timetable.cycles_per_beat // ticks, use_dsp=True)
+    return assign(Context(spec, settings_of(spec), timing), graph, ticks)
+
+
+class Filter(wiring.Component):
+    """Filter: computes x^T w for each beam of each snapshot, with the weights of one bank.
+
+    It accepts one beat at fixed intervals, counted from reset, and never stalls. Bank 0 holds the
+    quiescent weights. The solver writes a bank that is not in use.
+    """
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule, spec = schedule, schedule.context.spec
+        result = Out(signed(weight_formats_of(spec).output_bits))
+        super().__init__(
+            {
+                "beat": In(beat_signature(spec)),
+                "write": In(weight_bus(spec)),
+                "results": result.array(spec.snapshots_per_clock, spec.beams, 2),
+                "saturated": Out(1),
+                "last": Out(1),
+                "channel": Out(range(spec.channels)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        sources = {name: getattr(self.beat, name) for name in ("channel", "bank", "last")}
+        sinks = {name: getattr(self, name) for name in ("saturated", "last", "channel")}
+        wires = {f"write_{key}": getattr(self.write, key) for key in self.write.signature.members}
+        sources |= _by_name("x", self.beat.samples)
+        sinks |= _by_name("beam", self.results)
+        return build_array(platform, self._schedule, sources, sinks, wires)
+
+
+def _by_name(noun: str, lanes: list[list[list[Value]]]) -> Mapping[str, Value]:
+    return {
+        f"lane{lane}_{noun}{index}_{part}": word
+        for lane, numbers in enumerate(lanes)
+        for index, number in enumerate(numbers)
+        for part, word in zip(PARTS, number, strict=True)
+    }

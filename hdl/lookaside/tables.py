@@ -1,0 +1,129 @@
+"""Each beam's table of constraints, which a host can replace while the solver runs."""
+
+import numpy as np
+from amaranth import Cat, Module, Mux, Signal, Value, unsigned
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nullsteer.hdl.bus.layouts import complex_layout
+from nullsteer.hdl.pipeline import memories
+from nullsteer.hdl.pipeline.counters import odometer
+from nullsteer.hdl.pipeline.timed import delayed, flag, load, pick
+from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.interfaces.registers import WORD_BITS, words_per_coefficient
+from nullsteer.spec.lookaside.tables import built_in_tables, table_rows, weight_formats_of
+
+from .banks import banked, free_bank
+from .sequencer import EVENTS
+
+READ_LATENCY = 2
+
+
+def table_entries(spec: Spec) -> int:
+    return spec.channels * spec.beams * table_rows(spec) * (spec.sensors + 1)
+
+
+def table_signature(spec: Spec) -> wiring.Signature:
+    """The solver's port. Addresses run over channels x beams x a table, and lag `beam` by a cycle.
+
+    `held` marks a table of weights, and `changed` one that the weights in use were not made for.
+    """
+    return wiring.Signature(
+        {
+            "beam": Out(range(spec.beams)),
+            "address": Out(range(table_entries(spec))),
+            "word": In(complex_layout(formats_of(spec).register_bits)),
+            "held": In(1),
+            "changed": In(1),
+        }
+    )
+
+
+def loader_signature(spec: Spec) -> wiring.Signature:
+    """The registers' port. `begin` opens a table for `beam`, `push` fills it and `commit` ends it."""
+    return wiring.Signature(
+        {name: Out(1) for name in ("begin", "push", "commit", "holds")}
+        | {"beam": Out(range(spec.beams)), "word": Out(WORD_BITS)}
+        | {name: In(1) for name in ("open", "full", "pending", "steered")}
+    )
+
+
+class Tables(wiring.Component):
+    """Constraint tables: a ROM, or in a steerable core, four banks for each beam.
+
+    A beam's table is loaded into a bank that is neither the solver's nor the one last committed.
+    Each time the solver starts, it takes the committed banks. So a host never has to wait.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        steering = {"events": In(EVENTS), "loader": In(loader_signature(spec))}
+        super().__init__(
+            {"table": In(table_signature(spec))} | (steering if spec.steerable else {})
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, spec, table = Module(), self._spec, self.table
+        bits, formats = formats_of(spec).register_bits, weight_formats_of(spec)
+        parts = np.stack([each.words(formats) for each in built_in_tables(spec)], axis=1)
+        words = [re % 2**bits | im % 2**bits << bits for re, im in parts.reshape(-1, 2).tolist()]
+        if spec.steerable:
+            bank, write_bank = self._banks(m)
+            address, word, enable = self._load(m, bits)
+            init, target = banked(words), Cat(write_bank, address)
+            memory = memories.read_write(
+                m, "table_ram", unsigned(2 * bits), len(init), target, word, enable, init
+            )
+        else:
+            bank, memory = Cat(), memories.rom(m, "table_rom", unsigned(2 * bits), words)
+        found = memories.read_twice_registered(m, "table_word", memory, Cat(bank, table.address))
+        m.d.comb += table.word.eq(found)
+        return m
+
+    def _banks(self, m: Module) -> tuple[Value, Value]:
+        """Follow each beam's banks. Return the one that the solver reads, and the one to write."""
+        table, loader, events = self.table, self.loader, self.events
+        beam = Signal(range(self._spec.beams), name="loaded_beam")
+        bank, ever = Signal(2, name="loaded_bank", init=1), Signal(name="ever_committed")
+        solving, free, unapplied = [], [], []
+        for n in range(self._spec.beams):
+            # Each of these is a bank, and above it whether its table is held.
+            committed, used = (Signal(3, name=f"beam{n}_{each}") for each in ("committed", "used"))
+            waiting, changed = (Signal(name=f"beam{n}_{each}") for each in ("waiting", "changed"))
+            commits = loader.commit & (beam == n)
+            load(m, committed, Cat(bank, loader.holds), commits)
+            load(m, used, committed, events.solve)
+            flag(m, waiting, commits, events.solve)
+            flag(m, changed, events.solve & waiting, events.switch)
+            solving.append(Cat(used, changed))
+            free.append(delayed(m, f"beam{n}_free", free_bank(committed[:2], used[:2])))
+            unapplied.append(waiting | changed)
+        load(m, beam, loader.beam, loader.begin)
+        load(m, bank, pick(free, loader.beam), loader.begin)
+        steered = Signal(name="steered")
+        load(m, ever, 1, loader.commit)
+        load(m, steered, ever, events.solve)
+        m.d.comb += loader.steered.eq(steered | (events.solve & ever))
+        m.d.sync += loader.pending.eq(loader.commit | Cat(unapplied).any())
+        chosen = delayed(m, "solver_bank", pick(solving, table.beam))
+        m.d.comb += Cat(table.held, table.changed).eq(chosen[2:])
+        return chosen[:2], bank
+
+    def _load(self, m: Module, bits: int) -> tuple[Value, Value, Value]:
+        """Gather bus words into entries, and return the memory's address, word and enable."""
+        spec, loader, span = self._spec, self.loader, words_per_coefficient(self._spec)
+        size = table_rows(spec) * (spec.sensors + 1)
+        counts = {"next_part": 2 * span, "next_entry": size, "next_channel": spec.channels}
+        _, carries = odometer(m, counts, loader.push, loader.begin)
+        flag(m, loader.open, loader.begin, carries[-1])
+        flag(m, loader.full, carries[-1], loader.begin | loader.commit)
+        gathered = Signal(2 * span * WORD_BITS, name="gathered", reset_less=True)
+        load(m, gathered, Cat(gathered[WORD_BITS:], loader.word), loader.push)
+        writes, ends_channel = (delayed(m, f"carry_{n}", carries[n]) for n in (1, 2))
+        address = Signal(range(table_entries(spec)), name="load_address")
+        starts = range(0, spec.beams * size, size)
+        first = memories.read_only(m, "beam_start_rom", address.shape(), starts, loader.beam)
+        following = address + Mux(ends_channel, 1 + (spec.beams - 1) * size, 1)
+        load(m, address, Mux(loader.begin, first, following), loader.begin | writes)
+        return address, Cat(gathered[:bits], gathered[span * WORD_BITS :][:bits]), writes

@@ -1,0 +1,78 @@
+"""The weights again, as one memory: for the solver to keep them, and for a host to read them."""
+
+import numpy as np
+from amaranth import Cat, Module, Mux, Signal, signed, unsigned
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nullsteer.hdl.bus.layouts import complex_layout
+from nullsteer.hdl.pipeline import memories
+from nullsteer.hdl.pipeline.timed import delayed, load, resized
+from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.tables import built_in_weights, weight_formats_of
+
+from .banks import banked, free_bank
+from .filter import weight_bus
+
+READ_LATENCY = 2
+
+
+def weight_count(spec: Spec) -> int:
+    return spec.channels * spec.beams * spec.sensors
+
+
+def read_signature(spec: Spec) -> wiring.Signature:
+    """Reads a weight, shifted by its exponent. Addresses run over channels x beams x sensors."""
+    word = complex_layout(weight_formats_of(spec).shifted_bits)
+    return wiring.Signature({"address": Out(range(weight_count(spec))), "word": In(word)})
+
+
+class WeightStore(wiring.Component):
+    """Weight store: holds a copy of each bank of weights, and chooses the one to write next.
+
+    `solved_bank` is chosen as the solver starts, and is neither in use nor locked. `lock` keeps the
+    bank in use for the host, so that it can read one consistent set for as long as it needs.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        super().__init__(
+            {
+                "solver_starts": In(1),
+                "bank_in_use": In(2),
+                "solved_bank": Out(2, init=1),
+                "write": In(weight_bus(spec)),
+                "solver": In(read_signature(spec)),
+            }
+            | ({"lock": In(1), "host": In(read_signature(spec))} if spec.steerable else {})
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, spec, write = Module(), self._spec, self.write
+        bits, locked = weight_formats_of(spec).shifted_bits, Signal(2, name="locked_bank")
+        load(m, self.solved_bank, free_bank(self.bank_in_use, locked), self.solver_starts)
+
+        # The solver writes the weights in the order of their addresses.
+        address = Signal(range(weight_count(spec)), name="write_address")
+        writes = delayed(m, "writes", write.enable)
+        load(m, address, Mux(self.solver_starts, 0, address + 1), self.solver_starts | writes)
+        parts = (resized(part << write.exponent, signed(bits)) for part in (write.re, write.im))
+        word = delayed(m, "shifted_weight", Cat(parts), reset=False)
+        mantissas, exponents = built_in_weights(spec)
+        shifted = np.reshape(mantissas << exponents[..., None, None], (-1, 2)).tolist()
+        init = banked(re % 2**bits | im % 2**bits << bits for re, im in shifted)
+        target = Cat(self.solved_bank, address)
+        ram = memories.read_write(
+            m, "weight_ram", unsigned(2 * bits), len(init), target, word, writes, init
+        )
+        readers = {"solver": self.bank_in_use}
+        if spec.steerable:
+            load(m, locked, self.bank_in_use, self.lock)
+            readers["host"] = locked
+        for name, bank in readers.items():
+            port = getattr(self, name)
+            found = memories.read_twice_registered(
+                m, f"{name}_weight", ram, Cat(bank, port.address)
+            )
+            m.d.comb += port.word.eq(found)
+        return m

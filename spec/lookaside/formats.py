@@ -1,0 +1,110 @@
+"""The word lengths of the solver and the filter. docs/reference/precision.md derives them."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nullsteer.common.arrays import Complex
+from nullsteer.common.errors import InputError
+from nullsteer.spec.arithmetic.bits import chosen, growth_bits
+from nullsteer.spec.cells.base import Sizing
+
+if TYPE_CHECKING:
+    from nullsteer.spec.design import Spec
+
+# The solver always loads at least this much, in input LSBs rms, so that its problem is well posed.
+# It is 10 dB below the ADC's own rounding noise.
+LEAST_LOADING = 1 / 8
+LOADING_FRACTION_BITS = 8
+PARTIAL_SUM_BITS = 3  # the weights for some of the constraints may exceed those for all of them
+ROOT_GUARD_BITS = 2  # in the recurrence for a reciprocal square root
+_ADAPTATION_BITS = 4  # how far weights may grow beyond the norm of the quiescent ones
+_SMALL_WEIGHT_BITS = 3  # weights keep all their precision down to 2 to the minus this
+_LEAST_GAIN = 2**-12
+
+
+@dataclass(frozen=True)
+class WeightFormats:
+    """A weight is a mantissa, shifted left by an exponent that its beam's weights share."""
+
+    weight_bits: int  # of the mantissa's real or imaginary part
+    limit_bits: int  # such a part of a weight must be below 2 to this power
+    solver_fraction_bits: int  # the solver's words lie in [-2, 2)
+    table_fraction_bits: int  # and so do those of the constraint table
+    direction_bits: int  # the integer bits of the change in the weights that meets one constraint
+    loading_shift: int  # makes a loading word a share of the count's constant input, 2^(b - 2)
+    output_bits: int
+    output_fraction_bits: int = 4
+
+    @property
+    def limit(self) -> float:
+        return 2.0**self.limit_bits
+
+    @property
+    def largest_norm(self) -> float:
+        """The norm that quiescent weights may have, and still leave room to adapt."""
+        return self.limit / 2**_ADAPTATION_BITS
+
+    @property
+    def max_exponent(self) -> int:
+        return self.limit_bits + _SMALL_WEIGHT_BITS
+
+    @property
+    def shifted_bits(self) -> int:
+        """The width of a mantissa after its shift, which is the word that a host reads."""
+        return self.weight_bits + self.max_exponent
+
+    @property
+    def weight_fraction_bits(self) -> int:
+        return self.shifted_bits - 1 - self.limit_bits
+
+    @property
+    def solver_bits(self) -> int:
+        return self.solver_fraction_bits + 2
+
+    @property
+    def table_shift(self) -> int:
+        return self.solver_fraction_bits - self.table_fraction_bits
+
+    @property
+    def output_drop(self) -> int:
+        return self.weight_fraction_bits - self.output_fraction_bits
+
+
+def quiescent_weights(spec: "Spec") -> Complex:
+    """Return the weights for white noise alone, channels x beams x q: the least that meet S."""
+    matrices = (problem.matrices() for problem in spec.problems)
+    weights = np.concatenate([np.linalg.pinv(rows) @ gains for rows, gains in matrices], axis=2)
+    return weights.transpose(0, 2, 1)
+
+
+def weight_formats(sizing: Sizing) -> WeightFormats:
+    spec, given = sizing.spec, sizing.given
+    norm = float(np.linalg.norm(quiescent_weights(spec), axis=2).max())
+    if norm < _LEAST_GAIN:
+        raise InputError(
+            "the gains are so small that the core would round its weights to 0. Give a gain near "
+            "1, and scale the output afterwards."
+        )
+    large = growth_bits(max(norm, spec.max_coefficient or 1))
+    limit = _ADAPTATION_BITS + large
+    # The rounding of each weight meets a full-scale jammer, beside noise of only 2 LSB.
+    derived = spec.input_bits + 3 + growth_bits(math.sqrt(spec.sensors / 6))
+    weight = chosen(given.weight_bits, derived)
+    # The least loading lies this far below R's full scale, and must be as precise as a weight.
+    solver = spec.input_bits + sizing.headroom_bits + weight + large
+    solver = max(solver, weight + limit + _SMALL_WEIGHT_BITS, spec.input_bits + 8)
+    return WeightFormats(
+        weight_bits=weight,
+        limit_bits=limit,
+        solver_fraction_bits=solver,
+        table_fraction_bits=min(
+            solver, chosen(given.constraint_fraction_bits, max(30, spec.input_bits + 14))
+        ),
+        direction_bits=_ADAPTATION_BITS + 2 + growth_bits(math.sqrt(spec.sensors)),
+        loading_shift=solver - LOADING_FRACTION_BITS - (spec.input_bits - 2),
+        # Nothing can overflow the output: it has room for 2q products at their limits.
+        output_bits=spec.input_bits + growth_bits(2 * spec.sensors) + limit + 4,
+    )

@@ -1,0 +1,166 @@
+"""What a look-aside core's solver is told: each beam's table, and the diagonal loading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nullsteer.common import values
+from nullsteer.common.arrays import Complex
+from nullsteer.common.errors import InputError
+from nullsteer.spec.arithmetic.bits import to_fixed
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.constraints import Constraint
+from nullsteer.spec.design import Spec
+
+from .formats import LEAST_LOADING, LOADING_FRACTION_BITS, WeightFormats, quiescent_weights
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class BeamTable:
+    """One beam's constraints, as conj(basis) w = responses with orthonormal rows in `basis`.
+
+    Unused rows are zero. The quiescent weights are `responses @ basis`. A table of a host's own
+    weights is `held`: it is written so that they are its quiescent weights, and it never adapts.
+    """
+
+    basis: Complex  # channels x k x q
+    responses: Complex  # channels x k
+    held: bool = False
+
+    def words(self, formats: WeightFormats) -> Integers:
+        """Return channels x k x (q + 1) x (re, im). A response of 2 stands for the limit."""
+        rows = np.dstack([self.basis, self.responses * 2 / formats.limit])
+        parts = np.stack([rows.real, rows.imag], axis=-1) * 2.0**formats.table_fraction_bits
+        return np.floor(parts + 0.5).astype(np.int64)
+
+
+def weight_formats_of(spec: Spec) -> WeightFormats:
+    formats = formats_of(spec).lookaside
+    assert formats is not None
+    return formats
+
+
+def table_rows(spec: Spec) -> int:
+    """k, the most constraints that one beam can have."""
+    return max(map(len, spec.constraint_sets))
+
+
+@lru_cache(maxsize=16)
+def built_in_tables(spec: Spec) -> tuple[BeamTable, ...]:
+    return tuple(table for problem in spec.problems for table in _tables_of(spec, problem))
+
+
+@lru_cache(maxsize=16)
+def built_in_weights(spec: Spec) -> tuple[Integers, Integers]:
+    """Return the quiescent mantissas (channels x beams x q x 2), and each beam's exponent."""
+    formats, weights = weight_formats_of(spec), quiescent_weights(spec)
+    parts = np.stack([weights.real, weights.imag], axis=-1) * 2.0**formats.weight_fraction_bits
+    # The margin keeps the rounding of a part such as 1/4 from deciding the exponent.
+    _, bits = np.frexp(np.abs(parts).max(axis=(2, 3)) * 1.001 + 1)
+    exponents = np.maximum(bits.astype(np.int64) + 1 - formats.weight_bits, 0)
+    top = 2 ** (formats.weight_bits - 1) - 1
+    mantissas = np.floor(np.ldexp(parts, -exponents[..., None, None]) + 0.5).clip(-top, top)
+    return mantissas.astype(np.int64), exponents
+
+
+def steered_tables(
+    spec: Spec,
+    constraints: Sequence[Constraint] | None,
+    weights: ArrayLike | None,
+    beam: int | None,
+) -> dict[int, BeamTable]:
+    """Return the new table of each beam that changes, or refuse what the core cannot hold."""
+    if beam is not None:
+        beam = values.whole("beam", beam, 0, spec.beams - 1)
+    if constraints is not None and weights is not None:
+        raise InputError("a beam cannot both adapt and hold weights. Give constraints or weights.")
+    if weights is not None:
+        tables = _held_tables(spec, weights, spec.beams if beam is None else 1)
+    elif constraints is not None:
+        count = spec.beams if beam is None and not spec.beam_constraints else 1
+        tables = _constrained_tables(spec, tuple(constraints), count)
+    else:
+        tables = []
+    return dict(enumerate(tables, beam or 0))
+
+
+def checked_loading(spec: Spec, loading: float) -> float:
+    most = 2 ** (spec.input_bits - 1) - 1
+    if not 0 <= values.real("loading", loading) <= most:
+        raise InputError(
+            f"loading = {loading} is out of range. Give an rms level in input LSBs, up to {most}."
+        )
+    return float(loading)
+
+
+def loading_bits(spec: Spec) -> int:
+    return spec.input_bits - 1 + LOADING_FRACTION_BITS
+
+
+def loading_word(loading: float) -> int:
+    return to_fixed(max(loading, LEAST_LOADING), LOADING_FRACTION_BITS)
+
+
+def _tables_of(spec: Spec, problem: Spec) -> list[BeamTable]:
+    rows, gains = problem.matrices()
+    basis, triangle = np.linalg.qr(rows.conj().transpose(0, 2, 1))
+    # With a positive diagonal, this is the basis that Gram-Schmidt gives in the C header.
+    signs = np.sign(np.diagonal(triangle, axis1=1, axis2=2).real)[..., None]
+    responses = np.linalg.solve((triangle * signs).conj().transpose(0, 2, 1), gains)
+    unused = (0, 0), (0, table_rows(spec) - rows.shape[1]), (0, 0)
+    basis, responses = np.pad(basis.transpose(0, 2, 1) * signs, unused), np.pad(responses, unused)
+    return [BeamTable(basis, each) for each in responses.transpose(2, 0, 1)]
+
+
+def _constrained_tables(
+    spec: Spec, constraints: tuple[Constraint, ...], beams: int
+) -> list[BeamTable]:
+    problem, most = spec.problem(constraints), weight_formats_of(spec).largest_norm
+    if len(constraints) > table_rows(spec) or problem.beams != beams:
+        raise InputError(
+            f"this core takes at most {table_rows(spec)} constraints with gains for {beams} "
+            f"beam(s) here, not {len(constraints)} with gains for {problem.beams}. Give those "
+            "numbers, or select one beam with `beam`."
+        )
+    tables = _tables_of(spec, problem)
+    norm = max(np.linalg.norm(each.responses, axis=1).max() for each in tables)
+    if norm > most * (1 + 1e-9):
+        raise InputError(
+            f"these constraints need weights with a norm of {norm:.4g}, and the core allows "
+            f"{most:g}. Move the constraints apart, lower the gains, or generate a core with a "
+            "higher max_coefficient in [control]."
+        )
+    return tables
+
+
+def _held_tables(spec: Spec, weights: ArrayLike, beams: int) -> list[BeamTable]:
+    formats, shape = weight_formats_of(spec), (spec.channels, beams, spec.sensors)
+    try:
+        given = np.array(weights, complex)
+        if given.shape == (spec.channels, spec.sensors) and beams == 1:
+            given = given[:, None]
+        if given.shape[-1:] != shape[-1:]:
+            raise ValueError
+        given = np.broadcast_to(given, shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the weights are not an array of {' x '.join(map(str, shape))} numbers. Give one "
+            "for each channel, beam and sensor; leading axes may be left out."
+        ) from None
+    most = formats.limit * (1 - 2.0**-formats.table_fraction_bits)
+    if not (np.maximum(np.abs(given.real), np.abs(given.imag)) <= most).all():
+        raise InputError(
+            f"this core holds weights whose real and imaginary parts are below {formats.limit:g}. "
+            "Scale them down, or generate a core with a higher max_coefficient in [control]."
+        )
+    first = np.eye(1, table_rows(spec), dtype=complex).repeat(spec.channels, axis=0)
+    unit = formats.limit / 2
+    return [
+        BeamTable(first[..., None] * each[:, None] / unit, first * unit, held=True)
+        for each in given.transpose(1, 0, 2)
+    ]

@@ -1,0 +1,48 @@
+"""A change to a running core, as the models and the registers all take it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from nullsteer.common.errors import InputError
+
+from .constraints import Constraint
+from .design import Spec
+from .lookaside.tables import BeamTable, checked_loading, steered_tables
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """`None` leaves a setting as it is."""
+
+    constraints: tuple[Constraint, ...] | None  # of an inline core
+    tables: dict[int, BeamTable]  # of a look-aside core, by beam
+    forgetting: float | None
+    loading: float | None
+
+    @classmethod
+    def of(
+        cls,
+        spec: Spec,
+        constraints: Sequence[Constraint] | None,
+        forgetting: float | None,
+        beam: int | None,
+        loading: float | None,
+        weights: ArrayLike | None,
+    ) -> "Steering":
+        if spec.lookaside:
+            level = None if loading is None else checked_loading(spec, loading)
+            return cls(None, steered_tables(spec, constraints, weights, beam), forgetting, level)
+        for name, value in {"beam": beam, "loading": loading, "weights": weights}.items():
+            if value is not None:
+                raise InputError(
+                    f"an inline core cannot be steered by `{name}`. Leave it out, or set "
+                    'architecture = "lookaside" in [hardware].'
+                )
+        return cls(None if constraints is None else tuple(constraints), {}, forgetting, None)
+
+    @property
+    def restarts(self) -> bool:
+        """Whether it restarts the array. A change of nothing at all stands for a restart."""
+        return self.forgetting is not None or (not self.tables and self.loading is None)

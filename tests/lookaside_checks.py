@@ -1,0 +1,134 @@
+"""Look-aside designs and streams for the tests, and holding a simulated core to the model."""
+
+import numpy as np
+
+from hardware_checks import random_constraints
+from nullsteer.golden import Model, Results
+from nullsteer.hdl.beamformer import core_timing
+from nullsteer.sim.engines import Traffic
+from nullsteer.sim.engines.difference import first_difference
+from nullsteer.spec import Constraint, InputError, Precision, Spec, register_writes
+from nullsteer.spec.lookaside.tables import table_rows
+from nullsteer.spec.lookaside.timetable import timetable_of
+from support import gaussian, jammed, line_spec, to_codes
+
+
+def aside(sensors=4, *given, **fields):
+    return line_spec(sensors, *given, architecture="lookaside", **fields)
+
+
+def beams_at(angles, sensors=4, **fields):
+    beams = [[Constraint(angle=float(angle))] for angle in angles]
+    return Spec(sensors=sensors, beam_constraints=beams, architecture="lookaside", **fields)
+
+
+def period_of(spec):
+    return timetable_of(spec).weight_period
+
+
+def random_lookaside_spec(seed, most_sensors=5, most_clocks=6000):
+    """Any mix of options and overrides, whose weight period is short enough to simulate."""
+    rng = np.random.default_rng(seed)
+    while True:
+        try:
+            spec = _drawn(rng, most_sensors)
+            if period_of(spec) * core_timing(spec)[0] <= most_clocks * spec.snapshots_per_clock:
+                return spec
+        except InputError:
+            continue
+
+
+def _drawn(rng, most_sensors):
+    def one_of(*choices):
+        return choices[rng.integers(len(choices))]
+
+    sensors, lanes = int(rng.integers(2, most_sensors + 1)), one_of(1, 1, 1, 2, 4)
+    channels = one_of(1, 1, 2, 3) if lanes == 1 else 1
+    counts = rng.integers(1, sensors, one_of(1, 2, 3))
+    if rng.random() < 0.5:
+        beams = [random_constraints(rng, sensors, count, 1, channels) for count in counts]
+        fields = {"beam_constraints": beams}
+    else:
+        fields = {"constraints": random_constraints(rng, sensors, counts[0], len(counts), channels)}
+    overrides = {
+        "headroom_bits": one_of(1, 2, 12),
+        "fraction_bits": one_of(0, 3, 9),
+        "constraint_fraction_bits": one_of(6, 11, 31),
+        "operand_fraction_bits": one_of(-2, 0, 2),
+        "coefficient_bits": one_of(9, 13, 30),
+        "cordic_stages": one_of(7, 11, 34),
+        "guard_bits": one_of(0, 1, 5),
+        "weight_bits": one_of(4, 9, 27),
+    }
+    share = one_of(0, 0, 0.25, 0.6)
+    forgetting = one_of(1.0, 1 - 2.0 ** -rng.integers(1, 13), rng.uniform(0.3, 1))
+    return Spec(
+        architecture="lookaside",
+        sensors=sensors,
+        input_bits=int(rng.integers(8, one_of(17, 17, 33))),
+        forgetting=forgetting,
+        max_snapshots=int(rng.integers(1, 400)) if forgetting == 1 else None,
+        channels=channels,
+        snapshots_per_clock=lanes,
+        train_every=one_of(None, lanes, 3 * lanes, 8 * lanes, 44 * lanes),
+        cycles_per_snapshot=one_of(None, None, 2, 5, 40, 300) if lanes == 1 else None,
+        cells=one_of("multiplier", "cordic"),
+        freeze=one_of(False, True),
+        loading=one_of(0, 0, 1, 20),
+        control=one_of("none", "axi4-lite"),
+        precision=Precision(**{k: v for k, v in overrides.items() if rng.random() < share}),
+        **fields,
+    )
+
+
+def _chunk(spec, rng, beats):
+    """Jamming, extreme codes, single LSBs, or a signal so near the beam that weights overflow."""
+    count, top = beats * spec.snapshots_per_clock, 2 ** (spec.input_bits - 1)
+    kind, rows = rng.integers(5), spec.problems[0].matrices()[0][0]
+    if kind < 2:
+        levels = [[-top, top - 1], [-1, 0, 0, 0, 1]][kind]
+        codes = rng.choice(levels, (count, 2 * spec.sensors)).astype(float).view(complex)
+    elif kind == 2:
+        near = rows[0] / np.abs(rows[0]).max() + 0.01 * gaussian(rng, spec.sensors)
+        codes = to_codes(top / 4 * gaussian(rng, count, 1) * near, spec.input_bits)
+    else:
+        codes = jammed(spec, count, rng.integers(2**32))
+    codes[rng.random(count) < 0.05] = 0
+    return codes
+
+
+def _steering(spec, rng):
+    """Any change that the core can hold."""
+    beam, count = int(rng.integers(spec.beams)), rng.integers(1, table_rows(spec) + 1)
+    rows = np.linalg.qr(gaussian(rng, spec.channels, spec.sensors, count))[0].transpose(2, 0, 1)
+    choices = [
+        {"constraints": [Constraint(rows=each, gain=0.5j / count) for each in rows], "beam": beam},
+        {"weights": gaussian(rng, spec.channels, spec.sensors), "beam": beam},
+        {"loading": rng.uniform(0, 30)},
+        {"forgetting": spec.forgetting_range[0]},
+        {},
+    ]
+    return choices[rng.choice(len(choices), p=[0.45, 0.2, 0.2, 0.1, 0.05])]
+
+
+def assert_follows_the_model(core, seed=0, chunks=8):
+    """Play chunks of about a period, with stalls, restarts, freezes and steering between them."""
+    spec, rng = core.spec, np.random.default_rng(seed)
+    model, lanes, parts = Model(spec), spec.snapshots_per_clock, []
+    period = period_of(spec) // lanes
+    for number in range(chunks):
+        beats = int(rng.integers(period // 3, 2 * period)) if number else 2 * period + 3
+        restart = rng.random(beats) < (number % 4 == 3) * 3 / beats
+        restart[1:] |= restart[:-1] & (rng.random(beats - 1) < 0.3)
+        frozen = (rng.random(beats) < rng.choice([0, 0.3, 1], p=[0.5, 0.4, 0.1])) & spec.freeze
+        flags = np.kron(restart, np.arange(lanes) == 0), frozen.repeat(lanes)
+        codes, traffic = _chunk(spec, rng, beats), Traffic(0.2, 0.2, seed) if number % 2 else None
+        parts.append(core.process(codes, *flags, traffic=traffic))
+        difference = first_difference(parts[-1], model.process(codes, *flags))
+        assert difference is None, (number, difference, spec)
+        if spec.steerable:
+            assert np.array_equal(core.weights(), model.weights()), (number, spec)
+            for change in (_steering(spec, rng) for _ in range(rng.integers(4))):
+                core.write(register_writes(spec, **change))
+                model.steer(**change)
+    return Results.join(parts)
