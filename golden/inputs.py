@@ -59,6 +59,19 @@ def checked_codes(codes: ArrayLike, spec: Spec) -> NDArray[np.int64]:
     return parts.astype(np.int64)
 
 
+def whole_beats(
+    spec: Spec, codes: ArrayLike, restart: ArrayLike | None, freeze: ArrayLike | None
+) -> tuple[Complex, Flags, Flags]:
+    """Return the rows of each beat side by side, with zeros to fill the last, and its flags."""
+    rows, lanes = np.reshape(codes, (-1, spec.sensors)), spec.snapshots_per_clock
+    restarts, frozen = (
+        beat_flags(name, checked_flags(name, flags, len(rows)), lanes)
+        for name, flags in (("restart", restart), ("freeze", freeze))
+    )
+    filled = np.pad(rows.astype(complex), [(0, -len(rows) % lanes), (0, 0)])
+    return filled.reshape(-1, lanes * spec.sensors), restarts, frozen
+
+
 def beat_flags(name: str, flags: Flags, lanes: int, first: int = 0) -> Flags:
     """Return the flag of each beat of `lanes` snapshots. The first is snapshot number `first`."""
     inside = (first + np.arange(len(flags))) % lanes != 0
@@ -69,3 +82,8 @@ def beat_flags(name: str, flags: Flags, lanes: int, first: int = 0) -> Flags:
             f"their flags. Give a multiple of {lanes}."
         )
     return flags[~inside]
+
+
+def row_flags(restart: Flags, freeze: Flags, lanes: int) -> tuple[Flags, Flags]:
+    """Return the flags of each snapshot, given those of each beat."""
+    return np.outer(restart, np.arange(lanes) == 0).ravel(), freeze.repeat(lanes)

@@ -75,6 +75,10 @@ class Model:
         """Return, for each channel, whether a silence has cost its weights their accuracy."""
         return self._core.faded()
 
+    def overloaded(self) -> bool:
+        """Return whether a word has ever saturated, as distinct from weights that overflowed."""
+        return any(needed > bits for needed, bits in self.word_usage().values())
+
     def word_usage(self) -> dict[str, tuple[int, int]]:
         """Return, for each kind of word, the most bits that it has needed and the bits it has."""
         return self._core.word_usage()

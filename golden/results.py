@@ -24,8 +24,8 @@ class Results:
         return len(self.words)
 
     def first(self, count: int) -> "Results":
-        fields = self.words, self.saturated, self.channel, self.bar_codes
-        return Results(self.ports, *(field[:count] for field in fields))
+        words, flags = self.words[:count], self.saturated[:count]
+        return Results(self.ports, words, flags, self.channel[:count], self.bar_codes[:count])
 
     @property
     def values(self) -> Complex:

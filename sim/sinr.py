@@ -17,6 +17,7 @@ from nullsteer.common.errors import InputError
 from nullsteer.golden.unconstrained import impulse_rows, sensor_weights, triangle_of
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 from nullsteer.spec.design import Spec
+from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
 
 from .scenes.scene import Scene
 
@@ -26,7 +27,8 @@ _INSTANTS = 256  # a changing scene's expected powers are averaged over at most 
 def settled(scene: Scene, spec: Spec) -> int:
     """Return the default `start`: four memories in, or half of the scene if that is sooner."""
     memory = 1 / (1 - spec.forgetting) if spec.forgetting < 1 else math.inf
-    return round(min(4 * memory, scene.snapshots // 2))
+    wanted = 4 * memory * training_interval(spec) + settling_snapshots(spec)
+    return round(min(wanted, scene.snapshots // 2))
 
 
 def output_sinr(
@@ -129,6 +131,10 @@ def _field(scene: Scene, spec: Spec, time: int) -> _Field:
 
 
 def _best_weights(spec: Spec, field: _Field) -> Complex:
+    return np.concatenate([_best_of_problem(each, field) for each in spec.problems], axis=1)
+
+
+def _best_of_problem(spec: Spec, field: _Field) -> Complex:
     # Least squares on the covariance's square root stays accurate however strong the jammers are.
     p, impulses = spec.adaptive_rows, impulse_rows(spec.reduced)
     jammers = np.take_along_axis(field.jammers, spec.reduced.order[:, None, :], axis=2)

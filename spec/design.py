@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -92,11 +92,10 @@ class Spec:
             precision=Precision(),
         )
 
-    @cached_property
+    @property
     def array_spec(self) -> "Spec":
         """The spec as the cells see it. A look-aside core freezes and loads outside its array."""
-        outside = self.lookaside and (self.freeze or self.loading)
-        return self.replace(freeze=False, loading=0.0) if outside else self
+        return _plain(self) if self.lookaside and (self.freeze or self.loading) else self
 
     @property
     def steerable(self) -> bool:
@@ -178,3 +177,8 @@ class Spec:
                 "To vary the size, describe a line by `spacing` and constraints by `angle`."
             )
         return self.replace(sensors=sensors)
+
+
+@lru_cache(maxsize=16)
+def _plain(spec: Spec) -> Spec:
+    return spec.replace(freeze=False, loading=0.0)

@@ -17,6 +17,7 @@ from .arithmetic.formats import formats_of
 from .checks import MAX_CHANNELS
 from .constraints import Constraint
 from .design import Spec
+from .lookaside.timetable import check_rates
 from .precision import Precision
 from .row_file import read_rows
 
@@ -72,6 +73,8 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
     constraints = _constraints(document, "constraint", Path(folder))
     spec = Spec(constraints=constraints, beam_constraints=tuple(beams), **fields)
     formats_of(spec)  # so that impossible widths are refused here, with the file's name
+    if spec.lookaside:
+        check_rates(spec)
     return spec
 
 

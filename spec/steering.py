@@ -46,3 +46,12 @@ class Steering:
     def restarts(self) -> bool:
         """Whether it restarts the array. A change of nothing at all stands for a restart."""
         return self.forgetting is not None or (not self.tables and self.loading is None)
+
+
+def mirrored(problem: Spec) -> list[Constraint]:
+    """Return other constraints that a core for this inline spec is sure to hold, for tests."""
+    rows, gains = (each.conj() for each in problem.matrices())
+    return [
+        Constraint(rows=rows[:, index].tolist(), gain=(-gains[0, index]).tolist())
+        for index in range(len(problem.constraints))
+    ]

@@ -11,11 +11,13 @@ from dataclasses import dataclass
 from math import ceil
 
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.beamformer import core_timing, schedule_of
+from nullsteer.hdl.beamformer import cell_counts, core_timing, schedule_of
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.checks import MAX_CYCLES
+from nullsteer.spec.lookaside.costs import lookaside_costs
+from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.targets.target import LABELS, RESOURCES, Target
 
 from .flow.cache import Cache
@@ -23,8 +25,8 @@ from .flow.job import Flow
 from .synthesis import Synthesis, measure
 
 NOTHING_FITS = (
-    "No throughput, cell type or number of channels is expected to fit. Use fewer sensors, "
-    "narrower words (see `nullsteer tune`) or a larger family."
+    "No throughput, architecture, cell type or number of channels is expected to fit. Use fewer "
+    "sensors, narrower words (see `nullsteer tune`) or a larger family."
 )
 MOST_CHECKS = 4
 CHEAP_LUTS = 40_000  # a larger design takes minutes to synthesise
@@ -49,7 +51,8 @@ class Remedy:
         changes = changes.replace("'", '"')
         counts = ", ".join(f"{count:,} {LABELS[name]}" for name, count in self.counts.items())
         if self.checked:
-            return f"It fits with {changes} (synthesized, not routed: {counts})."
+            rate = " at the same throughput" * ("architecture" in self.changes)
+            return f"It fits{rate} with {changes} (synthesized, not routed: {counts})."
         return f"It may fit with {changes} (estimated, not synthesized: {counts})."
 
 
@@ -118,13 +121,10 @@ def _folds(spec: Spec) -> Iterator[tuple[int, _Shape]]:
 
 
 def _first_channels(spec: Spec, channels: int) -> Spec:
-    return spec.replace(
+    return spec.with_each_constraint(
+        lambda each: dataclasses.replace(each, rows=each.rows and each.rows[:channels]),
         channels=channels,
         frequencies=spec.frequencies and spec.frequencies[:channels],
-        constraints=tuple(
-            dataclasses.replace(each, rows=each.rows and each.rows[:channels])
-            for each in spec.constraints
-        ),
     )
 
 
@@ -142,7 +142,7 @@ def _variants(spec: Spec, most_channels: int) -> Iterator[Spec]:
 def _changes(spec: Spec, changed: Spec) -> dict[str, int | str]:
     changes: dict[str, int | str] = {
         key: getattr(changed, key)
-        for key in ("cells", "channels")
+        for key in ("architecture", "cells", "channels", "train_every", "snapshots_per_clock")
         if getattr(changed, key) != getattr(spec, key)
     }
     cycles = core_timing(changed)[0]
@@ -194,10 +194,53 @@ def _redesign(
     return None
 
 
+def _lookaside_variants(spec: Spec) -> Iterator[Spec]:
+    """Yield look-aside designs from the least change up: less training first, then a lower rate."""
+    design = spec.replace(architecture="lookaside", cycles_per_snapshot=core_timing(spec)[0])
+    without_dsp = [name for name, each in CELL_TYPES.items() if not each.uses_dsp]
+    while True:
+        for cells in dict.fromkeys((spec.cells, *without_dsp)):
+            usual = timetable_of(design.replace(cells=cells, train_every=None)).train_every
+            for every in (usual, 4 * usual):
+                with suppress(InputError):
+                    yield design.replace(cells=cells, train_every=max(every, spec.train_every or 1))
+        cycles, lanes = design.cycles_per_snapshot or 1, design.snapshots_per_clock
+        if lanes > 1:
+            design = design.replace(snapshots_per_clock=lanes // 2)
+        elif cycles < 2 * spec.sensors * spec.beams and spec.lookaside:
+            design = design.replace(cycles_per_snapshot=2 * cycles)
+        else:
+            return
+
+
+def _look_aside(spec: Spec, flow: Flow, check: Callable[[Spec], Synthesis]) -> Remedy | None:
+    """Return the first look-aside design that fits. Those short of DSP blocks are not tried."""
+    checks = 0
+    with suppress(InputError):  # the spec has an option that needs an inline core
+        for design in dict.fromkeys(_lookaside_variants(spec)):
+            if design == spec or _least_dsp(design, flow.target) > flow.part.dsp:
+                continue
+            if (found := check(design)).fits:
+                return Remedy(_changes(spec, design), found._results.counts(flow.target), True)
+            if (checks := checks + 1) == MOST_CHECKS // 2:
+                break
+    return None
+
+
+def _least_dsp(spec: Spec, target: Target) -> int:
+    counts, formats = cell_counts(spec), formats_of(spec)
+    cells = formats.cells.costs(serial=False) | lookaside_costs(spec)
+    return sum(
+        counts.get(kind, (0, 1))[1] * target.dsp_blocks(*widths)
+        for kind, cell in cells.items()
+        for widths in cell.products
+    )
+
+
 def find_remedies(
     spec: Spec, result: Synthesis, flow: Flow, cache: Cache, watch: Progress
 ) -> list[Remedy]:
-    """Return the smallest larger part that holds the design, and the least change to the design."""
+    """Return the smallest larger part that fits, and the least change in each architecture."""
     counts = result._results.counts(flow.target)
     remedies = [Remedy({"part": part}, counts, True) for part in result.parts_that_fit[:1]]
     unrouted = Flow(flow.target, flow.part)
@@ -206,5 +249,5 @@ def find_remedies(
         changes = ", ".join(f"{key} = {value}" for key, value in _changes(spec, candidate).items())
         return measure(candidate, unrouted, cache, watch.about(f"trying {changes}"))
 
-    redesign = _redesign(spec, result, unrouted, check)
-    return [*remedies, redesign] if redesign else remedies
+    redesigns = [] if spec.lookaside else [_redesign(spec, result, unrouted, check)]
+    return [*remedies, *filter(None, [*redesigns, _look_aside(spec, unrouted, check)])]

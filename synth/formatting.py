@@ -53,6 +53,8 @@ def synthesis_table(result: Synthesis) -> str:
         share = f"{used / available:.0%}" if available else ""
         rows.append([label, f"{used:,}", f"{available:,}", share])
     facts = [["Clock cycles per snapshot", f"{result.cycles_per_snapshot:,}"]]
+    if result.snapshots_per_clock > 1:
+        facts = [["Snapshots per clock cycle", str(result.snapshots_per_clock)]]
     if path := result.critical_path:
         facts += [
             ["Maximum clock frequency", f"{result.fmax_mhz:.2f} MHz (seed {result.seed})"],

@@ -30,6 +30,7 @@ class Synthesis:
     bram: int
     logic_cells: int | None = None
     cycles_per_snapshot: int
+    snapshots_per_clock: int = 1
     fmax_mhz: float | None
     snapshots_per_second: float | None
     fits: bool
@@ -55,6 +56,7 @@ def summarize(spec: Spec, flow: Flow, found: ToolResults) -> Synthesis:
         part=flow.part.name,
         **counts,
         cycles_per_snapshot=cycles,
+        snapshots_per_clock=spec.snapshots_per_clock,
         fmax_mhz=found.fmax_mhz,
         snapshots_per_second=found.fmax_mhz and round(found.fmax_mhz * 1e6 * per_clock, 3),
         fits=not overflow,

@@ -4,6 +4,7 @@ import numpy as np
 
 from hardware_checks import random_constraints
 from nullsteer.golden import Model, Results
+from nullsteer.golden.inputs import row_flags
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.sim.engines import Traffic
 from nullsteer.sim.engines.difference import first_difference
@@ -121,7 +122,7 @@ def assert_follows_the_model(core, seed=0, chunks=8):
         restart = rng.random(beats) < (number % 4 == 3) * 3 / beats
         restart[1:] |= restart[:-1] & (rng.random(beats - 1) < 0.3)
         frozen = (rng.random(beats) < rng.choice([0, 0.3, 1], p=[0.5, 0.4, 0.1])) & spec.freeze
-        flags = np.kron(restart, np.arange(lanes) == 0), frozen.repeat(lanes)
+        flags = row_flags(restart, frozen, lanes)
         codes, traffic = _chunk(spec, rng, beats), Traffic(0.2, 0.2, seed) if number % 2 else None
         parts.append(core.process(codes, *flags, traffic=traffic))
         difference = first_difference(parts[-1], model.process(codes, *flags))

@@ -21,6 +21,10 @@ class Diagram:
 
 
 def diagram_of(spec: Spec, channel: int) -> Diagram:
+    if spec.lookaside:  # only the triangle
+        places = [(row, column) for column in range(spec.sensors) for row in range(column + 1)]
+        cells = [Cell("boundary" if i == j else "internal", i, j) for i, j in places]
+        return Diagram([f"x{sensor}" for sensor in range(spec.sensors)], cells)
     constraints, sensors, columns = len(spec.constraints), spec.sensors, spec.sensors + spec.beams
     cells = []
     for row in range(sensors):

@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 
 from nullsteer.common.templates import templates_beside
 from nullsteer.common.version import VERSION
-from nullsteer.hdl.beamformer import core_timing, schedule_of
+from nullsteer.hdl.beamformer import cell_counts, core_timing
 from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, is_line, marks
 from nullsteer.sim.analysis.performance import BARS, Performance
 from nullsteer.spec import dumps
 from nullsteer.spec.cells import CELL_TYPES
+from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.options import BEAMS_SHOWN
 from nullsteer.synth import Synthesis
 from nullsteer.synth.formatting import usage
@@ -85,13 +86,13 @@ def render(
     """Return the page, in UTF-8."""
     spec, recording = found.spec, found.recording
     channel = found.most_cancelled_channel if channel is None else channel
-    marked = marks(spec, recording.scene, channel)
-    patterns = {
-        beam: Pattern(
-            spec, beam, channel, marked, found.weights[:, beam], found.exact_weights[:, beam]
-        )
-        for beam in beams or range(min(spec.beams, BEAMS_SHOWN))
-    }
+    shown = beams or range(min(spec.beams, BEAMS_SHOWN))
+    marked = [each for each in marks(spec, recording.scene, channel) if each.beam in (None, *shown)]
+    patterns = {}
+    for beam in shown:
+        own = [each for each in marked if each.beam in (None, beam)]
+        weights = found.weights[:, beam], found.exact_weights[:, beam]
+        patterns[beam] = Pattern(spec, beam, channel, own, *weights)
     cycles, latency = core_timing(spec)
     page = _ENVIRONMENT.get_template("report.html.j2").render(
         found=found,
@@ -106,7 +107,8 @@ def render(
         bars=BARS,
         diagram=diagram_of(spec, channel),
         cell_title=CELL_TYPES[spec.cells].title,
-        cell_counts=schedule_of(spec).cell_counts(),
+        cell_counts=cell_counts(spec),
+        timetable=timetable_of(spec) if spec.lookaside else None,
         cycles=cycles,
         latency=latency,
         resources=resources,

@@ -15,9 +15,9 @@ from nullsteer.sim.analysis.beam_patterns import (
     elevation_grid,
     gain_db,
     is_line,
-    quiescent_weights,
 )
 from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.formats import quiescent_weights
 
 from .style import BEFORE, EXACT, GREEN, HARDWARE, INK, RED
 from .time_plots import channel_axis

@@ -94,7 +94,8 @@ def draw_error(axes: Axes, found: Performance, beam: int) -> None:
     seen = np.concatenate([true[true > 0], bar[bar > 0], [0.1, 1]])
     axes.set(yscale="log", ylim=(max(seen.min() / 2, 1e-6), seen.max() * 2))
     axes.axhline(1, **OPTIMUM).set_label("1 LSB")
-    _plot(axes, times, bar, {"color": ORANGE, "linewidth": 1.4, "label": "error bar"})
+    if not found.spec.lookaside:
+        _plot(axes, times, bar, {"color": ORANGE, "linewidth": 1.4, "label": "error bar"})
     _plot(axes, times, true, HARDWARE | {"label": "true error"})
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(NullFormatter())

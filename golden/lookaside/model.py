@@ -39,7 +39,7 @@ class LookasideModel(LookasideStream):
             part = slice(part.stop, part.stop + len(ages))
             channel[part] = np.arange(ages.start, ages.stop) % spec.channels
             words[part] = self._filter(samples[part], ages)
-            saturated[part] = self._in_use.overflowed.any(axis=1)[channel[part]]
+            saturated[part] = self._in_use.overflowed[channel[part]].any(axis=1)
         peaks = self._array.peaks
         peaks[OUTPUT] = max(peaks[OUTPUT], int(np.maximum(words, ~words).max(initial=0)))
         return Results(Ports.of(spec), words, saturated, channel, np.zeros_like(words[..., 0]))

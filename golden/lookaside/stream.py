@@ -40,18 +40,24 @@ class Picker:
         self.age = 0  # the snapshots since the restart
         self._place = 0  # in the next snapshot's group
 
-    def pick(self, rows: NDArray[Any], frozen: Flags) -> Picks:
-        timetable, age = self._timetable, self.age + np.arange(len(rows) + 1)
+    def advance(self, count: int) -> NDArray[np.int64]:
+        """Pass so many snapshots, and return the indices of the chosen ones among them."""
+        timetable, age = self._timetable, self.age + np.arange(count + 1)
         group, within = np.divmod(age, timetable.group_snapshots)
         moves = timetable.moves(group[0], group[-1] - group[0])
         places = np.cumsum(np.append(self._place, moves)) % timetable.train_every
         self.age, self._place = int(age[-1]), int(places[-1])
-        at = np.flatnonzero((within // self._channels == places[group - group[0]])[:-1])
+        return np.flatnonzero((within // self._channels == places[group - group[0]])[:-1])
+
+    def pick(self, rows: NDArray[Any], frozen: Flags) -> Picks:
+        start, at = self.age, self.advance(len(rows))
         # Zeros say nothing about the interference, and learning them would only let R fade.
         learned = ~frozen[at] & rows[at].any(axis=tuple(range(1, rows.ndim)))
-        used = learned | (group[at] == 0)
-        at = at[used]
-        return Picks(rows[at], age[at] % self._channels, learned[used], group[at] == 0)
+        first = start + at < self._timetable.group_snapshots
+        used = learned | first
+        return Picks(
+            rows[at[used]], (start + at[used]) % self._channels, learned[used], first[used]
+        )
 
 
 class LookasideStream(ABC):

@@ -97,7 +97,7 @@ class RegisterFile(wiring.Component):
         )
 
     def _table_word(self, m: Module, word: Signal, writes: Value) -> Value:
-        """Gather `word`, which a narrow manager writes in pieces. Return when its top byte comes."""
+        """Gather `word`, which may be written in pieces. Return when its top byte is written."""
         pieces = Signal(WORD_BITS, name="table_word")
         load(m, pieces, word, writes)
         m.d.comb += word.eq(self._merged(pieces))

@@ -60,7 +60,7 @@ def build_lookaside(
     wiring.connect(m, solver.table, tables.table)
     wiring.connect(m, solver.old_weights, store.solver)
     wiring.connect(m, solver.write, filter_.write, store.write)
-    listeners = [solver, tables, registers] if registers else [solver]
+    listeners: list[wiring.Component] = [solver, tables, registers] if registers else [solver]
     wiring.connect(m, sequencer.events, *(each.events for each in listeners))
     m.d.comb += [
         store.solver_starts.eq(sequencer.events.solve),

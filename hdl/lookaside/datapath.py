@@ -1,6 +1,6 @@
 """The solver's arithmetic: one complex multiply-accumulate, and a reciprocal square root."""
 
-from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed, unsigned
+from amaranth import Cat, Module, Mux, Signal, Value, signed, unsigned
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -67,11 +67,12 @@ class Datapath(wiring.Component):
             name: Timed(p, getattr(self.element, name), 0, name)
             for name in self.element.signature.members
         }
-        write = [Signal(shape, name=f"write_{name}") for name, shape in self._write_port().items()]
+        word, writes = self.result.as_value(), Signal(name="writes")
+        target = Signal(self.element.out.shape(), name="write_address")
         constants = {ONE: 1 << formats.solver_fraction_bits, LSB: 1}
         init = [constants.get(address, 0) for address in range(max(constants) + 1)]
         depth = self._program.memory_words
-        ram = memories.read_write(m, "working_ram", unsigned(2 * bits), depth, *write, init)
+        ram = memories.read_write(m, "working_ram", word.shape(), depth, target, word, writes, init)
 
         def read(name: str, stage: int) -> list[Timed]:
             address = given[name].at(stage - 2)
@@ -83,7 +84,7 @@ class Datapath(wiring.Component):
 
         root = p.signal(unsigned(bits - 1), "root", _OPERAND_STAGE)
         b, uses_root = read("b", _OPERAND_STAGE), has("scale", Scale.ROOT)
-        b = [p.select(uses_root, each, part) for each, part in zip((root, 0), b, strict=True)]
+        b = [p.select(uses_root, root, b[0]), p.select(uses_root, 0, b[1])]
         sums = self._accumulate(p, given, self._multiply(p, given, read("a", _OPERAND_STAGE), b))
         stage, finishes = sums[0].stage, (given["valid"] & given["finishes"]).called("finishes")
         starts_root = (finishes & has("target", Target.ROOT)).called("starts_root")
@@ -122,16 +123,11 @@ class Datapath(wiring.Component):
             self.overflows.eq(overflow.value),
             self.measures.eq(done[Target.PEAK]),
             self.emits.eq(done[Target.FILTER]),
-            Cat(write).eq(
-                Cat(given["out"].at(last).value, self.result, done[Target.MEMORY] | stores)
-            ),
+            target.eq(given["out"].at(last).value),
+            writes.eq(done[Target.MEMORY] | stores),
         ]
         p.build(m)
         return m
-
-    def _write_port(self) -> dict[str, Shape]:
-        word = unsigned(2 * self._formats.solver_bits)
-        return {"address": self.element.out.shape(), "word": word, "enable": unsigned(1)}
 
     def _multiply(
         self, p: Pipeline, given: dict[str, Timed], a: list[Timed], b: list[Timed]

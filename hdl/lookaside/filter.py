@@ -71,14 +71,13 @@ def _look_up(
         place = bus[f"{name}_address"] - first
         mine = bus["enable"] & (place >= 0) & (place < depth)
         target = Cat(bus["bank"], place[: (depth - 1).bit_length()])
-        write = {"target": target, "word": new, "mine": mine}
-        registered = [
-            delayed(m, f"written_{key}", each, reset=False) for key, each in write.items()
-        ]
-        init = banked(built_in(word, channel) for word in p.words for channel in range(channels))
-        ram = memories.read_write(
-            m, f"{name}_ram", word.value.shape(), len(init), *registered, init
+        target, written, enable = (
+            delayed(m, f"written_{key}", each, reset=False)
+            for key, each in {"address": target, "word": new, "mine": mine}.items()
         )
+        init = banked(built_in(word, channel) for word in p.words for channel in range(channels))
+        shape = word.value.shape()
+        ram = memories.read_write(m, f"{name}_ram", shape, len(init), target, written, enable, init)
         m.d.comb += word.value.eq(memories.read(m, ram, address.value))
 
     p.later(build)

@@ -80,7 +80,7 @@ class Registers(RegisterFile):
         return m
 
     def _loading(self, m: Module, commits: Value) -> Value:
-        """The solver takes the committed level as it starts. Return whether that is still to act."""
+        """The solver takes the committed level as it starts. Return whether one is pending."""
         shadow = Cat(self._shadow(m, each) for each in loading_registers(self._spec))
         committed = Signal.like(self.loading, name="committed_loading")
         load(m, committed, shadow, commits)

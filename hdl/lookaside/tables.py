@@ -41,7 +41,7 @@ def table_signature(spec: Spec) -> wiring.Signature:
 
 
 def loader_signature(spec: Spec) -> wiring.Signature:
-    """The registers' port. `begin` opens a table for `beam`, `push` fills it and `commit` ends it."""
+    """`begin` opens a table for `beam`, `push` fills it, and `commit` hands it to the solver."""
     return wiring.Signature(
         {name: Out(1) for name in ("begin", "push", "commit", "holds")}
         | {"beam": Out(range(spec.beams)), "word": Out(WORD_BITS)}

@@ -43,12 +43,6 @@ def gain_db(
     return decibels(np.abs(spec.steering(angle, elevation, channel) @ weights[channel]) ** 2)
 
 
-def quiescent_weights(spec: Spec) -> Complex:
-    """Return the weights for white noise alone, channels x beams x q: the least that meet S."""
-    rows, gains = spec.matrices()
-    return (np.linalg.pinv(rows) @ gains).transpose(0, 2, 1)
-
-
 @dataclass(frozen=True)
 class Mark:
     """A direction of interest. On a line, `angle` is measured from broadside in any plane."""
@@ -58,6 +52,7 @@ class Mark:
     angle: float
     elevation: float
     active: bool = True  # false for an emitter that is off at the last snapshot
+    beam: int | None = None  # the one that a constraint belongs to, unless all share it
 
 
 def constraint_direction(spec: Spec, index: int, channel: int) -> tuple[float, float] | None:
@@ -75,10 +70,12 @@ def constraint_direction(spec: Spec, index: int, channel: int) -> tuple[float, f
 
 def marks(spec: Spec, scene: Scene | None, channel: int = 0) -> list[Mark]:
     """List the constraints that have a direction, and the emitters as they are at the end."""
+    own = len(spec.problems) > 1
     found = [
-        Mark("constraint", index + 1, *_as_seen(spec, *direction))
-        for index in range(len(spec.constraints))
-        if (direction := constraint_direction(spec, index, channel))
+        Mark("constraint", index + 1, *_as_seen(spec, *direction), beam=beam if own else None)
+        for beam, problem in enumerate(spec.problems)
+        for index in range(len(problem.constraints))
+        if (direction := constraint_direction(problem, index, channel))
     ]
     if scene:
         last = scene.snapshots - 1

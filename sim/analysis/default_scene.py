@@ -7,6 +7,7 @@ from nullsteer.sim.scenes.emitters import Emitter
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
 
 from .beam_patterns import constraint_direction
 
@@ -15,6 +16,7 @@ _JAMMER_ANGLES = (-35, 55, -60, 35, -15, 75, 5, -80, 20, -48, 45, -25, 65, -5, 1
 _CLEAR = 0.2
 _BEAM_SNR_DB = 9  # a stronger source would make a short memory cancel part of it
 _MEMORIES, _FEWEST, _MOST = 16, 2048, 2**16
+_SETTLINGS = 5  # leaves time to null the second jammer before the SINR is measured
 _MOST_ROWS, _MOST_INTERPRETED_ROWS, _FEWEST_PER_CHANNEL = 2**17, 2**10, 64
 
 
@@ -22,10 +24,12 @@ def default_scene(spec: Spec) -> Scene:
     """Put a source wherever a beam looks, and up to two jammers clear of every constraint."""
     snapshots, channel = _length(spec), spec.channels // 2
     power = round(_BEAM_SNR_DB - 10 * np.log10(spec.sensors))
+    # A beam would cancel the source of another that has its own constraints, so they get only one.
+    problem = spec.problems[0]
     sources = [
         Emitter(angle=direction[0], elevation=direction[1], power_db=power, waveform="qpsk")
-        for index, constraint in enumerate(spec.constraints)
-        if np.any(constraint.gain) and (direction := constraint_direction(spec, index, channel))
+        for index, constraint in enumerate(problem.constraints)
+        if np.any(constraint.gain) and (direction := constraint_direction(problem, index, channel))
     ]
     first, *others = _jammer_angles(spec, channel)
     loud = min(33, 6 * spec.input_bits - 30)  # so that the noise stays well above one LSB
@@ -37,21 +41,21 @@ def default_scene(spec: Spec) -> Scene:
 
 
 def _length(spec: Spec) -> int:
-    memory = 1 / max(1 - spec.forgetting, 1 / _MOST)
-    rows = _MOST_ROWS if Model(spec).compiled else _MOST_INTERPRETED_ROWS
+    memory, every = 1 / max(1 - spec.forgetting, 1 / _MOST), training_interval(spec)
+    rows = _MOST_ROWS if Model(spec).compiled else _MOST_INTERPRETED_ROWS * every
     affordable = max(rows // spec.channels, _FEWEST_PER_CHANNEL, 4 * spec.sensors)
-    wanted = max(round(_MEMORIES * memory), _FEWEST)
-    return min(wanted, affordable, restart_interval(spec) or _MOST)
+    wanted = min(max(round(_MEMORIES * memory * every), _FEWEST), affordable, _MOST)
+    return min(max(wanted, _SETTLINGS * settling_snapshots(spec)), restart_interval(spec) or 2**31)
 
 
 def _jammer_angles(spec: Spec, channel: int) -> list[float]:
     waves = spec.steering(_JAMMER_ANGLES, channel=channel)
-    taken = spec.matrices()[0][channel]
+    taken = [problem.matrices()[0][channel] for problem in spec.problems]
     chosen: list[float] = []
-    for _ in range(min(2, spec.adaptive_rows)):
-        inside = waves @ np.linalg.pinv(taken) @ taken
-        shares = np.linalg.norm(inside, axis=1) ** 2 / spec.sensors
+    for _ in range(min(2, *(problem.adaptive_rows for problem in spec.problems))):
+        inside = np.array([waves @ np.linalg.pinv(rows) @ rows for rows in taken])
+        shares = np.linalg.norm(inside, axis=2).max(axis=0) ** 2 / spec.sensors
         best = int(np.maximum(shares.round(6), _CLEAR).argmin())
         chosen.append(_JAMMER_ANGLES[best])
-        taken = np.vstack([taken, waves[best]])
+        taken = [np.vstack([rows, waves[best]]) for rows in taken]
     return chosen

@@ -14,6 +14,7 @@ from nullsteer.golden.error_analysis.estimator import Estimator
 from nullsteer.golden.error_analysis.history import History
 from nullsteer.golden.error_analysis.problem import unit_roundoff
 from nullsteer.golden.exact import Exact
+from nullsteer.golden.lookaside.stream import Picker
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, as_recording
@@ -29,7 +30,8 @@ _CHUNK_SAMPLES = 2**18
 class BeamAnalysis:
     """One beam of one channel at its last snapshot. Absolute values are in the recording's units.
 
-    The bounds and the condition are infinite where the data leave the weights open.
+    The bounds and the condition are infinite where the data leave the weights open. For a
+    look-aside core, they and `snapshots` refer to the snapshots that it learned from.
     """
 
     channel: int
@@ -82,13 +84,16 @@ def analyze(
     """
     epsilon = unit_roundoff(precision)
     recording = as_recording(data, spec)
-    history, sums = History(spec, recording.scale), _Sums(spec)
+    histories = [History(problem, recording.scale) for problem in spec.problems]
+    sums, picker = _Sums(spec), Picker(spec) if spec.lookaside else None
     for codes in recording.chunks(_CHUNK_SAMPLES // spec.sensors, progress=progress):
-        history.add(codes)
+        learned = codes[picker.advance(len(codes))] if picker else codes
+        for history in histories:
+            history.add(learned)
         sums.add(codes)
     if not sums.rows:
         raise InputError("the data has no snapshots. Give at least one.")
-    findings = list(_findings(spec, history, sums, recording.scale, precision))
+    findings = list(_findings(spec, histories, sums, recording.scale, precision))
     beams = tuple(analysis for analysis, _ in findings)
     return Analysis(
         precision=precision,
@@ -125,21 +130,27 @@ class _Sums:
         np.add.at(self.error_energy, results.channel, seen.errors**2)
         self.saturated[results.channel[results.saturated]] = True
 
+    @property
+    def overloaded(self) -> bool:
+        return self._both.model.overloaded()
+
 
 def _findings(
-    spec: Spec, history: History, sums: _Sums, scale: float, precision: str
+    spec: Spec, histories: list[History], sums: _Sums, scale: float, precision: str
 ) -> Iterator[tuple[BeamAnalysis, int]]:
     """Yield each beam's analysis, with the severity of its finding."""
-    p, epsilon = spec.adaptive_rows, unit_roundoff(precision)
+    epsilon, weights_only = unit_roundoff(precision), spec.lookaside and not sums.overloaded
     weight_norms = np.linalg.norm(sums.exact.weights(), axis=2)
     least_norms, amplifications = constraint_sizes(spec)
     for channel in range(min(spec.channels, sums.rows)):
-        step = history.last_step(channel)
-        for beam in range(spec.beams):
-            at = channel, beam
-            rows, gains = step.rows, step.gains[:, beam]
-            triangle, side = step.triangle[:, :p], step.triangle[:, p + beam]
-            stacked = np.vstack([step.triangle, step.reduced])[:, [*range(p), p + beam]]
+        steps = [history.last_step(channel) for history in histories]
+        columns = [(step, column) for step in steps for column in range(step.gains.shape[1])]
+        outputs, flagged = len(range(channel, sums.rows, spec.channels)), sums.saturated[channel]
+        for beam, (step, column) in enumerate(columns):
+            at, p = (channel, beam), spec.sensors - len(step.rows)
+            rows, gains = step.rows, step.gains[:, column]
+            triangle, side = step.triangle[:, :p], step.triangle[:, p + column]
+            stacked = np.vstack([step.triangle, step.reduced])[:, [*range(p), p + column]]
             bounds = reduced_bounds(rows, gains, stacked, step.equations, epsilon)
             estimator = Estimator(rows, gains, triangle[:p], side[:p], precision=precision)
             evidence = Evidence(
@@ -148,9 +159,10 @@ def _findings(
                 weight_norm=float(weight_norms[at]),
                 least_weight_norm=float(least_norms[at]),
                 amplification=float(amplifications[at]),
-                output_rms=math.sqrt(sums.output_energy[at] / step.snapshots),
-                core_error=math.sqrt(sums.error_energy[at] / step.snapshots),
-                saturated=bool(sums.saturated[channel]),
+                output_rms=math.sqrt(sums.output_energy[at] / outputs),
+                core_error=math.sqrt(sums.error_energy[at] / outputs),
+                saturated=bool(flagged and not weights_only),
+                overflowed=bool(flagged and weights_only),
                 rescaled=scale != 1,
             )
             finding = limiting_factor(spec, evidence)
@@ -171,7 +183,7 @@ def _findings(
                 output_rms=evidence.output_rms * scale,
                 input_error=evidence.input_error * scale,
                 core_error=evidence.core_error * scale,
-                saturated=evidence.saturated,
+                saturated=bool(flagged),
                 limit=finding.limit,
                 explanation=finding.explanation,
             )

@@ -26,6 +26,7 @@ class Evidence:
     output_rms: float
     core_error: float
     saturated: bool
+    overflowed: bool  # a look-aside core refused some weights
     rescaled: bool  # the recording was not ADC codes, so the spec's input_bits rounded it
 
     @property
@@ -45,7 +46,12 @@ def constraint_sizes(spec: Spec) -> tuple[Reals, Reals]:
 
     That is its ratio to what orthogonal rows would need. Both are channels x beams.
     """
-    rows, gains = spec.matrices()
+    least, amplification = zip(*map(_constraint_sizes, spec.problems), strict=True)
+    return np.hstack(least), np.hstack(amplification)
+
+
+def _constraint_sizes(problem: Spec) -> tuple[Reals, Reals]:
+    rows, gains = problem.matrices()
     lengths = np.linalg.norm(rows, axis=2, keepdims=True)
     least = np.linalg.norm(np.linalg.pinv(rows / lengths) @ (gains / lengths), axis=1)
     orthogonal = np.linalg.norm(gains / lengths, axis=1)
@@ -60,6 +66,13 @@ def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
     )
     if seen.saturated:
         return Finding("word length", 7, f"A word saturated. {errors} {_headroom_cure(spec, seen)}")
+    if seen.overflowed:
+        return Finding(
+            "data",
+            6,
+            f"The weights would have overflowed, so the core kept safe ones. {errors} A strong "
+            "signal in or near the beam does that. `loading` in [adapt] limits the weights.",
+        )
     if math.isinf(seen.condition):
         return Finding("data", 6, f"The data do not determine the weights: {_why_open(spec, seen)}")
     if seen.output_rms < _NOTICEABLE * seen.input_error:

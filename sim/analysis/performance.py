@@ -9,8 +9,14 @@ from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory, sinr_history
-from nullsteer.sim.streaming.run_warnings import RaisedFlags, run_length_warnings, weight_warnings
+from nullsteer.sim.streaming.run_warnings import (
+    RaisedFlags,
+    run_length_warnings,
+    settling_warnings,
+    weight_warnings,
+)
 from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.timetable import training_interval
 
 from .averages import ChannelPowers, Welch, WindowMeans
 from .beam_patterns import decibels
@@ -35,7 +41,7 @@ class Errors:
     """Of the hardware against exact, in input LSBs rms, with a last axis for the beams."""
 
     true: Reals
-    bar: Reals  # NaN where a word had saturated
+    bar: Reals  # NaN where a word had saturated, and in a look-aside core
     covered: Reals  # the share of errors that are within `BARS` bars
 
 
@@ -67,8 +73,8 @@ class Performance:
 
 
 def measure_performance(spec: Spec, recording: Recording, progress: bool = False) -> Performance:
-    """Gather a report's figures, in flat memory. There are error bars whatever the spec builds."""
-    both, raised = ModelAndReference(spec.replace(error_bar=True)), RaisedFlags()
+    """Gather a report's figures, in flat memory. An inline core is given error bars."""
+    both, raised = ModelAndReference(spec.replace(error_bar=not spec.lookaside)), RaisedFlags(spec)
     model = both.model
     rows, channels, beams = len(recording), spec.channels, spec.beams
     window = -(-max(-(-rows // _WINDOWS), min(_FEWEST_ROWS, rows // _FEWEST_ROWS)) // channels)
@@ -77,7 +83,11 @@ def measure_performance(spec: Spec, recording: Recording, progress: bool = False
     errors = WindowMeans(rows, window * channels, 3 * beams)
     spectra = Welch(rows, columns) if channels == 1 else ChannelPowers(channels, columns)
     scene = recording.scene if recording.scene and recording.scene.sources else None
-    size = _VALUES_PER_CHUNK // columns if model.compiled else _INTERPRETED_ROWS
+    size = (
+        _VALUES_PER_CHUNK // columns
+        if model.compiled
+        else _INTERPRETED_ROWS * training_interval(spec)
+    )
 
     history = None
     with tempfile.TemporaryFile() as spool:
@@ -87,7 +97,7 @@ def measure_performance(spec: Spec, recording: Recording, progress: bool = False
             signals = np.hstack([codes, results.values, seen.exact])
             powers.add(np.abs(signals) ** 2)
             spectra.add(signals)
-            bars = np.where(results.saturated[:, None], np.nan, results.error_bars)
+            bars = np.where(results.saturated[:, None] | spec.lookaside, np.nan, results.error_bars)
             errors.add(np.hstack([error**2, bars**2, error <= BARS * bars]))
             raised.add(results.saturated)
             if scene:
@@ -117,6 +127,7 @@ def measure_performance(spec: Spec, recording: Recording, progress: bool = False
             *weight_warnings(model),
             *run_length_warnings(spec, rows // channels),
             *raised.warnings(),
+            *settling_warnings(spec, rows // channels),
         ),
     )
 

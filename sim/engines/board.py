@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from serial.tools import list_ports
 
 from nullsteer.common import values
+from nullsteer.golden.inputs import whole_beats
 from nullsteer.golden.results import Results
 from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.interfaces import serial_link as link
@@ -41,7 +42,7 @@ class BoardLink:
     """
 
     def __init__(self, spec: Spec, port: serial.SerialBase, timeout: float) -> None:
-        self._port, self._frames = port, Frames.of(spec)
+        self._spec, self._port, self._frames = spec, port, Frames.of(spec)
         frames = self._frames
         exchange = (
             link.BITS_PER_BYTE * (frames.snapshot_bytes + frames.result_bytes) / port.baudrate
@@ -65,7 +66,8 @@ class BoardLink:
 
     def process(self, codes: ArrayLike, restart: ArrayLike, freeze: ArrayLike) -> Results:
         """Send n x q ADC codes with their flags, and wait for all the results."""
-        snapshots, size = self._frames.snapshots(codes, restart, freeze), self._frames.result_bytes
+        snapshots = self._frames.snapshots(*whole_beats(self._spec, codes, restart, freeze))
+        size = self._frames.result_bytes
         results = np.empty((len(snapshots), size), np.uint8)
         pending, sent, taken, silent = bytearray(), 0, 0, 0
         while taken < len(snapshots):
@@ -89,7 +91,8 @@ class BoardLink:
             if silent >= self._patience or (silent and Status.all_in(pending)):
                 raise self._failure(pending, taken, damaged=False)
         self._done += taken
-        return Results.from_beats(self._frames.ports, *self._frames.beats(results))
+        found = Results.from_beats(self._frames.ports, *self._frames.beats(results))
+        return found.first(np.size(codes) // self._spec.sensors)
 
     def _failure(self, received: bytearray, taken: int, damaged: bool) -> NullsteerError:
         if statuses := Status.all_in(received):

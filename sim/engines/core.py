@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common import values
 from nullsteer.common.arrays import Complex
-from nullsteer.golden.inputs import beat_flags, checked_flags
+from nullsteer.golden.inputs import whole_beats
 from nullsteer.golden.results import Results
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.interfaces.host_access import command, decode_weights, weight_words
@@ -73,29 +73,27 @@ class SimulatedCore:
     ) -> Results:
         """Send n x q ADC codes with their flags, and wait for all the results.
 
-        tlast is random unless given for each beat. With `reset_at`, the core is reset that many clocks into the
-        chunk (or at its end), and only the results that left before then are returned.
+        tlast is random unless given for each beat. With `reset_at`, the core is reset that many
+        clocks into the chunk (or at its end), and only the results that left by then are returned.
         """
         traffic, ports = traffic or Traffic(), self._layout.ports
         period, latency = self.cycles_per_snapshot, self.latency
         first = 0 if reset_at == 0 else self._since_reset
         rng = np.random.default_rng([traffic.seed, first])
-        rows, lanes = np.reshape(codes, (-1, self.spec.sensors)), ports.snapshots_per_beat
-        if self._padded and len(rows):
+        count, lanes = np.size(codes) // self.spec.sensors, ports.snapshots_per_beat
+        if self._padded and count:
             raise InputError(f"the last chunk ended inside a beat. Give multiples of {lanes} rows.")
-        self._padded = len(rows) % lanes > 0 and reset_at is None
-        data = ports.pack_snapshots(np.pad(rows, [(0, -len(rows) % lanes), (0, 0)]))
+        self._padded = count % lanes > 0 and reset_at is None
+        rows, restart, freeze = whole_beats(self.spec, codes, restart, freeze)
+        data = ports.pack_snapshots(rows)
         beats = np.zeros(len(data), self._layout.beat)
         beats["data"] = with_garbage(ports, data, rng)
         beats["gap"] = pauses(rng, traffic.gaps, len(beats), period, latency)
         beats["stall"] = pauses(rng, traffic.stalls, len(beats), period, latency)
-        if freeze is not None and np.any(freeze) and not self.spec.freeze:
+        if freeze.any() and not self.spec.freeze:
             raise InputError("this core cannot freeze. Set freeze = true in [hardware].")
         last = rng.random(len(beats)) < 0.25 if last is None else last
-        beats["flags"] = np.asarray(last, bool)
-        for bit, (name, flags) in enumerate({"restart": restart, "freeze": freeze}.items(), 1):
-            raised = beat_flags(name, checked_flags(name, flags, len(rows)), lanes)
-            beats["flags"] |= raised.astype(np.uint8) << bit
+        beats["flags"] = np.asarray(last, bool) + 2 * restart + 4 * freeze
 
         paused = int(beats["gap"].sum()) + int(beats["stall"].sum())
         timeout = 2 * (paused + (len(beats) + 4) * period + latency)
@@ -108,7 +106,7 @@ class SimulatedCore:
         self._since_reset: int = 0 if script.then_reset else first + len(beats)
         self.transfers = protocol.check(script, self._driver.play(script), period, latency, first)
         results = self.transfers.results
-        return Results.from_beats(ports, results["data"], results["user"]).first(len(rows))
+        return Results.from_beats(ports, results["data"], results["user"]).first(count)
 
     def write(self, writes: Sequence[tuple[int, int]]) -> None:
         """Write (address, word) pairs over AXI4-Lite, between two chunks of the stream."""

@@ -23,7 +23,8 @@ def audio_stft(
             f"bins of {needed:g} Hz. Resample it, or set {_frequencies(rate, spec.channels)}."
         )
     # Measured rows need no frequencies, so nothing but the file says that this is audio.
-    measured = spec.frequencies is None and all(each.angle is None for each in spec.constraints)
+    by_angle = any(each.angle is not None for group in spec.constraint_sets for each in group)
+    measured = spec.frequencies is None and not by_angle
     if needed or (stored.audio and measured and spec.channels > 1):
         return Stft(spec.channels, samples.length, rate or needed, stored.word_bits)
     if not stored.audio or not rate or (options.iq == "none" and spec.channels == 1):

@@ -10,7 +10,7 @@ import numpy as np
 from nullsteer.common import values
 from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden import Exact, Model, Results
-from nullsteer.sim.engines import simulate
+from nullsteer.sim.engines import SimulatedCore, simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, as_recording
@@ -18,7 +18,7 @@ from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.options import ENGINES, HARDWARE_ENGINES
 
 from .row_flags import RowFlags, RowRange
-from .run_warnings import RaisedFlags, run_length_warnings, weight_warnings
+from .run_warnings import RaisedFlags, run_length_warnings, settling_warnings, weight_warnings
 
 _VALUES_PER_CHUNK = 2**18
 
@@ -39,11 +39,11 @@ class CheckedCore:
     """Hardware with the golden model beside it. The first result that differs ends the pass."""
 
     def __init__(self, core: Core, model: Model, name: str, cure: str) -> None:
-        self._core, self.model, self._name, self._cure = core, model, name, cure
+        self.hardware, self.model, self._name, self._cure = core, model, name, cure
         self._checked = 0
 
     def process(self, codes: Complex, restart: Flags, freeze: Flags) -> Results:
-        results = self._core.process(codes, restart, freeze)
+        results = self.hardware.process(codes, restart, freeze)
         if difference := first_difference(results, self.model.process(codes, restart, freeze)):
             row, text = difference
             raise NullsteerError(
@@ -92,6 +92,9 @@ class Beamforming:
         )
         if engine in HARDWARE_ENGINES:
             self.spec = _within_budget(spec, self.spec)
+            if weights and spec.lookaside and not spec.steerable:
+                # The weights are read over the bus. Adding it changes no output bit.
+                self.spec = self.spec.replace(control="axi4-lite", min_forgetting=spec.forgetting)
         beams, channels = ((size,) * (size > 1) for size in (spec.beams, spec.channels))
         self.shape = (len(recording), *beams)
         self.weights_shape = (*channels, *beams, spec.sensors)
@@ -102,7 +105,7 @@ class Beamforming:
     def chunks(self, progress: bool = False) -> Iterator[Beamformed]:
         scale = self.recording.scale
         with self._core() as (core, rows):
-            start, raised = 0, RaisedFlags()
+            start, raised = 0, RaisedFlags(self.spec)
             for codes in self.recording.chunks(rows, progress):
                 restart, frozen = self._flags.between(start, start + len(codes))
                 results = core.process(codes, restart, frozen)
@@ -117,6 +120,7 @@ class Beamforming:
             if self._engine != "exact":
                 self.warnings += run_length_warnings(self.spec, self._flags.longest_run())
             self.warnings += raised.warnings()
+            self.warnings += settling_warnings(self.spec, self._flags.longest_run(with_frozen=True))
             if self._wants_weights:
                 self.weights = self._read_weights(core).reshape(self.weights_shape)
 
@@ -124,7 +128,8 @@ class Beamforming:
     def _core(self) -> Iterator[tuple[Exact | Core, int]]:
         """Yield what does the beamforming, and the rows that it should take at once."""
         spec = self.spec
-        rows = _VALUES_PER_CHUNK // max(spec.sensors, spec.beams)
+        lanes = spec.snapshots_per_clock
+        rows = _VALUES_PER_CHUNK // max(spec.sensors, spec.beams) // lanes * lanes
         if self._engine in HARDWARE_ENGINES:
             with simulate(spec, self._engine, snapshots=self.shape[0]) as simulated:
                 core: Core = simulated
@@ -136,16 +141,19 @@ class Beamforming:
             yield Exact(spec) if self._engine == "exact" else Model(spec), rows
 
     def _read_weights(self, core: Exact | Core) -> Complex:
+        source: Exact | Core = core
         if isinstance(core, CheckedCore):
-            core = core.model
-            self.notes.append(
-                "the core has no port for R, so the weights are solved from the golden model's R. "
-                "Every output of the hardware equalled the model's."
-            )
+            source, core = core.hardware, core.model
+            if not (self.spec.lookaside and isinstance(source, SimulatedCore)):
+                source = core
+                self.notes.append(
+                    "the weights cannot be read from this core, so they are the golden model's. "
+                    "Every output of the hardware equalled the model's."
+                )
         if isinstance(core, Model):
             self.warnings += weight_warnings(core)
-        assert isinstance(core, Exact | Model)
-        return core.weights()
+        assert isinstance(source, Exact | Model | SimulatedCore)
+        return source.weights()
 
 
 def _within_budget(given: Spec, extended: Spec) -> Spec:

@@ -51,4 +51,4 @@ class BoardBeamforming(Beamforming):
     def _core(self) -> Iterator[tuple[Core, int]]:
         with connect(self.spec, *self._address) as board:
             core = CheckedCore(board, self._model, "the board", _CURE) if self._model else board
-            yield core, _WINDOWS_PER_CHUNK * board.window
+            yield core, _WINDOWS_PER_CHUNK * board.window * self.spec.snapshots_per_clock

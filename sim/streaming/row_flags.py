@@ -8,14 +8,17 @@ import numpy as np
 from nullsteer.common import values
 from nullsteer.common.arrays import Flags
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.lookaside.timetable import training_interval
 
 RowRange = tuple[int, int | None]
 
 
 def restart_interval(spec: Spec) -> int | None:
-    """Return `max_snapshots` if it, and not the forgetting, is what keeps the words in range."""
+    """Return the longest run if that, and not the forgetting, is what keeps the words in range."""
     longest = spec.max_snapshots
-    return longest if longest and longest * (1 - spec.forgetting) < 1 else None
+    if not longest or longest * (1 - spec.forgetting) >= 1:
+        return None
+    return longest * training_interval(spec)
 
 
 class RowFlags:
@@ -45,9 +48,9 @@ class RowFlags:
         rows, edges = np.arange(start, stop), np.array(self._spans, int).ravel()
         return np.isin(rows, self._restarts), np.searchsorted(edges, rows, "right") % 2 == 1
 
-    def longest_run(self) -> int:
-        """The most snapshots that a channel adapts to between restarts."""
-        spans = np.array(self._spans, int).reshape(-1, 2)
+    def longest_run(self, with_frozen: bool = False) -> int:
+        """The most snapshots that a channel adapts to between restarts, or that it has in all."""
+        spans = np.array([] if with_frozen else self._spans, int).reshape(-1, 2)
         runs = itertools.pairwise([0, *self._restarts, self._rows])
         rows = max(stop - start - np.diff(spans.clip(start, stop)).sum() for start, stop in runs)
         return -(-int(rows) // self._channels)

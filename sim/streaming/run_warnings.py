@@ -5,6 +5,9 @@ import numpy as np
 from nullsteer.common.arrays import Flags
 from nullsteer.golden import Model
 from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.lookaside.tables import weight_formats_of
+from nullsteer.spec.lookaside.timetable import settling_snapshots
 
 from .row_flags import restart_interval
 
@@ -12,23 +15,34 @@ from .row_flags import restart_interval
 class RaisedFlags:
     """Follows a core's flag through a stream. On a frozen row it need not mean saturation."""
 
-    def __init__(self) -> None:
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
         self.first_saturated: int | None = None
         self._first_frozen: int | None = None
-        self._frozen = self._rows = 0
+        self._frozen = self._raised = self._rows = 0
 
     def add(self, raised: Flags, frozen: Flags | None = None) -> None:
-        frozen = np.zeros_like(raised) if frozen is None else frozen
+        frozen = np.zeros_like(raised) if frozen is None or self._spec.lookaside else frozen
         if self.first_saturated is None and (raised & ~frozen).any():
             self.first_saturated = self._rows + int((raised & ~frozen).argmax())
         if self._first_frozen is None and (raised & frozen).any():
             self._first_frozen = self._rows + int((raised & frozen).argmax())
         self._frozen += int((raised & frozen).sum())
+        self._raised += int(raised.sum())
         self._rows += len(raised)
 
     def warnings(self) -> list[str]:
         found = []
-        if self.first_saturated is not None:
+        if self._raised and self._spec.lookaside:
+            limit = weight_formats_of(self._spec).limit
+            found.append(
+                f"the core refused new weights for {self._raised:,} outputs, the first at row "
+                f"{self.first_saturated}, and kept safe ones. They would have exceeded {limit:g}, "
+                "as they do to cancel a strong signal in or near the beam: set loading in [adapt]."
+                + " A saturated word in the array has the same effect."
+                * formats_of(self._spec).can_saturate
+            )
+        elif self.first_saturated is not None:
             found.append(
                 f"a word saturated at row {self.first_saturated}, so outputs and weights from "
                 "there on may be wrong. Raise headroom_bits in [precision], or lower the level "
@@ -49,9 +63,22 @@ def run_length_warnings(spec: Spec, snapshots: int) -> list[str]:
     sized_for = restart_interval(spec)
     if not sized_for or snapshots <= sized_for:
         return []
+    scaled = f", which is {sized_for:,} of the stream" * (sized_for != spec.max_snapshots)
     return [
         f"{snapshots:,} snapshots are processed without a restart, but the words are sized for "
-        f"max_snapshots = {sized_for}. Raise it, or restart more often."
+        f"max_snapshots = {spec.max_snapshots}{scaled}. Raise it, or restart more often."
+    ]
+
+
+def settling_warnings(spec: Spec, snapshots: int) -> list[str]:
+    """`snapshots` is the most that a channel has between restarts."""
+    needed = settling_snapshots(spec)
+    if snapshots > needed:
+        return []
+    return [
+        f"the core never adapted: its first adapted weights come {needed:,} snapshots"
+        f"{' per channel' * (spec.channels > 1)} after a restart, and the longest run has "
+        f"{snapshots:,}. Give more data, lower train_every, or raise cycles_per_snapshot."
     ]
 
 
@@ -63,7 +90,7 @@ def weight_warnings(model: Model) -> list[str]:
 
     if (undetermined := model.undetermined()).any():
         found.append(
-            f"the data do not determine all {spec.adaptive_rows} free "
+            f"the data do not determine all the free "
             f"weights{place(undetermined)}, so the weights and the beam pattern may be "
             "unreliable. Give more snapshots, check for dead or identical sensors, or set "
             "loading in [adapt]."

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from nullsteer.hdl.beamformer import schedule_of
+from nullsteer.hdl.beamformer import cell_counts, schedule_of
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import Formats, formats_of
 from nullsteer.spec.cells.base import CellCost
+from nullsteer.spec.lookaside.costs import lookaside_costs
 from nullsteer.spec.targets import target_named
-
-_SLIVER_BITS = 1  # what overhangs a DSP block by no more than this is left to LUTs
 
 
 @dataclass(frozen=True)
@@ -27,31 +26,22 @@ class CostModel:
 
     def __init__(self, spec: Spec, target: str) -> None:
         self._family = target_named(target)
-        schedule = schedule_of(spec)
-        self._counts, self._timing = schedule.cell_counts(), schedule.context.timing
+        self._counts, self._timing = cell_counts(spec), schedule_of(spec).context.timing
 
     def __call__(self, spec: Spec) -> Cost:
         formats = formats_of(spec)
         lut, dsp, state_bits = 0.0, 0, 0
         for kind, cell in self._cells(spec, formats).items():
-            operations, units = self._counts[kind]
+            operations, units = self._counts.get(kind, (0, 1))
             lut += units * (cell.adder_bits + 2 * cell.limited_bits * formats.can_saturate)
             state_bits += operations * spec.channels * cell.state_bits
             for a, b in cell.products:
-                blocks = self._blocks(a, b)
+                blocks = self._family.dsp_blocks(a, b) * (self._timing.use_dsp or spec.lookaside)
                 dsp += units * blocks
                 lut += units * self._product_luts(a, b, blocks)
         family = self._family
         total = lut + dsp * family.luts_per_dsp + state_bits / family.bits_per_lut
         return Cost(round(lut), dsp, state_bits, total)
-
-    def _blocks(self, a: int, b: int) -> int:
-        if not self._timing.use_dsp:
-            return 0
-        blocks = 1
-        for bits, width in zip(sorted((a, b), reverse=True), self._family.dsp_bits, strict=True):
-            blocks *= 1 + max(0, -(-(bits - width - _SLIVER_BITS) // (width - 1)))
-        return blocks
 
     def _product_luts(self, a: int, b: int, blocks: int) -> int:
         if not blocks:
@@ -61,6 +51,8 @@ class CostModel:
 
     def _cells(self, spec: Spec, formats: Formats) -> Mapping[str, CellCost]:
         word, cells = formats.word_bits, formats.cells
+        if spec.lookaside:
+            return cells.costs(self._timing.serial) | lookaside_costs(spec)
         divider = (
             2 * word * (1 if self._timing.serial else formats.cells.final_bits[1]) * spec.freeze
         )

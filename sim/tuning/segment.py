@@ -1,7 +1,7 @@
 """Measuring variants of a design against double precision, on one stretch of a recording."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from nullsteer.sim.deviation import Deviation
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
+from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
 
 _CHUNK_SAMPLES = 2**18
 
@@ -55,7 +56,9 @@ class Segment:
     ) -> None:
         self._spec, self._recording, self._start, self._stop = spec, recording, start, stop
         self._covariance = np.zeros((spec.channels, spec.sensors, spec.sensors), complex)
-        self._kept = list(self._chunks()) if keep else None
+        self._kept: dict[tuple[int, int], list[_Chunk]] | None = {} if keep else None
+        if keep:
+            self._chunks_for(spec)
 
     @property
     def silent(self) -> bool:
@@ -64,13 +67,12 @@ class Segment:
 
     def measure(self, spec: Spec, progress: bool = False) -> Measurement:
         model, scene = Model(spec), self._recording.scene
-        energy, saturated, row = np.zeros(spec.beams), False, 0
+        energy, row = np.zeros(spec.beams), 0
         outputs, references = [], []
-        for codes, restart, exact, norms in self._kept or self._chunks(progress):
+        for codes, restart, exact, norms in self._chunks_for(spec, progress):
             results = model.process(codes, restart)
             errors = Deviation(results, exact, norms).errors[max(0, self._start - row) :]
             energy += (errors**2).sum(axis=0)
-            saturated |= bool(results.saturated.any())
             row += len(codes)
             if scene and scene.sources:
                 outputs.append(results.values)
@@ -81,12 +83,21 @@ class Segment:
         if not measured:
             loss = 10 * np.log10(1 + energy / self._least_noise(count // spec.channels))
         rms_error = math.sqrt(energy.max() / count)
-        return Measurement(count, rms_error, float(np.max(loss)), measured, saturated)
+        return Measurement(count, rms_error, float(np.max(loss)), measured, model.overloaded())
 
-    def _chunks(self, progress: bool = False) -> Iterator[_Chunk]:
-        spec, reference, row = self._spec, Reference(self._spec), 0
+    def _chunks_for(self, spec: Spec, progress: bool = False) -> Iterable[_Chunk]:
+        """A look-aside core's schedule, and so its exact outputs, depend on its widths."""
+        if self._kept is None:
+            return self._chunks(spec, progress)
+        schedule = training_interval(spec), settling_snapshots(spec)
+        if schedule not in self._kept:
+            self._kept[schedule] = list(self._chunks(spec))
+        return self._kept[schedule]
+
+    def _chunks(self, spec: Spec, progress: bool = False) -> Iterator[_Chunk]:
+        reference, row = Reference(spec), 0
         size = max(1, _CHUNK_SAMPLES // spec.sensors // spec.channels) * spec.channels
-        run = (spec.max_snapshots or self._stop) * spec.channels
+        run = (spec.max_snapshots or self._stop) * training_interval(spec) * spec.channels
         self._covariance[:] = 0
         for chunk in self._recording.chunks(min(size, self._stop), progress):
             codes = chunk[: self._stop - row]

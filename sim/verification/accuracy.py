@@ -81,7 +81,7 @@ def measure(
 ) -> Accuracy:
     """Play a case on the model and in double precision, a block at a time."""
     both, disturbed = ModelAndReference(spec), Reference(spec)
-    tally, raised = _Tally(spec, tolerance), RaisedFlags()
+    tally, raised = _Tally(spec, tolerance), RaisedFlags(spec)
     rng, scene = np.random.default_rng(0), stimulus.scene
     with_sinr = scene is not None and scene.sources and scene.noise_rms(spec) >= RULE_NOISE
     frames = max(_BLOCK_FRAMES, 4 * spec.adaptive_rows, len(stimulus) // spec.channels // _BLOCKS)
@@ -90,8 +90,13 @@ def measure(
         for codes, restart, freeze in stimulus.chunks(frames * spec.channels):
             seen = both.process(codes, restart, freeze)
             noise = rng.standard_normal((*codes.shape, 2)).view(complex)[..., 0]
+            sounding = np.abs(codes).sum(axis=1) > 0
+            if (
+                spec.lookaside
+            ):  # it must still skip the zeros, and it treats frozen outputs as others
+                noise *= sounding[:, None]
             moved = disturbed.process(codes + DISTURBANCE / 2**0.5 * noise, restart, freeze)
-            tally.add(seen, moved, np.abs(codes).sum(axis=1) > 0, freeze)
+            tally.add(seen, moved, sounding, freeze & (not spec.lookaside))
             raised.add(seen.results.saturated, freeze)
             if with_sinr:
                 np.hstack([seen.results.values, seen.exact]).tofile(spool)
@@ -117,6 +122,6 @@ def measure(
         judged=judged / total,
         ill_posed=tally.ill_posed / total,
         flagged=tally.flagged / total,
-        first_saturated=raised.first_saturated,
+        first_saturated=raised.first_saturated if both.model.overloaded() else None,
         sinr_change=change,
     )

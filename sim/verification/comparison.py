@@ -4,11 +4,14 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from nullsteer.common.files import PathLike, new_file
 from nullsteer.golden import Model
 from nullsteer.sim.engines import ProtocolError, SimulatedCore, Waveform, simulate
 from nullsteer.sim.engines.difference import first_difference
-from nullsteer.spec import Spec
+from nullsteer.spec import Spec, register_writes
+from nullsteer.spec.steering import mirrored
 
 from .stimuli import Stimulus
 
@@ -41,21 +44,34 @@ def _compare(
     core: SimulatedCore, stimulus: Stimulus, advance: Callable[[int], object]
 ) -> Mismatch | None:
     spec, began = core.spec, core.clock
-    for reset_at in [core.latency + 4 * core.cycles_per_snapshot + 1] * stimulus.interrupted + [
-        None
-    ]:
+    interruption = core.latency + 4 * core.cycles_per_snapshot + 1
+    size = min(core.chunk_rows, stimulus.steered_within or core.chunk_rows)
+    for reset_at in [interruption] * stimulus.interrupted + [None]:
         model, start = Model(spec), 0
-        for chunk in itertools.islice(stimulus.chunks(core.chunk_rows), reset_at and 1):
+        for chunk in itertools.islice(stimulus.chunks(size), reset_at and 1):
+            if stimulus.steered_within and start == size:
+                _steer(core, model)
             golden = model.process(*chunk)
             hardware = core.process(*chunk, traffic=stimulus.traffic, reset_at=reset_at)
             if difference := first_difference(hardware, golden):
                 row, text = difference
-                channel, clock = int(golden.channel[row]), int(core.transfers.taken[row])
+                channel = int(golden.channel[row])
+                clock = int(core.transfers.taken[row // spec.snapshots_per_clock])
                 place = f"snapshot {start + row}" + f" (channel {channel})" * (spec.channels > 1)
                 return Mismatch(stimulus.name_of(channel), f"at {place}, {text}.", clock - began)
             start += len(golden)
             advance(0 if reset_at else len(golden))
+    if stimulus.steered_within and not np.array_equal(core.weights(), model.weights()):
+        text = "the weights that were read differ from the golden model's."
+        return Mismatch(stimulus.names[0], text, core.clock - began)
     return None
+
+
+def _steer(core: SimulatedCore, model: Model) -> None:
+    """Give the first beam, or all that share its constraints, another direction and loading."""
+    constraints, loading = mirrored(core.spec.problems[0]), core.spec.loading + 2
+    core.write(register_writes(core.spec, constraints, loading=loading))
+    model.steer(constraints, loading=loading)
 
 
 def record_mismatch(

@@ -12,9 +12,9 @@ from nullsteer.sim.deviation import RULE_SINR_LOSS
 from nullsteer.sim.engines import simulate
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, as_recording
-from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.arithmetic.formats import formats_of, narrowed_widths
+from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
 from nullsteer.spec.options import HARDWARE_ENGINES
 
 from .accuracy import Accuracy, measure
@@ -24,6 +24,7 @@ from .stimuli import Stimulus, built_in_stimuli, hardware_stimuli, stimulus_of
 DATA, EXPORT = "your data", "export to Verilog"
 _ILL_POSED, _FLAGGED = "ill-posed", "flagged by the core"
 _CLOCKS_PER_CASE = {"amaranth": 200, "icarus": 400, "verilator": 20_000}
+_SETTLINGS_PER_CASE = 4  # of a look-aside core, so that most outputs have adapted weights
 _MEMORIES_PER_CASE = 48  # enough for a silence to empty R
 
 
@@ -94,14 +95,20 @@ def verify(
         recording = as_recording(data, spec)
         own = [stimulus_of(spec, DATA, recording, recording.scene)]
         if len(own[0].restarts):
-            notes.append(f"{DATA} is restarted every max_snapshots = {restart_interval(spec)}.")
+            notes.append(f"{DATA} is restarted every max_snapshots = {spec.max_snapshots}.")
+        if 0 < len(recording) // spec.channels <= settling_snapshots(spec):
+            notes.append(
+                f"{DATA} ends before the first adapted weights, so it tests only the filter."
+            )
 
     stimuli = _sized_for(spec, engine, snapshots, seed) + own
     export = _check_export(spec)
     runnable = export.verdict == "pass" or engine == "amaranth"
-    hardware, mismatchs = _check_hardware(spec, engine, stimuli, progress) if runnable else ([], [])
+    hardware, mismatches = (
+        _check_hardware(spec, engine, stimuli, progress) if runnable else ([], [])
+    )
     waveform = None
-    for index, began, mismatch in mismatchs[:1]:
+    for index, began, mismatch in mismatches[:1]:
         waveform = Path(vcd or f"{spec.name}.vcd")
         clock = record_mismatch(spec, engine, stimuli[: index + 1], began, mismatch, waveform)
         notes.append(f"{waveform} shows the mismatch in '{mismatch.name}' at {10 * clock + 5} ns.")
@@ -128,22 +135,24 @@ def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> lis
     period, latency = core_timing(spec)
     if snapshots is None:
         snapshots = max(1, min(_CLOCKS_PER_CASE[engine] // period, _affordable_rows(spec)))
-    return hardware_stimuli(
-        spec, values.whole("snapshots", snapshots, 1, 10**6), latency // period, seed
-    )
+        if engine == "verilator":
+            snapshots = max(snapshots, 2 * settling_snapshots(spec) * spec.channels)
+    else:
+        snapshots = values.whole("snapshots", snapshots, 1, 10**6)
+    return hardware_stimuli(spec, snapshots, latency // period, seed)
 
 
 def _affordable_rows(spec: Spec) -> int:
     """About as many as the golden model takes in a second."""
     effort = 10**7 if Model(spec).compiled else 10**4
-    return min(effort // snapshot_effort(spec), 2**19 // spec.sensors)
+    return min(int(effort / snapshot_effort(spec)), 2**19 // spec.sensors)
 
 
 def _check_hardware(
     spec: Spec, engine: str, stimuli: list[Stimulus], progress: bool
 ) -> tuple[list[Check], list[tuple[int, int, Mismatch]]]:
     """Return the checks, and each mismatch with its case's index and first clock."""
-    checks, mismatchs, rows = [], [], sum(map(len, stimuli))
+    checks, mismatches, rows = [], [], sum(map(len, stimuli))
     with (
         Progress(progress).bar(engine, rows, " snapshots") as bar,
         simulate(spec, engine, snapshots=rows) as core,
@@ -161,8 +170,8 @@ def _check_hardware(
                     verdict = "not judged", f"it shared a stream with '{mismatch.name}'"
                 checks.append(Check(name, len(stimulus) * share // spec.channels, *verdict))
             if mismatch:
-                mismatchs.append((index, began, mismatch))
-    return checks, mismatchs
+                mismatches.append((index, began, mismatch))
+    return checks, mismatches
 
 
 def _check_export(spec: Spec) -> Check:
@@ -180,8 +189,11 @@ def _check_export(spec: Spec) -> Check:
 def _check_accuracy(
     spec: Spec, own: list[Stimulus], seed: int, tolerance: float, lenient: bool, progress: bool
 ) -> list[Check]:
-    wanted = max(1024, round(_MEMORIES_PER_CASE * formats_of(spec).memory))
+    wanted = max(
+        1024, round(_MEMORIES_PER_CASE * formats_of(spec).memory) * training_interval(spec)
+    )
     frames = max(min(wanted, _affordable_rows(spec) // spec.channels), 8 * spec.adaptive_rows + 32)
+    frames = max(frames, _SETTLINGS_PER_CASE * settling_snapshots(spec))
     stimuli = [
         stimulus
         for stimulus in built_in_stimuli(spec, frames, seed)

@@ -14,6 +14,7 @@ from nullsteer.sim.scenes.emitters import Emitter
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of
 
 SILENCE = "long silence, then full scale"
 _FEW = 16  # rows
@@ -30,6 +31,7 @@ class Stimulus:
     traffic: Traffic | None = None
     interrupted: bool = False  # a first attempt is cut short by a reset
     scene: Scene | None = None
+    steered_within: int | None = None  # rows, in which the registers are written
 
     def __len__(self) -> int:
         return len(self.source)
@@ -60,9 +62,11 @@ def stimulus_of(
 
 def built_in_stimuli(spec: Spec, frames: int, seed: int = 0) -> list[Stimulus]:
     """Every case, each with this many snapshots in each channel."""
+    frames += -frames % spec.snapshots_per_clock
     rows = frames * spec.channels
     signals = [_signal_stimulus(spec, name, frames, seed) for name in _SIGNALS]
-    return signals + _control_stimuli(spec, rows, rows, seed)
+    stimuli = signals + _control_stimuli(spec, rows, rows, seed)
+    return [_for_lookaside(spec, each) for each in stimuli] if spec.lookaside else stimuli
 
 
 def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int = 0) -> list[Stimulus]:
@@ -70,6 +74,8 @@ def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int = 0) -> li
 
     Cases run longer where they must: a channel's output is 0 until all its rows have filled.
     """
+    if spec.lookaside:
+        return _lookaside_stimuli(spec, rows, seed)
     least, frames = spec.adaptive_rows + 4, rows // spec.channels
     if frames >= least:
         signals = [
@@ -84,6 +90,54 @@ def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int = 0) -> li
     return signals + _control_stimuli(spec, revisiting, max(rows, in_flight + 2 * _FEW), seed)
 
 
+def _lookaside_stimuli(spec: Spec, rows: int, seed: int) -> list[Stimulus]:
+    """A stream shows nothing of the array until its third period, so short cases share one."""
+    period = timetable_of(spec).weight_period
+    steered_within = period if spec.steerable else None
+    if rows >= 3 * period:
+        stimuli = built_in_stimuli(spec, rows // spec.channels, seed)
+        steered = dataclasses.replace(
+            stimuli[0], names=("steering",), steered_within=steered_within
+        )
+        return stimuli + [steered] * spec.steerable
+    frames, tail = period // spec.channels, _FEW * spec.channels
+    share = -(-2 * frames // len(_SIGNALS))
+    parts = [_signal_stimulus(spec, name, max(share, _FEW), seed).source for name in _SIGNALS]
+    jamming = _scene(spec, 3 * frames + _FEW, seed).codes(spec)
+    in_turn = np.vstack([*map(np.asarray, parts), jamming[: period + tail]])
+    # The restart comes while the solver is running.
+    restart = (timetable_of(spec).solver_group + 1) * timetable_of(spec).group_snapshots
+    controlled = stimulus_of(spec, "every control at once", jamming[: restart + 2 * period + tail])
+    frozen = np.flatnonzero(np.random.default_rng(seed).random(len(controlled)) < 0.2 * spec.freeze)
+    controlled = dataclasses.replace(
+        controlled,
+        restarts=np.union1d(controlled.restarts, [restart]),
+        frozen=frozen,
+        traffic=Traffic(0.05, 0.05, seed),
+        interrupted=True,
+        steered_within=steered_within,
+    )
+    stimuli = [stimulus_of(spec, "every signal in turn", in_turn), controlled]
+    return [_for_lookaside(spec, each) for each in stimuli]
+
+
+def _for_lookaside(spec: Spec, stimulus: Stimulus) -> Stimulus:
+    """Give flags to whole beats, and let runs last until their weights have adapted."""
+    lanes, rows = spec.snapshots_per_clock, np.arange(len(stimulus))
+    restarts = np.unique(stimulus.restarts // lanes * lanes)
+    frozen = rows[np.isin(rows // lanes * lanes, stimulus.frozen)]
+    stimulus = dataclasses.replace(stimulus, restarts=restarts, frozen=frozen)
+    longest, settling = restart_interval(spec), settling_snapshots(spec)
+    if not longest or longest >= 2 * settling:
+        return stimulus
+    # Zeros are not learned from, so they let `max_snapshots` outlast the wait for the weights.
+    half = max(longest // 2 // lanes, 1) * lanes * spec.channels
+    every = settling * spec.channels + half
+    sounding = (rows % every < half) | (rows % every >= every - half)
+    source = np.asarray(stimulus.source) * sounding[:, None]
+    return dataclasses.replace(stimulus, source=source, restarts=rows[every::every], scene=None)
+
+
 def _side_by_side(spec: Spec, stimuli: list[Stimulus]) -> Stimulus:
     rows = np.arange(len(stimuli[0]))
     codes = np.array([stimulus.source for stimulus in stimuli])[
@@ -95,7 +149,7 @@ def _side_by_side(spec: Spec, stimuli: list[Stimulus]) -> Stimulus:
 
 def _scene(spec: Spec, frames: int, seed: int, switch_on: int | None = None) -> Scene:
     """A source in the beam and two jammers well outside it, together 12 dB below full scale."""
-    look = next((each for each in spec.constraints if each.angle is not None), None)
+    look = next((each for each in spec.constraint_sets[0] if each.angle is not None), None)
     angle, elevation = (look.angle or 0.0, look.elevation) if look else (0.0, 0.0)
     first, second = (
         float(np.degrees(np.arcsin((np.sin(np.radians(angle)) + step + 1) % 2 - 1)))
@@ -126,9 +180,10 @@ def _silence(spec: Spec, codes: Complex, rng: np.random.Generator) -> None:
 def _most_negative(spec: Spec, codes: Complex, rng: np.random.Generator) -> None:
     """A beam at broadside would pass this whole, with nothing to adapt on. So there, one sensor
     takes the most positive code."""
-    top, reduced, count = 2 ** (spec.input_bits - 1), spec.reduced, len(codes) * 3 // 4
+    top, problem, count = 2 ** (spec.input_bits - 1), spec.problems[0], len(codes) * 3 // 4
+    reduced = problem.reduced
     frame = np.full((spec.channels, spec.sensors), -top)
-    leaks = top * np.abs(1 + reduced.coefficients[..., : spec.adaptive_rows].sum(axis=1))
+    leaks = top * np.abs(1 + reduced.coefficients[..., : problem.adaptive_rows].sum(axis=1))
     blocked = np.flatnonzero(leaks.max(axis=1) < 1)
     frame[blocked, reduced.order[blocked, -1]] = top - 1
     codes[:count] = (1 + 1j) * frame[np.arange(count) % spec.channels]

@@ -110,13 +110,13 @@ LOOKASIDE_CONTROL = replace(
     fields=_fields(
         1,
         restart=CONTROL.fields[0].meaning,
-        begin_table="Start loading a table for the beam in `beam`. Refused if there is no such beam",
+        begin_table="Start loading a table for the selected beam. Refused if it does not exist",
         commit_constraints="Solve for the loaded table from now on. Refused unless it is full",
         commit_forgetting=CONTROL.fields[3].meaning,
         clear_counts=CONTROL.fields[4].meaning,
-        commit_weights="Hold the weights in the loaded table from now on. Refused unless it is full",
+        commit_weights="Hold the weights that the loaded table has. Refused unless it is full",
         commit_loading="Solve with the written loading from now on",
-        lock_weights="Keep the weights in use for reading, and return `weights` to their first word",
+        lock_weights="Keep the weights in use for reading, starting from their first word",
     ),
 )
 LOOKASIDE_STATUS = replace(

@@ -106,7 +106,7 @@ class Frames:
 
     @property
     def snapshot_bits(self) -> int:
-        return 2 * self.ports.sensors * self.ports.input_bits
+        return 2 * self.ports.sensors * self.ports.input_bits * self.ports.snapshots_per_beat
 
     @property
     def result_bits(self) -> int:
@@ -122,17 +122,19 @@ class Frames:
 
     @property
     def _word_bits(self) -> int:
-        return 2 * self.ports.beams * self.ports.output_bits
+        return 2 * self.ports.beams * self.ports.output_bits * self.ports.snapshots_per_beat
 
     def snapshots(self, codes: ArrayLike, restart: ArrayLike, freeze: ArrayLike) -> Bytes:
-        """Return one frame per row, for n x q complex ADC codes and their flags."""
+        """Return one frame per beat, for a row of complex ADC codes and the flags of each."""
         words = np.ascontiguousarray(codes, complex).view(float).astype(np.int64)
         headers = SNAPSHOT + np.asarray(restart, bool) + 2 * np.asarray(freeze, bool)
         return _framed(headers, _bits(words, self.ports.input_bits))
 
     def results(self, data: Bytes, user: Bytes) -> Bytes:
         """Return one frame per row, given `m_axis_tdata` and `m_axis_tuser` as bytes."""
-        words = self.ports.unpack_results(data).reshape(len(data), 2 * self.ports.beams)
+        words = self.ports.unpack_results(data).reshape(
+            len(data), self._word_bits // self.ports.output_bits
+        )
         side = _bits(user, 8)[:, : self.ports.output_user_bits]
         return _framed(RESULT, np.hstack([_bits(words, self.ports.output_bits), side]))
 

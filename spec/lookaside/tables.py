@@ -161,6 +161,6 @@ def _held_tables(spec: Spec, weights: ArrayLike, beams: int) -> list[BeamTable]:
     first = np.eye(1, table_rows(spec), dtype=complex).repeat(spec.channels, axis=0)
     unit = formats.limit / 2
     return [
-        BeamTable(first[..., None] * each[:, None] / unit, first * unit, held=True)
+        BeamTable(first[..., None] * each[:, None] / unit, first * complex(unit), held=True)
         for each in given.transpose(1, 0, 2)
     ]

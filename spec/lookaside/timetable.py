@@ -52,11 +52,6 @@ class Timetable:
         return self.weight_period
 
     @property
-    def settling_snapshots(self) -> int:
-        """The snapshots from a restart to the first weights that have adapted."""
-        return self.weight_period + self.weight_delay
-
-    @property
     def dither_bits(self) -> int:
         """From one group to the next, the pick moves on by a random number of so many bits."""
         return self.train_every.bit_length() - 1
@@ -84,11 +79,18 @@ def training_interval(spec: Spec) -> int:
     return timetable_of(spec).train_every if spec.lookaside else 1
 
 
+def settling_snapshots(spec: Spec) -> int:
+    """Return each channel's snapshots from a restart to the first weights that have adapted."""
+    if not spec.lookaside:
+        return 0
+    timetable = timetable_of(spec)
+    return (timetable.weight_period + timetable.weight_delay) // spec.channels
+
+
 @lru_cache(maxsize=64)
 def timetable_of(spec: Spec) -> Timetable:
-    """Raises `InputError` if the array cannot keep up with `train_every`."""
     q, formats, lanes = spec.sensors, formats_of(spec), spec.snapshots_per_clock
-    train_every, budget = _rates(spec)
+    train_every, budget = check_rates(spec)
     ticks = min(budget, max(q * spec.beams, _MOST_IDLE_TICKS))
     cycles = budget // ticks * ticks
     step = train_every // lanes * cycles
@@ -123,8 +125,11 @@ def timetable_of(spec: Spec) -> Timetable:
     )
 
 
-def _rates(spec: Spec) -> tuple[int, int]:
-    """Return `train_every` and the clock cycles that a beat may take, with their defaults."""
+def check_rates(spec: Spec) -> tuple[int, int]:
+    """Return `train_every` and the clock cycles that a beat may take, with their defaults.
+
+    Raises `InputError` if the array cannot keep up with them.
+    """
     cells, lanes = formats_of(spec).cells, spec.snapshots_per_clock
     budget = spec.cycles_per_snapshot or 1
     if spec.train_every is None:

@@ -72,6 +72,13 @@ class Target:
             raise InputError(f"'{name}' does not name one {self.name} part. Use one of: {names}.")
         return found[0]
 
+    def dsp_blocks(self, a: int, b: int) -> int:
+        """Return the blocks for a product of these widths. One bit too many is left to LUTs."""
+        blocks = 1
+        for bits, width in zip(sorted((a, b), reverse=True), self.dsp_bits, strict=True):
+            blocks *= 1 + max(0, -(-(bits - width - 1) // (width - 1)))
+        return blocks
+
     def count(self, cells: Mapping[str, int]) -> dict[str, int]:
         """Add up Yosys's count of each type of cell into resources."""
         counts = dict.fromkeys(RESOURCES, 0)

@@ -111,7 +111,7 @@ def build(
         fmax_mhz=routed.fmax_mhz if routed else None,
         counts=routed.counts if routed else {},
         baud=baud,
-        snapshots_per_second=clock_mhz * 1e6 / max(cycles, on_the_line),
+        snapshots_per_second=clock_mhz * 1e6 * spec.snapshots_per_clock / max(cycles, on_the_line),
         warnings=warnings,
     )
 

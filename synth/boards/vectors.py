@@ -7,9 +7,11 @@ from math import ceil, gcd
 import numpy as np
 
 from nullsteer.golden.effort import quickest_model
+from nullsteer.golden.inputs import row_flags
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.serial_link import Frames
+from nullsteer.spec.lookaside.timetable import settling_snapshots
 from nullsteer.synth.package.vectors import stimulus_codes
 
 _SHORTEST_LOOP = 11
@@ -24,14 +26,18 @@ def rom_of(spec: Spec) -> Rom:
     # With no factor in common, a channel meets every frame of the loop before any comes again.
     lengths = itertools.count(max(each_channel, _SHORTEST_LOOP))
     loop = next(length for length in lengths if gcd(length, spec.channels) == 1)
+    lanes = spec.snapshots_per_clock
+    each_channel += settling_snapshots(spec) // lanes
     laps = max(2, ceil(each_channel * spec.channels / loop))
 
     places = np.arange(loop + _TAIL)
-    codes = stimulus_codes(spec, len(places), np.random.default_rng(0))
+    codes = stimulus_codes(spec, len(places) * lanes, np.random.default_rng(0))
+    codes = codes.reshape(len(places), -1)
     restart, freeze = places == loop + 1, np.isin(places, _FROZEN) & spec.freeze
     played = np.concatenate([np.tile(places[:loop], laps), places[loop:]])
-    model = quickest_model(spec, len(played))
-    results = model.process(codes[played], restart[played], freeze[played])
+    model = quickest_model(spec, len(played) * lanes)
+    rows = codes[played].reshape(-1, spec.sensors)
+    results = model.process(rows, *row_flags(restart[played], freeze[played], lanes))
 
     frames = Frames.of(spec)
     stimulus = frames.snapshots(codes, restart, freeze)

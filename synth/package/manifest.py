@@ -7,11 +7,13 @@ from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Spec, dumps
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import register_map
+from nullsteer.spec.lookaside.timetable import timetable_of
 
 
 def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
     ports = Ports.of(spec)
     cycles_per_snapshot, latency = core_timing(spec)
+    timetable = timetable_of(spec) if spec.lookaside else None
     return {
         "name": spec.name,
         "version": VERSION,
@@ -23,6 +25,11 @@ def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
         "output_frac_bits": ports.output_frac_bits,
         "cycles_per_snapshot": cycles_per_snapshot,
         "latency": latency,
+        "architecture": spec.architecture,
+        "train_every": timetable.train_every if timetable else 1,
+        "snapshots_per_clock": spec.snapshots_per_clock,
+        "weight_period": timetable.weight_period if timetable else 1,
+        "weight_delay": timetable.weight_delay if timetable else 0,
         "clock_mhz": clock_mhz,
         "input_data_bits": ports.input_data_bits,
         "input_user_bits": ports.input_user_bits,

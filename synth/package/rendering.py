@@ -13,14 +13,17 @@ from nullsteer.spec import Spec, dumps
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import forgetting_words
 from nullsteer.spec.interfaces import registers
+from nullsteer.spec.interfaces.host_access import words_per_weight
 from nullsteer.spec.interfaces.ports import (
     BAR_CODE_OF_ONE_LSB,
     BAR_STEPS_PER_OCTAVE,
     Ports,
     port_descriptions,
 )
+from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.timetable import timetable_of
 
-from .c_header import steering_of
+from .c_header import by_channel, steering_of
 from .timing_diagram import timing_diagram
 
 _ENVIRONMENT = templates_beside(__file__, lstrip_blocks=True, keep_trailing_newline=True)
@@ -56,6 +59,7 @@ def render(template: str, spec: Spec, **more: Any) -> str:
         "descriptions": port_descriptions(spec),
         "timing_diagram": timing_diagram(cycles, latency, spec.channels),
         "formats": formats_of(spec),
+        "timetable": timetable_of(spec) if spec.lookaside else None,
         "cycles": cycles,
         "latency": latency,
         "bar_code_of_one_lsb": BAR_CODE_OF_ONE_LSB,
@@ -68,5 +72,13 @@ def render(template: str, spec: Spec, **more: Any) -> str:
             "forgetting_registers": registers.forgetting_registers(spec),
             "words_per_coefficient": registers.words_per_coefficient(spec),
             "steering": steering_of(spec),
+            "waves": by_channel(spec.geometry.steered_waves),
+        }
+    if spec.lookaside:
+        context |= {
+            "loading_registers": registers.loading_registers(spec),
+            "least_loading": LEAST_LOADING,
+            "loading_fraction_bits": LOADING_FRACTION_BITS,
+            "words_per_weight": words_per_weight(spec),
         }
     return _ENVIRONMENT.get_template(f"{template}.j2").render(context | more)

@@ -7,11 +7,14 @@ from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex, Flags
 from nullsteer.golden.effort import COMPILE_EFFORT, quickest_model, snapshot_effort
+from nullsteer.golden.inputs import row_flags
 from nullsteer.golden.results import Results
 from nullsteer.hdl.beamformer import core_timing
-from nullsteer.spec import Constraint, Spec, register_writes
+from nullsteer.spec import Spec, register_writes
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import table_words
+from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of
+from nullsteer.spec.steering import mirrored
 
 # Limits that keep the vectors quick to make and to simulate. Work is counted in cell updates.
 _MOST_CLOCKS = 2**21
@@ -28,7 +31,7 @@ class Vectors:
     stimulus: str  # each of these is a file for $readmemh
     expected: str
     writes: str
-    count: int
+    count: int  # this and the rest are in beats
     paced: int  # this many come first at full rate, with no gap or stall
     restart_at: int
     steer_at: int
@@ -41,27 +44,30 @@ def vectors_of(spec: Spec) -> Vectors:
     lengths, ports = _lengths(spec), Ports.of(spec)
     restart_at, steer_at, count = np.cumsum(lengths).tolist()
     rng = np.random.default_rng(0)
-    codes = stimulus_codes(spec, count, rng)
+    lanes = spec.snapshots_per_clock
+    codes = stimulus_codes(spec, count * lanes, rng)
     index = np.arange(count)
     restart = index == restart_at
-    adapted = spec.adaptive_rows * spec.channels
+    adapted = 0 if spec.lookaside else spec.adaptive_rows * spec.channels
     age = index - np.repeat([0, restart_at, steer_at], lengths)
     freeze = (rng.random(count) < 0.2) & (age >= adapted) & spec.freeze
     last = rng.random(count) < 0.2
     last[-1] = True  # by which the testbench knows that it has read whole files
 
-    model = quickest_model(spec, count)
-    parts = [model.process(codes[:steer_at], restart[:steer_at], freeze[:steer_at])]
+    model = quickest_model(spec, len(codes))
+    stream = codes, *row_flags(restart, freeze, lanes)
+    parts = [model.process(*(each[: steer_at * lanes] for each in stream))]
     writes = []
     if spec.steerable:
-        steering = _mirrored(spec), spec.forgetting_range[0]
+        quick_to_load = table_words(spec) <= _MOST_TABLE_WORDS
+        steering = mirrored(spec.problems[0]) if quick_to_load else None, spec.forgetting_range[0]
         writes = register_writes(spec, *steering)
         model.steer(*steering)
-        parts.append(model.process(codes[steer_at:], restart[steer_at:], freeze[steer_at:]))
+        parts.append(model.process(*(each[steer_at * lanes :] for each in stream)))
     data, user = Results.join(parts).beats()
 
     # The core must ignore the padding of its inputs, so that is filled with noise.
-    padding = rng.integers(1 << (ports.input_lane_bits - ports.input_bits), size=(count, 1))
+    padding = rng.integers(1 << (ports.input_lane_bits - ports.input_bits), size=(len(codes), 1))
     noisy = codes + (padding << ports.input_bits) * (1 + 1j)
     return Vectors(
         stimulus=_hex(last, (restart + 2 * freeze)[:, None], ports.pack_snapshots(noisy)),
@@ -72,16 +78,18 @@ def vectors_of(spec: Spec) -> Vectors:
         restart_at=restart_at,
         steer_at=steer_at,
         write_count=len(writes),
-        adapts=restart_at > adapted,
+        adapts=restart_at * lanes > max(adapted, settling_snapshots(spec) * spec.channels),
     )
 
 
 def _lengths(spec: Spec) -> tuple[int, int, int]:
-    """The snapshots in each part. Where they must be cut, the first part is cut last."""
+    """The beats in each part. Where they must be cut, the first part is cut last."""
     cycles, latency = core_timing(spec)
+    if spec.lookaside:
+        return _lookaside_lengths(spec, _MOST_CLOCKS // cycles)
     work = _MOST_WORK if spec.input_bits <= _WIDEST_COMPILED_INPUT else COMPILE_EFFORT
     left = max(
-        min(_MOST_CLOCKS // cycles, work // snapshot_effort(spec)), spec.sensors + 2 * _FEWEST
+        min(_MOST_CLOCKS // cycles, int(work / snapshot_effort(spec))), spec.sensors + 2 * _FEWEST
     )
     # Outputs are zero until a channel has had p snapshots. The odd one moves off channel 0.
     adapting = spec.adaptive_rows * spec.channels + max(2 * spec.channels, 48) + 1
@@ -90,6 +98,16 @@ def _lengths(spec: Spec) -> tuple[int, int, int]:
     # Enough to revisit every channel, and to fill the core while its output is held up.
     wanted = max(min(adapting, spec.channels + 64), latency // cycles + _FEWEST - first // 2)
     return first, max(_FEWEST, min(wanted, left - first - steered)), steered
+
+
+def _lookaside_lengths(spec: Spec, most: int) -> tuple[int, int, int]:
+    timetable, lanes = timetable_of(spec), spec.snapshots_per_clock
+    period, beyond = timetable.weight_period // lanes, 2 * spec.channels + 49
+    # Steering comes once the solver has started, so that the two cannot race.
+    restarted = timetable.solver_group * timetable.group_snapshots // lanes + 2
+    if 2 * period + beyond > most:
+        return max(2 * _FEWEST, min(most, 2**10)), 1, _FEWEST * spec.steerable
+    return 2 * period + beyond, restarted, (period + beyond) * spec.steerable
 
 
 def stimulus_codes(spec: Spec, count: int, rng: np.random.Generator) -> Complex:
@@ -103,17 +121,6 @@ def stimulus_codes(spec: Spec, count: int, rng: np.random.Generator) -> Complex:
     codes += uniform(top // 8, count, spec.sensors)
     codes[-4:-1] = np.array([0, -top * (1 + 1j), (top - 1) * (1 + 1j)])[:, None]
     return codes
-
-
-def _mirrored(spec: Spec) -> list[Constraint] | None:
-    """Other constraints that the core is sure to hold, unless its table is slow to load."""
-    if table_words(spec) > _MOST_TABLE_WORDS:
-        return None
-    rows, gains = (each.conj() for each in spec.matrices())
-    return [
-        Constraint(rows=rows[:, index].tolist(), gain=(-gains[0, index]).tolist())
-        for index in range(len(spec.constraints))
-    ]
 
 
 def _hex(last: Flags, user: NDArray[np.integer], data: NDArray[np.uint8]) -> str:

@@ -25,7 +25,7 @@ _Curves = dict[str, list[tuple[float, Synthesis]]]
 def _rate(sweep: Sweep) -> tuple[str, Callable[[Synthesis], float | None]]:
     if any(point.synthesis and point.synthesis.fmax_mhz for point in sweep.points):
         return "throughput (snapshots/s)", lambda result: result.snapshots_per_second
-    return "snapshots per clock cycle", lambda result: 1 / result.cycles_per_snapshot
+    return "snapshots per clock cycle", lambda r: r.snapshots_per_clock / r.cycles_per_snapshot
 
 
 def _draw(axes: "Axes", curves: _Curves, value: Callable[[Synthesis], float | None]) -> None:

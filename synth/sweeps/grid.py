@@ -80,6 +80,7 @@ def _designs(
                     raise
                 # The spec's budget was chosen for its own cells. Others go as fast as they can.
                 design = design.replace(cycles_per_snapshot=None)
+                schedule_of(design)
         except InputError as error:
             yield replace(point, error=str(error)), None
         else:
