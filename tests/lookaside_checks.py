@@ -11,7 +11,7 @@ from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, InputError, Precision, Spec, register_writes
 from nullsteer.spec.lookaside.tables import table_rows
 from nullsteer.spec.lookaside.timetable import timetable_of
-from support import gaussian, jammed, line_spec, to_codes
+from support import gaussian, jammed, lapack_weights, line_spec, to_codes
 
 
 def aside(sensors=4, *given, **fields):
@@ -133,3 +133,30 @@ def assert_follows_the_model(core, seed=0, chunks=8):
                 core.write(register_writes(spec, **change))
                 model.steer(**change)
     return Results.join(parts)
+
+
+def learned_rows(spec, count):
+    """The rows that the array learns from, worked out from the manual's description."""
+    every, word, place, rows = timetable_of(spec).train_every, 0xACE1, 0, []
+    for start in range(0, count // spec.channels + 1, every):
+        rows += range((start + place) * spec.channels, (start + place + 1) * spec.channels)
+        place = (place + word % 2 ** (every.bit_length() - 1)) % every
+        word ^= word << 7 & 0xFFFF
+        word ^= word >> 9
+        word ^= word << 8 & 0xFFFF
+    return np.array([row for row in rows if row < count])
+
+
+def zgglse_weights(spec, codes, row, channel=0, least_loading=0.0):
+    """zgglse's weights, beams x q, for the snapshots behind those that filter `row`."""
+    timetable = timetable_of(spec)
+    stop = row // timetable.weight_period * timetable.weight_period - timetable.weight_delay
+    learned = codes[learned_rows(spec, stop)[channel :: spec.channels]]
+    learned, loading = learned[learned.any(axis=1)], max(spec.loading, least_loading)
+    return np.array(
+        [
+            lapack_weights(problem, learned, channel, beam, loading)
+            for problem in spec.problems
+            for beam in range(problem.beams)
+        ]
+    )

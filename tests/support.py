@@ -25,6 +25,21 @@ def shared_data(name):
     return path
 
 
+def intel_mvdr():
+    """Intel's 48 snapshots, its 25 look angles, and its outputs."""
+    folder = shared_data("intel_mvdr")
+
+    def read(stem):
+        real, imag = (np.loadtxt(folder / f"{stem}_{part}.txt") for part in ("real", "imag"))
+        return real + 1j * imag
+
+    return (
+        read("A").ravel()[:768].reshape(48, 16),
+        np.arange(-60, 61, 5),
+        read("small_expected_out"),
+    )
+
+
 def need(tool):
     if shutil.which(tool) is None:
         _missing(f"{tool} is not installed")
@@ -52,13 +67,13 @@ def jammed(spec, count, seed=0, noise=8.0, angles=(-35.0, 50.0), level=0.2):
     return to_codes(samples, spec.input_bits)
 
 
-def lapack_weights(spec, snapshots, channel=0, beam=0):
+def lapack_weights(spec, snapshots, channel=0, beam=0, loading=None):
     """zgglse's weights after one channel's snapshots, with the spec's forgetting and loading."""
     rows, gains = spec.matrices()
     ages = spec.forgetting ** np.arange(len(snapshots))[::-1]
     weighted = (snapshots * np.sqrt(ages)[:, None])[ages > 1e-24]
-    if spec.loading:
-        weighted = np.vstack([weighted, spec.loading * np.sqrt(ages.sum()) * np.eye(spec.sensors)])
+    if loading := loading or spec.loading:
+        weighted = np.vstack([weighted, loading * np.sqrt(ages.sum()) * np.eye(spec.sensors)])
     *_, weights, info = zgglse(
         weighted, rows[channel], np.zeros(len(weighted), complex), gains[channel, :, beam]
     )

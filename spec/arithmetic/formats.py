@@ -17,7 +17,6 @@ from .bits import DSP_BITS, NORM_MARGIN, chosen, growth_bits
 
 MAX_WORD_BITS = 62
 _MOST_GUARD_BITS = 18
-_UNGUARDED_INPUT_BITS = 8  # only a jammer's first snapshots are new to R, until the next weights
 _MOST_GAIN_BITS = 4  # at a lower gain, the noise is lost in the output's own rounding
 
 
@@ -132,8 +131,10 @@ def _wanted_guard_bits(spec: Spec) -> int:
     short = growth_bits(2 * math.sqrt(rows * leak) * 2**fading)
     # A frozen snapshot may be at full scale in a direction where R holds only 4 LSB of noise.
     frozen = spec.input_bits - 3 + growth_bits(math.sqrt(rows))
-    if spec.lookaside:  # its weights, like frozen ones, meet snapshots that R has not seen
-        return min(short + spec.input_bits - _UNGUARDED_INPUT_BITS, _MOST_GUARD_BITS)
+    if spec.lookaside:
+        # A new jammer meets the weights as it does frozen ones, but only until the next set. And
+        # where a constant leaves R empty, its rounding must be small beside the least loading.
+        return min(short + max(spec.input_bits - 8, 6), _MOST_GUARD_BITS)
     # A beam with a low gain has less output noise to hide the same rounding errors in.
     gains = np.abs(spec.matrices()[1][0]).max(axis=0)
     faint = min(max(0, round(-math.log2(gains[gains > 0].min()))), _MOST_GAIN_BITS)

@@ -60,9 +60,8 @@ class MultiplierFormats(CellFormats):
         operand_bits = inputs + sizing.headroom_bits + operand_fraction
         # The rounding of s meets R, of up to sqrt(memory) full scales; 1 - c is about 1 / memory.
         accurate = max(inputs + growth_bits(math.sqrt(memory)) + 2, growth_bits(memory) + 8)
-        # Unless the core freezes, the operands' rounding outweighs this: by a bit in the outputs
-        # of an inline core, and by four in R, which is all that a look-aside core uses.
-        guarded = guard if spec.freeze else max(0, guard - (4 if spec.lookaside else 1))
+        # Unless the weights meet unseen snapshots, the operands' rounding outweighs this by a bit.
+        guarded = guard if spec.freeze or spec.lookaside else max(0, guard - 1)
         coefficient, unguarded = (
             chosen(given.coefficient_bits, max(DSP_BITS, accurate + bits)) for bits in (guarded, 0)
         )

@@ -92,6 +92,8 @@ def weight_formats(sizing: Sizing) -> WeightFormats:
     limit = _ADAPTATION_BITS + large
     # The rounding of each weight meets a full-scale jammer, beside noise of only 2 LSB.
     derived = spec.input_bits + 3 + growth_bits(math.sqrt(spec.sensors / 6))
+    # A short memory leaves some of the jammer, to which that error adds in amplitude.
+    derived += growth_bits(math.sqrt(16 / sizing.memory))
     weight = chosen(given.weight_bits, derived)
     # The least loading lies this far below R's full scale, and must be as precise as a weight.
     solver = spec.input_bits + sizing.headroom_bits + weight + large

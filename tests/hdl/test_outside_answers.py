@@ -10,7 +10,7 @@ from nullsteer.sim import run
 from nullsteer.sim.engines import simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, Spec
-from support import lapack_outputs, line_spec, need, rms, shared_data
+from support import intel_mvdr, lapack_outputs, line_spec, need, rms, shared_data
 
 
 @pytest.mark.slow
@@ -55,13 +55,7 @@ def test_weights_reproduce_the_published_zgglse_example():
 @pytest.mark.slow
 def test_weights_reproduce_intels_mvdr_outputs():
     need("verilator")
-    folder = shared_data("intel_mvdr")
-
-    def read(stem):
-        real, imag = (np.loadtxt(folder / f"{stem}_{part}.txt") for part in ("real", "imag"))
-        return real + 1j * imag
-
-    a, angles = read("A").ravel()[:768].reshape(48, 16), np.arange(-60, 61, 5)
+    a, angles, expected = intel_mvdr()
     spec = Spec(
         sensors=16,
         constraints=[Constraint(rows=line_spec(16).steering(angles))],
@@ -72,6 +66,6 @@ def test_weights_reproduce_intels_mvdr_outputs():
         cycles_per_snapshot=120,
     )
     found = run(spec, np.repeat(a, len(angles), axis=0), "verilator", weights=True)
-    error = np.abs(a @ found.weights[:, ::-1].conj().T - read("small_expected_out")).max()
+    error = np.abs(a @ found.weights[:, ::-1].conj().T - expected).max()
     assert error < 4e-4
     assert not found.saturated.any()

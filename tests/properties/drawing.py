@@ -1,9 +1,10 @@
 """Hypothesis strategies for designs with derived widths, and for the streams that they meet."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
-from hypothesis import reject
+from hypothesis import HealthCheck, Phase, reject, seed, settings
 from hypothesis import strategies as st
 
 from nullsteer.spec import Constraint, InputError, Spec
@@ -13,6 +14,18 @@ from support import gaussian, to_codes
 SIGNALS = ("noise", "tone", "periodic tones", "constant", "bursts", "wanted tone")
 FORGETTING = (0.5, 0.9, 1 - 2**-6, 1 - 2**-7, 1 - 2**-8, 0.999, 0.9999, 1.0)
 UNSEEN = 2000
+SCALE = int(os.environ.get("PROPERTY_SCALE", 1))
+
+
+def drawn(examples):
+    options = settings(
+        max_examples=examples * SCALE,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],  # the choices are already few, and each example is slow
+        suppress_health_check=list(HealthCheck),
+    )
+    return lambda test: seed(SCALE)(options(test))
 
 
 def one_of(*choices):

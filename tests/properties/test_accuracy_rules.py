@@ -1,11 +1,9 @@
 """The accuracy rules, on drawn designs and streams. `make properties` draws many more."""
 
-import os
-
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, given, reject, seed, settings
-from properties.drawing import UNSEEN, Signal, one_of, signals, specs
+from hypothesis import given, reject
+from properties.drawing import UNSEEN, Signal, drawn, one_of, signals, specs
 from properties.lapack_stream import weights_along
 
 from nullsteer.golden import Exact, Model
@@ -16,19 +14,7 @@ from nullsteer.spec import Constraint, InputError, Precision, Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from support import line_spec, rms
 
-SCALE = int(os.environ.get("PROPERTY_SCALE", 1))
 CHECKED_ROWS = 1000
-
-
-def drawn(examples):
-    options = settings(
-        max_examples=examples * SCALE,
-        deadline=None,
-        database=None,
-        phases=[Phase.generate],  # the choices are already few, and each example is slow
-        suppress_health_check=list(HealthCheck),
-    )
-    return lambda test: seed(SCALE)(options(test))
 
 
 def training_length(spec):

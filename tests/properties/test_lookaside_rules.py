@@ -1,0 +1,82 @@
+"""The accuracy rules, on drawn look-aside designs and streams."""
+
+import numpy as np
+import pytest
+from hypothesis import given, reject
+from properties.drawing import UNSEEN, Signal, drawn, one_of, signals, specs
+
+from lookaside_checks import aside, period_of, zgglse_weights
+from nullsteer.golden import Model
+from nullsteer.spec import Constraint, InputError, Precision
+from nullsteer.spec.lookaside.formats import LEAST_LOADING
+from nullsteer.spec.lookaside.tables import weight_formats_of
+from nullsteer.spec.lookaside.timetable import timetable_of
+from support import rms
+
+PERIODS = 5
+
+
+def looking_aside(spec, cycles, independent):
+    changes = {"architecture": "lookaside", "cycles_per_snapshot": cycles}
+    if independent:
+        look, *others = spec.constraints
+        beams = [(Constraint(angle=look.angle), *others), (Constraint(angle=look.angle - 9),)]
+        changes |= {"constraints": (), "beam_constraints": beams}
+    try:
+        spec = spec.replace(**changes)
+        timetable = timetable_of(spec)
+    except InputError:
+        reject()
+    if spec.max_snapshots:
+        spec = spec.replace(max_snapshots=max(spec.max_snapshots, 2 * PERIODS * timetable.groups))
+    return spec
+
+
+def check(spec, signal, sudden=None):
+    """Check each period's outputs and weights. A `sudden` signal arrives in the last period."""
+    frames, model = period_of(spec) // spec.channels, Model(spec)
+    stream = signal.frames(spec.problems[0], PERIODS * frames + UNSEEN)
+    unseen, stream = stream[-UNSEEN:, -1], stream[:-UNSEEN]
+    if sudden:
+        stream[-frames:] = sudden.frames(spec.problems[0], frames)
+    codes, errors = stream.reshape(-1, spec.sensors), []
+    for period in range(PERIODS):
+        part = stream[period * frames : (period + 1) * frames]
+        results = model.process(part.reshape(-1, spec.sensors))
+        if period < 2 or not stream[: (period - 1) * frames, -1].any():
+            continue
+        row = period * period_of(spec)
+        weights = zgglse_weights(spec, codes, row, spec.channels - 1, LEAST_LOADING)
+        norms, limit = np.linalg.norm(weights, axis=1), weight_formats_of(spec).limit
+        if results.saturated[-1]:
+            assert np.abs(weights.view(float)).max() > 0.9 * limit, "a needless flag"
+            continue
+        outputs = results.values[spec.channels - 1 :: spec.channels]
+        errors.append(np.abs(outputs - part[:, -1] @ weights.T) / np.maximum(1, norms / 2))
+        if signal.noise >= 2:
+            for ours, lapacks in zip(model.weights()[-1], weights, strict=True):
+                assert 20 * np.log10(rms(unseen @ ours) / rms(unseen @ lapacks)) <= 0.3
+    assert not errors or max(map(rms, np.vstack(errors).T)) <= 1
+
+
+@drawn(60)
+@given(specs(), one_of(None, 1, 4, 50), one_of(False, True), signals)
+def test_outputs_and_weights(spec, cycles, independent, signal):
+    check(looking_aside(spec, cycles, independent), signal)
+
+
+@drawn(20)
+@given(specs(), one_of(None, 4), one_of(0.1, 0.01), one_of(0, 1, 2))
+def test_a_jammer_that_the_weights_have_not_met(spec, cycles, level, seed):
+    quiet, loud = Signal("noise", level, 8, seed), Signal("tone", 0.98, 8, seed + 3)
+    check(looking_aside(spec, cycles, False), quiet, loud)
+
+
+@pytest.mark.parametrize(
+    ("widths", "sudden"),
+    [({"weight_bits": 9}, None), ({"guard_bits": 0}, Signal("tone", 0.9, 8, 3))],
+)
+def test_the_checks_fail_on_words_that_are_too_narrow(widths, sudden):
+    spec = aside(input_bits=16, precision=Precision(**widths))
+    with pytest.raises(AssertionError):
+        check(spec, Signal("noise", 0.5, 8, 0), sudden)
