@@ -15,8 +15,9 @@ from nullsteer.golden import Exact, Model
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export import verilog
 from nullsteer.sim import Emitter, Scene
-from nullsteer.sim.sinr import output_sinr
+from nullsteer.sim.sinr import optimum_sinr, output_sinr, weights_sinr
 from nullsteer.spec import Spec, load
+from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of
 from nullsteer.synth import synthesize
 
 FOLDER = Path(__file__).parent
@@ -24,6 +25,7 @@ Figures = dict[str, Any]
 
 GROWTH = {1: (4, 8, 16), 16: (4, 8, 16, 32)}  # the sensors to try at each budget of clocks
 FOLDS = {"multiplier": (1, 2, 4, 16), "cordic": (23, 1000)}
+LOOKASIDE = ("aside8", "aside16", "wide4")
 
 
 def design(name: str) -> Spec:
@@ -55,7 +57,7 @@ def accuracy(spec: Spec) -> Figures:
     errors, losses = [], []
     for power_db in (20, 20 * np.log10(2 ** (spec.input_bits - 1) / 8 / 4)):
         scene = Scene(
-            snapshots=4000,
+            snapshots=max(4000, 4 * settling_snapshots(spec)),
             noise_lsb=8.0,
             sources=(Emitter(angle=20, power_db=3),),
             jammers=(Emitter(angle=-35, power_db=power_db), Emitter(angle=50, power_db=power_db)),
@@ -70,12 +72,51 @@ def accuracy(spec: Spec) -> Figures:
     return {"error": max(errors), "sinr_gap": max(losses)}
 
 
+def adaptation(spec: Spec, trials: int = 32) -> Figures:
+    """How soon a look-aside core nulls a new jammer, and how near the optimum it then stays."""
+    timetable, delays = timetable_of(spec), []
+    period, source = timetable.weight_period, Emitter(angle=20, power_db=-10)
+    for trial in range(trials):
+        onset = 3 * period + trial * period // trials
+        jammer = Emitter(angle=-35, power_db=30, start=onset)
+        scene = Scene(
+            snapshots=8 * period, seed=trial, noise_lsb=8.0, sources=(source,), jammers=(jammer,)
+        )
+        model, best = Model(spec), optimum_sinr(scene, spec, start=onset)[0]
+        for number, codes in enumerate(scene.chunks(spec, period)):
+            model.process(codes)
+            if weights_sinr(scene, spec, model.weights())[0] > best - 3:
+                delays.append(number * period - onset)
+                break
+    assert len(delays) == trials and min(delays) > 0
+    steady = scene.replace(snapshots=200 * period, jammers=(Emitter(angle=-35, power_db=30),))
+    outputs = Model(spec).process(steady.codes(spec)).values
+    loss = optimum_sinr(steady, spec)[0] - output_sinr(steady, spec, outputs)[0]
+    return {
+        "train_every": timetable.train_every,
+        "weight_period": period,
+        "mean_delay": float(np.mean(delays)),
+        "worst_delay": max(delays),
+        "loss": float(loss),
+    }
+
+
 def software() -> Figures:
     """In a process of its own, so that its peak memory is the model's."""
     return json.loads(subprocess.check_output([sys.executable, FOLDER / "software.py"]))
 
 
-def measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
+def lookaside_measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
+    jobs: dict[str, Callable[[], Figures]] = {}
+    for name in LOOKASIDE:
+        jobs[name] = partial(routed, design(name), "ecp5", seeds)
+        jobs[f"{name}-accuracy"] = partial(accuracy, design(name))
+        jobs[f"{name}-adaptation"] = partial(adaptation, design(name))
+    multiplier = design("aside8").replace(cells="multiplier")
+    return jobs | {"aside8-multiplier": partial(counted, multiplier, "ecp5")}
+
+
+def inline_measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
     fast4 = design("fast4")
     jobs: dict[str, Callable[[], Figures]] = {
         "software": software,

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from measure import Figures
+from measure import LOOKASIDE, Figures
 
 from nullsteer.common.files import write_text
 
 Row = Sequence[object]
+Verdict = tuple[str, str, bool]  # a target, what was measured, and whether that meets it
 _COUNTS = ("LUT", "FF", "DSP", "Block RAM")
 _CYCLES = "Clock cycles per snapshot"
 _LATENCY = "Latency (clock cycles)"
@@ -24,47 +25,52 @@ def _counts(run: Figures) -> list[int]:
     return [run["lut"], run["ff"], run["dsp"], run["bram"]]
 
 
-def _designs(all_: dict[str, Figures]) -> str:
-    labels = {
-        "fast4": "fast4",
-        "error-bar": "fast4, error bar",
-        "mid8": "mid8",
-        "fast16": "fast16",
-        "lean10-xc7": "lean10",
-        "lean10": "lean10",
-        "audio4": "audio4",
-    }
+def _designs(all_: dict[str, Figures], labels: dict[str, str]) -> str:
     rows = []
     for key, label in labels.items():
         run = all_[key]
         seeds = ", ".join(f"{seed}: {mhz:.1f}" for seed, mhz in run.get("seeds", {}).items())
         clock = f"{run['fmax_mhz']:.1f} ({seeds})" if seeds else "not routed"
         part = "xc7" if run["target"] == "xc7" else run["part"]
-        rows.append([label, part, *_counts(run), run["cycles_per_snapshot"], run["latency"], clock])
+        lanes = run["snapshots_per_clock"]
+        cycles = f"1/{lanes}" if lanes > 1 else run["cycles_per_snapshot"]
+        rows.append([label, part, *_counts(run), cycles, run["latency"], clock])
     heading = ["Design", "Part", *_COUNTS, _CYCLES, _LATENCY, "Fmax in MHz (by seed)"]
     tools = {name: each for key in labels for name, each in all_[key]["tools"].items()}
     versions = ", ".join(f"{name} {version}" for name, version in tools.items())
     return f"{_table(heading, rows)}\nTools: {versions}.\n"
 
 
-def _targets(all_: dict[str, Figures]) -> list[tuple[str, str, bool]]:
-    """Each target, what was measured, and whether that meets it."""
+def at_least(name: str, value: float, goal: float, places: int = 0) -> Verdict:
+    return f"{name}, at least {goal:,}", f"{value:,.{places}f}", value >= goal
 
-    def at_least(name: str, value: float, goal: float, places: int = 0) -> tuple[str, str, bool]:
-        return f"{name}, at least {goal:,}", f"{value:,.{places}f}", value >= goal
 
-    def at_most(name: str, value: float, goal: float, places: int = 0) -> tuple[str, str, bool]:
-        return f"{name}, at most {goal:,}", f"{value:,.{places}f}", value <= goal
+def at_most(name: str, value: float, goal: float, places: int = 0) -> Verdict:
+    return f"{name}, at most {goal:,}", f"{value:,.{places}f}", value <= goal
 
+
+def _verdicts(targets: list[Verdict]) -> str:
+    rows = [(name, value, "yes" if met else "**no**") for name, value, met in targets]
+    print(table := _table(["Target", "Measured", "Met"], rows))
+    return table
+
+
+def _accuracy_targets(all_: dict[str, Figures]) -> list[Verdict]:
+    accuracies = [each for name, each in all_.items() if "accuracy" in name]
+    error, gap = (max(each[key] for each in accuracies) for key in ("error", "sinr_gap"))
+    return [
+        at_most("All designs: error against double precision (LSB rms)", error, 1, 2),
+        at_most("All designs: SINR difference from double precision (dB)", gap, 0.1, 3),
+    ]
+
+
+def _targets(all_: dict[str, Figures]) -> list[Verdict]:
     def rate(name: str) -> float:
         return float(all_[name]["snapshots_per_second"])
 
     software = all_["software"]
     short, long = software["million"], software["ten_million"]
     golden = 10**7 / long["seconds"]
-    accuracies = [each for name, each in all_.items() if name.startswith("accuracy")]
-    error = max(each["error"] for each in accuracies)
-    sinr_gap = max(each["sinr_gap"] for each in accuracies)
     speeds = (
         f"speed of the golden model ({golden:,.0f} snapshots/s) "
         f"relative to NumPy RLS ({software['rls_per_second']:,.0f} snapshots/s)"
@@ -82,8 +88,7 @@ def _targets(all_: dict[str, Figures]) -> list[tuple[str, str, bool]]:
         at_most("lean10: DSP blocks", all_["lean10-xc7"]["dsp"] + all_["lean10"]["dsp"], 0),
         at_least("lean10: Fmax on the ECP5 (MHz)", all_["lean10"]["fmax_mhz"], 100, 1),
         at_least("audio4: throughput (snapshots/s)", rate("audio4"), 16125),
-        at_most("All designs: error against double precision (LSB rms)", error, 1, 2),
-        at_most("All designs: SINR difference from double precision (dB)", sinr_gap, 0.1, 3),
+        *_accuracy_targets(all_),
         at_least(f"8 sensors: {speeds}", golden / software["rls_per_second"], 5, 1),
         at_most("Run time for 10^7 snapshots relative to 10^6", time_ratio, 12, 1),
         at_most("Peak memory for 10^7 snapshots relative to 10^6", memory_ratio, 1.1, 2),
@@ -121,13 +126,49 @@ def _fill(path: Path, tables: dict[str, str]) -> None:
     write_text(path, text)
 
 
-def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
-    """Rewrite the docs' tables and plot, print the verdicts, and return whether all are met."""
+def write_lookaside(all_: dict[str, Figures], docs: Path) -> bool:
+    """Rewrite the look-aside tables, print the verdicts, and return whether all are met."""
+    rates = {name: all_[name]["snapshots_per_second"] / 1e6 for name in LOOKASIDE}
+    adapting = {name: all_[f"{name}-adaptation"] for name in LOOKASIDE}
+    goals = {"aside8": 130, "aside16": 120, "wide4": 800}
+    targets = [
+        at_least(f"{name}: throughput (MS/s)", rates[name], goals[name], 1) for name in goals
+    ]
+    targets.insert(1, at_most("aside8: multipliers", all_["aside8"]["dsp"], 80))
+    loss = max(each["loss"] for each in adapting.values())
+    targets += [*_accuracy_targets(all_), at_most("All designs: SINR loss (dB)", loss, 0.5, 2)]
+    rows = [
+        [name, each["train_every"], each["weight_period"]]
+        + [
+            f"{each[key]:,.0f} ({each[key] / rates[name]:.0f} us)"
+            for key in ("mean_delay", "worst_delay")
+        ]
+        + [f"{each['loss']:.2f}"]
+        for name, each in adapting.items()
+    ]
+    heading = ["Design", "`train_every`", "Weight period", "Mean time to null", "Longest time"]
+    labels = {name: name for name in LOOKASIDE} | {"aside8-multiplier": "aside8, multiplier cells"}
+    tables = {
+        "lookaside": _designs(all_, labels),
+        "lookaside targets": _verdicts(targets),
+        "adaptation": _table([*heading, "SINR loss (dB)"], rows),
+    }
+    _fill(docs / "reference" / "benchmarks.md", tables)
+    return all(met for _, _, met in targets)
+
+
+def write_inline(all_: dict[str, Figures], docs: Path) -> bool:
+    """Rewrite the inline tables and plot, print the verdicts, and return whether all are met."""
     targets = _targets(all_)
-    verdicts = _table(
-        ["Target", "Measured", "Met"],
-        [(name, value, "yes" if met else "**no**") for name, value, met in targets],
-    )
+    labels = {
+        "fast4": "fast4",
+        "error-bar": "fast4, error bar",
+        "mid8": "mid8",
+        "fast16": "fast16",
+        "lean10-xc7": "lean10",
+        "lean10": "lean10",
+        "audio4": "audio4",
+    }
     growth = [run for name, run in all_.items() if name.startswith("growth")]
     grown = [
         [run["sensors"], run["cycles_per_snapshot"], *_counts(run), run["latency"]]
@@ -136,8 +177,8 @@ def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
     _fill(
         docs / "reference" / "benchmarks.md",
         {
-            "designs": _designs(all_),
-            "targets": verdicts,
+            "designs": _designs(all_, labels),
+            "targets": _verdicts(targets),
             "growth": _table(["Sensors", _CYCLES, *_COUNTS, _LATENCY], grown),
         },
     )
@@ -152,5 +193,4 @@ def write_pages(all_: dict[str, Figures], docs: Path) -> bool:
         {"folds": _table(["Cell type", _CYCLES, *_COUNTS], folded)},
     )
     _plot(curves, docs / "images" / "area_rate.png")
-    print(verdicts)
     return all(met for _, _, met in targets)

@@ -1,4 +1,4 @@
-"""Ten million snapshots through the emitted Verilog, for each cell type, with no restart.
+"""Ten million snapshots through the emitted Verilog, for each design, with no restart.
 
 Every output must equal the golden model's. The last million repeats the first one's input, so any
 growth in the error against double precision comes from what the core has gathered in between.
@@ -37,6 +37,9 @@ DESIGNS = {
         channels=32,
         cycles_per_snapshot=1,
     ),
+    "lookaside": Spec(
+        sensors=4, beam_constraints=(_LOOK, (Constraint(angle=30),)), architecture="lookaside"
+    ),
 }
 
 
@@ -71,7 +74,7 @@ def soak(name: str, millions: int) -> None:
                     raise NullsteerError(f"at snapshot {sent + difference[0]}, {difference[1]}")
                 if results.saturated.any():
                     raise NullsteerError(f"snapshot {sent + results.saturated.argmax()} saturated")
-                energy += np.sum(np.abs(results.values - exact.process(codes)) ** 2)
+                energy += np.sum(np.abs(results.values - exact.process(codes)) ** 2) / spec.beams
                 sent += len(results)
             errors.append(math.sqrt(energy / MILLION))
             print(
@@ -87,12 +90,12 @@ def soak(name: str, millions: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", choices=DESIGNS, help="soak this kind alone")
+    parser.add_argument("--design", "--cells", choices=DESIGNS, help="soak this one alone")
     parser.add_argument("--millions", type=int, default=10, metavar="N", help="(default: 10)")
     arguments = parser.parse_args()
     if arguments.millions < 2:
         parser.error("drift needs a first and a last million. Give --millions 2 or more.")
-    for name in [arguments.cells] if arguments.cells else DESIGNS:
+    for name in [arguments.design] if arguments.design else DESIGNS:
         try:
             soak(name, arguments.millions)
         except NullsteerError as error:

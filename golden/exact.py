@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from nullsteer.common.arrays import Complex, Reals
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
 from nullsteer.spec.steering import Steering
@@ -50,6 +50,11 @@ class Exact:
         filtered by the present weights, and is not learned from.
         """
         return self._process(snapshots, restart, freeze, with_norms=False)[0]
+
+    @property
+    def saturated(self) -> Flags:
+        """For each output of the last chunk, whether a look-aside core's weights overflowed."""
+        return self._core.flags
 
     def weights(self) -> Complex:
         """Return the weights after the last snapshot: channels x beams x q, in sensor order.

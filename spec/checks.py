@@ -167,8 +167,6 @@ def _check_lookaside(spec: "Spec") -> None:
             "a look-aside core has no error bar, which follows a snapshot through the array: here "
             "the outputs come from the filter. Use `nullsteer analyze` to measure the error."
         )
-    if spec.precision.headroom_bits == 0:
-        raise InputError("headroom_bits = 0 is too few for a look-aside core. Give at least 1.")
     if lanes not in SNAPSHOTS_PER_CLOCK:
         raise InputError(f"snapshots_per_clock = {lanes} is not a power of two. Give 1 to 16.")
     if lanes > 1 and (spec.cycles_per_snapshot or 1) > 1:

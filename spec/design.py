@@ -32,7 +32,6 @@ class Spec:
     frequencies: tuple[float, ...] | None = None
     lowest_frequency: float | None = None
     constraints: tuple[Constraint, ...] = ()
-    beam_constraints: tuple[tuple[Constraint, ...], ...] = ()  # those of each [[beam]]
     forgetting: float = 1 - 2**-7
     max_snapshots: int | None = None
     loading: float = 0.0
@@ -43,13 +42,14 @@ class Spec:
     error_bar: bool = False
     freeze: bool = False
     control: str = "none"
-    architecture: str = "inline"
-    train_every: int | None = None
-    snapshots_per_clock: int = 1
     max_coefficient: float | None = None
     min_forgetting: float | None = None
     max_forgetting: float | None = None
     precision: Precision = dataclasses.field(default_factory=Precision)
+    architecture: str = "inline"
+    train_every: int | None = None
+    snapshots_per_clock: int = 1
+    beam_constraints: tuple[tuple[Constraint, ...], ...] = ()  # those of each [[beam]]
 
     def __post_init__(self) -> None:
         check_spec(self)

@@ -30,7 +30,6 @@ class Synthesis:
     bram: int
     logic_cells: int | None = None
     cycles_per_snapshot: int
-    snapshots_per_clock: int = 1
     fmax_mhz: float | None
     snapshots_per_second: float | None
     fits: bool
@@ -40,6 +39,7 @@ class Synthesis:
     critical_path: CriticalPath | None
     primitives: dict[str, int]
     tools: dict[str, str]
+    snapshots_per_clock: int = 1
     _results: ToolResults = field(repr=False)
 
     def as_json(self) -> dict[str, Any]:

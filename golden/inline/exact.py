@@ -48,6 +48,7 @@ class InlineExact:
 
     def __init__(self, spec: Spec, like_core: bool) -> None:
         self.spec, self._like_core = spec, like_core
+        self.flags = np.zeros(0, bool)
         self._start(spec, spec.reduced)
 
     def steer(self, steering: Steering) -> None:
@@ -75,6 +76,7 @@ class InlineExact:
         self, rows: Complex, restarts: Flags, frozen: Flags, with_norms: bool
     ) -> tuple[Complex, Reals]:
         outputs = np.empty((len(rows), self.spec.beams), complex)
+        self.flags = np.zeros(len(rows), bool)
         norms = np.empty((len(rows), self.spec.beams * with_norms))
         parts: list[np.ndarray] = [rows, restarts, frozen, outputs, norms]
         turn = len(rows)

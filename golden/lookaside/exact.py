@@ -21,7 +21,7 @@ class LookasideExact(LookasideStream):
 
     def __init__(self, spec: Spec, like_core: bool) -> None:
         super().__init__(spec, quiescent_weights(spec))
-        self._like_core = like_core
+        self._like_core, self.flags = like_core, np.zeros(0, bool)
 
     def steer(self, steering: Steering) -> None:
         if steering.forgetting is not None:
@@ -36,11 +36,14 @@ class LookasideExact(LookasideStream):
     ) -> tuple[Complex, Reals]:
         outputs = np.empty((len(rows), self.spec.beams), complex)
         norms, part = np.empty((len(rows), self.spec.beams * with_norms)), slice(0, 0)
+        self.flags = np.zeros(len(rows), bool)
         for ages in self._stretches(rows, restarts, frozen):
             part, weights = slice(part.stop, part.stop + len(ages)), self._in_use.values
             outputs[part] = self._filtered(rows[part], ages, weights)
+            channel = np.arange(ages.start, ages.stop) % len(weights)
+            self.flags[part] = self._in_use.overflowed[channel].any(axis=1)
             if with_norms:
-                norms[part] = np.linalg.norm(weights, axis=2)[np.array(ages) % len(weights)]
+                norms[part] = np.linalg.norm(weights, axis=2)[channel]
         return outputs, norms
 
     def _restart(self) -> None:

@@ -1,4 +1,4 @@
-"""The solver's arithmetic: one complex multiply-accumulate, and a reciprocal square root."""
+"""The solver's arithmetic: a complex multiply-accumulate, around its working memory."""
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed, unsigned
 from amaranth.lib import wiring
@@ -6,13 +6,14 @@ from amaranth.lib.wiring import In, Out
 
 from nullsteer.hdl.bus.layouts import complex_layout
 from nullsteer.hdl.cells.graph import PARTS
-from nullsteer.hdl.cells.roots import normalise
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.products import add_or_subtract, wide_product
 from nullsteer.hdl.pipeline.timed import Pipeline, Timed, Timing, fits, pick
-from nullsteer.spec.lookaside.formats import ROOT_GUARD_BITS, WeightFormats
+from nullsteer.spec.lookaside.formats import WeightFormats
 from nullsteer.spec.lookaside.instructions import LIMB_BITS, LSB, ONE, Scale, Source, Target
 from nullsteer.spec.lookaside.program import Program
+
+from .root import reciprocal_root
 
 OUTSIDE_STAGE = 7  # at which `outside` holds an element's c, if that is not in the memory
 _OPERAND_STAGE = 2
@@ -88,7 +89,7 @@ class Datapath(wiring.Component):
         sums = self._accumulate(p, given, self._multiply(p, given, read("a", _OPERAND_STAGE), b))
         stage, finishes = sums[0].stage, (given["valid"] & given["finishes"]).called("finishes")
         starts_root = (finishes & has("target", Target.ROOT)).called("starts_root")
-        mantissa, root_exponent = _reciprocal_root(p, sums[0], starts_root, formats)
+        mantissa, root_exponent = reciprocal_root(p, sums[0], starts_root, formats)
         assert mantissa.stage - _OPERAND_STAGE + latencies.element - 1 <= latencies.root
         p.comb(root.value, mantissa.value)
 
@@ -146,7 +147,7 @@ class Datapath(wiring.Component):
                     *phase,
                 )
                 operands.append(p.reg(chosen, f"{name}_operand{n}"))
-            found = wide_product(operands[0], operands[1], LIMB_BITS, f"product{n}")
+            found = wide_product(operands[0], operands[1], LIMB_BITS, f"a_times_b{n}")
             # The products of earlier phases are further along the same delay line.
             earlier = (found.at(found.stage + age).value for age in reversed(range(clocks)))
             products += [Timed(p, each, found.stage, found.name) for each in earlier]
@@ -186,43 +187,3 @@ def _shifted(total: Timed, shift: Timed, bits: int) -> Timed:
     coarse = p.reg(coarse, f"coarse_{total.name}")
     fine = p.apply(lambda value, places: value >> places, coarse, shift[:_FINE_SHIFT_BITS])
     return p.reg(fine, f"halves_{total.name}")
-
-
-def _reciprocal_root(
-    p: Pipeline, square: Timed, starts: Timed, formats: WeightFormats
-) -> tuple[Timed, Timed]:
-    """Return the mantissa of 1 / sqrt(square) and its exponent, which stay until the next start.
-
-    With y the root so far and v the normalised square, `rest` is (1 - y^2 v) 2^i, and `trial` is
-    what bit i would take from it. `rise` and `fall` update `trial` without a product.
-    """
-    count = formats.solver_fraction_bits
-    unit = count + ROOT_GUARD_BITS
-    normal, found_exponent, _ = normalise(square[: 2 * count + 2].called("square"), [])
-    v, stage = normal[-unit:], normal.stage
-    begins, shape = starts.at(stage).value, signed(unit + 6)
-    rest, trial, fall, rise = (
-        p.signal(shape, f"root_{name}", stage + 1).value
-        for name in ("rest", "trial", "fall", "rise")
-    )
-    # The root's leading 1 stops the iteration when it reaches the top.
-    root = p.signal(unsigned(count + 1), "root_digits", stage + 1 + count)
-    left = rest - trial
-    takes = ~left[-1]
-    steps = {
-        "rest": (rest, ((1 << unit) - v.value).shift_left(1), Mux(takes, left, rest).shift_left(1)),
-        "trial": (
-            trial,
-            v.value.shift_left(1) + v.value.shift_right(1),
-            Mux(takes, trial + rise, trial - fall),
-        ),
-        "fall": (fall, v.value.shift_right(2), fall.shift_right(1)),
-        "rise": (rise, (v.value.shift_left(1) + v.value).shift_right(2), rise.shift_right(1)),
-    }
-    running = begins | ~root.value[-1]
-    for register, first, following in steps.values():
-        p.clocked(register, Mux(begins, first, following), running)
-    p.clocked(root.value, Mux(begins, 1, Cat(takes, root.value)), running)
-    exponent = p.signal(found_exponent.value.shape(), "root_exponent", stage + 1)
-    p.clocked(exponent.value, found_exponent.at(stage).value, begins)
-    return root, exponent

@@ -110,15 +110,10 @@ class Sequencer(wiring.Component):
         lanes = [samples[at : at + bits] for at in range(0, len(samples), bits)]
         chosen = delayed(m, "picked_samples", pick(lanes, lane), reset=False)
         frozen = delayed(m, "picked_frozen", beat.freeze.any())
-        m.d.sync += [
-            out.push.eq(delayed(m, "picked", picked)),
-            out.flush.eq(delayed(m, "picked_flush", self.events.restart)),
-            out.step.restart.eq(delayed(m, "picked_restart", first)),
-            out.step.copies.eq(delayed(m, "picked_copies", copies)),
-            out.step.learns.eq(chosen.any() & ~frozen),
-        ]
-        m.d.comb += out.step.samples.eq(
-            delayed(m, "learned_samples", Mux(frozen, 0, chosen), False)
-        )
-        if self._spec.channels > 1:
-            m.d.sync += out.step.channel.eq(delayed(m, "picked_channel", self.beat.channel))
+        flags = {"push": picked, "flush": self.events.restart, "restart": first, "copies": copies}
+        flags |= {"channel": self.beat.channel} if self._spec.channels > 1 else {}
+        values = {name: delayed(m, f"picked_{name}", flag) for name, flag in flags.items()}
+        values |= {"learns": chosen.any() & ~frozen, "samples": Mux(frozen, 0, chosen)}
+        for name, value in values.items():
+            port = getattr(out if name in ("push", "flush") else out.step, name)
+            m.d.comb += port.eq(delayed(m, f"queued_{name}", value, reset=name != "samples"))

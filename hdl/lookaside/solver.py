@@ -89,7 +89,7 @@ class Solver(wiring.Component):
                 "entry", self.triangle.word, trainer.READ_LATENCY, -formats_of(spec).entry_drop
             ),
             Source.TABLE: scaled(
-                "table_word", self.table.word, 1 + tables.READ_LATENCY, formats.table_shift
+                "constraint", self.table.word, 1 + tables.READ_LATENCY, formats.table_shift
             ),
             Source.LOADING: Timed(
                 p, self.loading.shift_left(formats.loading_shift), stage, "level"

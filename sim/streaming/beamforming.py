@@ -59,7 +59,7 @@ class Beamformed:
     """What `run` returns. Axes for channels and beams are there only if there are several."""
 
     outputs: Complex  # n x beams, in the input's units
-    saturated: Flags  # n: set by saturation, or by an unreliable frozen output
+    saturated: Flags  # n: set by saturation, refused weights, or an unreliable frozen output
     error_bars: Reals | None = None  # as `outputs`
     weights: Complex | None = None  # channels x beams x q, after the last snapshot
     warnings: tuple[str, ...] = ()
@@ -108,14 +108,15 @@ class Beamforming:
             start, raised = 0, RaisedFlags(self.spec)
             for codes in self.recording.chunks(rows, progress):
                 restart, frozen = self._flags.between(start, start + len(codes))
-                results = core.process(codes, restart, frozen)
-                shape = (len(codes), *self.shape[1:])
-                if isinstance(results, np.ndarray):
-                    yield Beamformed(results.reshape(shape) * scale, np.zeros(len(codes), bool))
+                shape, bars = (len(codes), *self.shape[1:]), None
+                if isinstance(core, Exact):
+                    outputs, saturated = core.process(codes, restart, frozen), core.saturated
                 else:
+                    results = core.process(codes, restart, frozen)
+                    outputs, saturated = results.values, results.saturated
                     bars = results.error_bars.reshape(shape) * scale if self._wants_bars else None
-                    yield Beamformed(results.values.reshape(shape) * scale, results.saturated, bars)
-                    raised.add(results.saturated, frozen)
+                yield Beamformed(outputs.reshape(shape) * scale, saturated, bars)
+                raised.add(saturated, frozen)
                 start += len(codes)
             if self._engine != "exact":
                 self.warnings += run_length_warnings(self.spec, self._flags.longest_run())

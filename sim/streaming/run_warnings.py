@@ -88,9 +88,10 @@ def weight_warnings(model: Model) -> list[str]:
     def place(channels: Flags) -> str:
         return f" in {channels.sum()} of {spec.channels} channels" * (spec.channels > 1)
 
+    count = "the" if spec.lookaside else spec.adaptive_rows
     if (undetermined := model.undetermined()).any():
         found.append(
-            f"the data do not determine all the free "
+            f"the data do not determine all {count} free "
             f"weights{place(undetermined)}, so the weights and the beam pattern may be "
             "unreliable. Give more snapshots, check for dead or identical sensors, or set "
             "loading in [adapt]."

@@ -233,6 +233,8 @@ def _coefficient_range(spec: Spec) -> tuple[float, float]:
 def _refuse_impossible(spec: Spec, formats: Formats) -> None:
     if not spec.lookaside:
         _refuse_impossible_coefficients(spec, formats)
+    elif formats.headroom_bits == 0:  # no constraint row stands before its cells to limit z
+        raise InputError("headroom_bits = 0 is too few for a look-aside core. Give at least 1.")
     elif max(formats.word_bits, formats.output_bits) > MAX_WORD_BITS:
         raise InputError(
             f"the words would exceed the limit of {MAX_WORD_BITS} bits. Move nearly dependent "

@@ -33,7 +33,7 @@ def what_would_fit(spec: Spec, board: Board, rom: Rom, cache: Cache, watch: Prog
     changes = [
         each for each in find_remedies(spec, core, flow, cache, watch) if "part" not in each.changes
     ]
-    return str(changes[0]) if changes else NOTHING_FITS
+    return "\n".join(map(str, changes)) or NOTHING_FITS
 
 
 def size_warnings(

@@ -11,7 +11,7 @@ def takes_the_same_calls(old, new):
     old_names, new_names = ({each.lstrip("*") for each in side} for side in (old, new))
     return (
         new[: len(positional)] == positional
-        and old_names <= new_names
+        and old_names <= new_names | {each.partition("=")[0] for each in new_names}
         and all("=" in each for each in new_names - old_names)
     )
 
@@ -67,6 +67,7 @@ def test_the_release_is_kept(part):
     [
         ("parameters", "a b=1", "a b=1 c=2 *d=3", ["a", "a c=1", "b=1 a", "a b=2", "a *b=1"]),
         ("parameters", "a *b=1", "a *c=2 *b=1", ["a", "a *b=2", "a *b", "a *b=1 *c"]),
+        ("parameters", "*a *b", "*a=1 *b", ["*b", "*b *c=1"]),
         ("fields", "a b", "a b c", ["a", "b a", "a c b"]),
         ("required", "-o --port", "-o", ["-o --port --new"]),
         ("keys", "a b", "c b a", ["a c"]),

@@ -4,8 +4,9 @@ from collections import Counter
 
 import pytest
 
+from lookaside_checks import aside
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.beamformer import schedule_of
+from nullsteer.hdl.beamformer import cell_counts, schedule_of
 from nullsteer.synth import fit_search
 from nullsteer.synth.flow.cache import Cache
 from nullsteer.synth.flow.job import Flow, ToolResults
@@ -26,11 +27,12 @@ class Bench:
                 LUT4=self.lut * units,
                 MULT18X18D=DSP.get(kind, 0) * units * (spec.cells == "multiplier"),
             )
-            for kind, (_, units) in schedule_of(spec).cell_counts().items()
+            for kind, (_, units) in cell_counts(spec).items()
         }
         shared = Counter(
             DP16KD=spec.channels // 8, MULT18X18D=self.fixed_dsp * (spec.cells == "multiplier")
         )
+        shared["MULT18X18D"] += sum(3 * n for k, (_, n) in cell_counts(spec).items() if "tap" in k)
         return summarize(spec, flow, ToolResults(cells | {"core": sum(cells.values(), shared)}))
 
     def check(self, spec, flow, cache, watch):
@@ -38,6 +40,12 @@ class Bench:
         return self.price(spec, flow)
 
     def find_remedies(self, spec, part):
+        """Those in the spec's own architecture."""
+        remedies = self.all_remedies(spec, part)
+        self.checked = [each for each in self.checked if each.lookaside == spec.lookaside]
+        return [each for each in remedies if "architecture" not in each.changes]
+
+    def all_remedies(self, spec, part):
         self.flow = Flow.of("ecp5", False, part, 1, None)
         result = self.price(spec, self.flow)
         assert not result.fits
@@ -89,4 +97,18 @@ def test_what_is_too_large_to_check_is_called_an_estimate(bench):
 
 def test_it_claims_nothing_when_nothing_fits(bench):
     bench.lut = 100_000
-    assert bench.find_remedies(line_spec(sensors=2, input_bits=8), "85F") == []
+    assert bench.all_remedies(line_spec(sensors=2, input_bits=8), "85F") == []
+
+
+def test_it_offers_a_lookaside_core_at_the_same_throughput(bench):
+    *_, remedy = bench.all_remedies(line_spec(sensors=8), "45F")
+    assert remedy.changes == {"architecture": "lookaside", "cells": "cordic", "train_every": 32}
+    assert str(remedy).startswith('It fits at the same throughput with architecture = "lookaside"')
+    with_bar = bench.all_remedies(line_spec(sensors=8, error_bar=True), "45F")
+    assert all("architecture" not in each.changes for each in with_bar)
+
+
+def test_a_lookaside_core_is_told_to_train_less_and_then_to_slow_down(bench):
+    assert bench.find_remedies(aside(8, train_every=1), "85F")[-1].changes == {"train_every": 32}
+    slower = bench.find_remedies(aside(32, cells="cordic", train_every=2048), "45F")[-1]
+    assert slower.changes["cycles_per_snapshot"] > 1 and slower.checked

@@ -71,6 +71,15 @@ def test_every_option_of_a_core_from_power_on(monkeypatch):
     assert np.array_equal(np.load("w.npy"), model.weights())
 
 
+@pytest.mark.slow
+def test_a_lookaside_core_passes_its_self_test_and_takes_two_snapshots_in_a_frame(monkeypatch):
+    spec = SPEC.replace(architecture="lookaside", snapshots_per_clock=2, train_every=2)
+    with powered_on(spec) as board:
+        board.finish_self_test()
+        assert _host(plug_in(monkeypatch, board), "--restart 4 --check", spec, rows=9) == 0
+    assert np.array_equal(np.load("out.npy"), _golden(spec, rows=9))
+
+
 def test_only_the_window_keeps_a_slow_core_from_being_overrun(monkeypatch, capsys):
     spec = SPEC.replace(cells="cordic", loading=4.0, cycles_per_snapshot=10_000)
     greet = link.BoardLink._greet

@@ -17,8 +17,11 @@ def test_the_starter_spec_loads_whatever_its_file_is_called(tmp_path, stem, name
 def test_every_commented_out_line_is_a_valid_setting(tmp_path):
     main(["init", str(tmp_path / "a.toml")])
     text = re.sub(r"(?m)^spacing.*", "", (tmp_path / "a.toml").read_text())
-    spec = loads(re.sub(r"(?m)^# (\w+ = |\[\[)", r"\1", text))
-    assert (len(spec.constraints), spec.channels, spec.loading) == (2, 8, 20)
+    text = re.sub(r"(?m)^# (\w+ = |\[\[)", r"\1", text)
+    inline = loads(re.sub(r"(?m)^(architecture|train_every).*", "", text))
+    assert (len(inline.constraints), inline.channels, inline.loading) == (2, 8, 20)
+    lookaside = loads(re.sub(r"(?m)^error_bar.*", "", text))
+    assert lookaside.lookaside and lookaside.train_every == 16 and inline.error_bar
 
 
 def test_an_existing_file_is_kept(tmp_path, capsys):

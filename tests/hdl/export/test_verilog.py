@@ -8,7 +8,8 @@ from amaranth import Instance, Module, Signal
 from amaranth.lib import data, wiring
 
 from hardware_checks import assert_equals_golden
-from nullsteer.hdl.beamformer import schedule_of
+from lookaside_checks import aside
+from nullsteer.hdl.beamformer import cell_kinds
 from nullsteer.hdl.export.axi_core import port_signature
 from nullsteer.hdl.export.conversion import Header, to_verilog, with_headers
 from nullsteer.hdl.export.netlist import to_rtlil
@@ -38,6 +39,8 @@ EVERY_STYLE = ONE_ADAPTIVE_ROW | {
     "folded, loading": line_spec(4, cycles_per_snapshot=6, channels=3, loading=4),
     "cordic": line_spec(2, error_bar=True, **CORDIC),
     "serial": line_spec(2, cycles_per_snapshot=900, freeze=True, **CORDIC),
+    "look-aside": aside(3, channels=2, freeze=True, cycles_per_snapshot=2, control="axi4-lite"),
+    "look-aside, wide": aside(2, snapshots_per_clock=2, **CORDIC),
 }
 # These words say what a register is, but not what it holds.
 GENERIC = {"line", "stage", "sum", "product", "ring", "head", "working", "busy", "by", "slot"}
@@ -69,8 +72,8 @@ def test_every_module_has_a_comment_and_every_cell_is_an_instance(name):
     verilog = emit(spec)
     assert not UNPORTABLE.search(verilog)
     assert all(line.startswith("// ") for line in re.findall(r"(?m)^(.*)\nmodule ", verilog))
-    for unit in schedule_of(spec).units:
-        assert re.search(rf"  {spec.name}__{unit.kind.__name__}_\d+ {unit.name} \(", verilog)
+    for instance, kind in cell_kinds(spec).items():
+        assert re.search(rf"  {spec.name}__{kind}_\d+ {instance} \(", verilog)
 
 
 def test_instances_and_registers_are_named_for_their_places():

@@ -6,7 +6,9 @@ import subprocess
 import numpy as np
 import pytest
 
+from lookaside_checks import aside, beams_at
 from nullsteer.spec import Constraint, InputError, Spec, register_writes
+from nullsteer.spec.interfaces.host_access import decode_weights, weight_words
 from nullsteer.synth.package.rendering import render
 from support import gaussian, line_spec, need
 
@@ -58,6 +60,7 @@ SPECS = {
         **BINS,
         **STEERABLE,
     ),
+    "look-aside, two-word numbers": aside(3, input_bits=24, loading=5, **STEERABLE),
     "measured nulls": Spec(
         sensors=5,
         constraints=(
@@ -70,6 +73,12 @@ SPECS = {
         **STEERABLE,
     ),
 }
+
+
+for _name in ("a null first, two beams, a planar array and channels", "measured nulls"):
+    SPECS[f"look-aside, {_name}"] = SPECS[_name].replace(
+        architecture="lookaside", max_coefficient=None
+    )
 
 
 def compiled(spec, folder, program=PROGRAM, compiler=("cc", "-std=c99")):
@@ -108,7 +117,9 @@ def test_c_writes_and_refuses_what_python_does(spec, tmp_path):
         expected.append(from_python(spec, forgetting=forgetting))
     assert answers(compiled(spec, tmp_path), [(*each, 0) for each in requests]) == expected
     refused = expected[::2].count([-1])
-    assert refused < 35 and (refused > 0) == (len(spec.constraints) > 1)
+    # A look-aside core has no pivots, so only a null at the look direction is too much for it.
+    limited = any(each.angle == -50 for each in spec.constraints) or not spec.lookaside
+    assert refused < 35 and (refused > 0) == (len(spec.constraints) > 1 and limited)
 
 
 def test_in_cpp_nan_is_refused_and_a_failed_write_ends_the_sequence(tmp_path):
@@ -129,3 +140,60 @@ def test_there_is_no_look_function_where_an_angle_cannot_steer(spec, tmp_path):
     int main(void) { return beamformer_look; }
     """
     assert subprocess.run([compiled(spec, tmp_path, program)]).returncode == 4
+
+
+LOOKASIDE_PROGRAM = (
+    PROGRAM.partition("int main")[0]
+    + r"""
+static int fetch(void *context, uint32_t offset, uint32_t *word)
+{
+    static uint32_t count;
+    (void)context;
+    *word = ++count * 2654435761u;
+    return offset != BEAMFORMER_REG_WEIGHTS;
+}
+
+int main(void)
+{
+    enum { ROW = 2 * BEAMFORMER_CHANNELS * BEAMFORMER_SENSORS };
+    double angle, loading, peak, own[ROW], weights[ROW * BEAMFORMER_BEAMS];
+    int beam, failures = 0;
+    while (scanf("%d %lf %lf %lf", &beam, &angle, &loading, &peak) == 4) {
+        for (int n = 0; n < ROW; n++)
+            own[n] = peak / (n + 1);
+        printf("%d\n", beamformer_look_beam(print, &failures, beam, angle, 0));
+        printf("%d\n", beamformer_set_loading(print, &failures, loading));
+        printf("%d\n", beamformer_hold_weights(print, &failures, beam, own));
+    }
+    printf("%d\n", beamformer_read_weights(fetch, print, &failures, weights));
+    for (int n = 0; n < ROW * BEAMFORMER_BEAMS; n++)
+        printf("%.0f ", ldexp(weights[n], 40));
+    return 0;
+}
+"""
+)
+
+
+@pytest.mark.parametrize("bits", [12, 26])
+def test_c_steers_each_beam_of_a_lookaside_core_as_python_does(bits, tmp_path):
+    null, row = Constraint(angle=-40, gain=0), Constraint(row=(1, 0, 2j, 0), gain=0.5)
+    beams = [(Constraint(angle=10),), (null, row, Constraint(angle=30, gain=1j)), (row,)]
+    spec = beams_at([0], input_bits=bits, channels=2, **STEERABLE).replace(beam_constraints=beams)
+    requests = [
+        (0, -71.5, 0, 1),
+        (1, 55, 20.3, -15.9),
+        (1, -40, -1, 99),
+        (2, 0, 9, 1),
+        (3, 0, 9, 1),
+    ]
+    expected = []
+    for beam, angle, loading, peak in requests:
+        moved = {0: [Constraint(angle=angle)], 1: [null, row, Constraint(angle=angle, gain=1j)]}
+        own = (peak / np.arange(1, 17)).view(complex).reshape(2, 4)
+        expected.append(from_python(spec, constraints=moved.get(beam, []), beam=beam))
+        expected += [from_python(spec, loading=loading), from_python(spec, weights=own, beam=beam)]
+    *found, lock, weights = answers(compiled(spec, tmp_path, LOOKASIDE_PROGRAM), requests)
+    assert found == expected and expected.count([-1]) == 6
+    words = np.arange(1, weight_words(spec) + 1) * 2654435761 % 2**32
+    assert lock == [0x18, 0x80, 0]
+    assert np.allclose(weights, decode_weights(spec, words).view(float).ravel() * 2.0**40, 1e-12)
