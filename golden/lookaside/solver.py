@@ -73,8 +73,8 @@ class _Words:
         self.rounded(square, 1)
         return Root(*_reciprocal_roots(square, self._unit))
 
-    def normalised(self, vector: Words, root: Root, more: int = 0) -> Words:
-        return self.checked(_rounded(vector * root.mantissa, root.shift + more))
+    def normalised(self, vector: Words, root: Root) -> Words:
+        return self.checked(_rounded(vector * root.mantissa, root.shift))
 
     def less_projection(self, vectors: Words, unit: Words) -> Words:
         shares = self.rounded(_dot(unit, vectors))
@@ -123,9 +123,12 @@ def solve(formats: WeightFormats, p: Words, tables: Words) -> tuple[Words, Words
         quiescent = words.checked(quiescent + _rounded(_times(row, response[:, None]), unit))
         missing = _rounded(response, PARTIAL_SUM_BITS) - _rounded(_dot(row, total), unit)
         direction = words.rounded(_dot(p.swapaxes(1, 2) * conjugate, whitened[-1][:, :, None]))
-        direction = words.normalised(direction, root, formats.direction_bits)
-        change = _times(direction, words.checked(missing)[:, None])
-        total = words.checked(total + _rounded(change, unit - formats.direction_bits))
+        change = words.rounded(
+            _times(direction, words.checked(missing)[:, None]), -PARTIAL_SUM_BITS
+        )
+        total = words.checked(
+            total + _rounded(change * root.mantissa, root.shift + PARTIAL_SUM_BITS)
+        )
     return words.checked(total << PARTIAL_SUM_BITS), quiescent, words.overflowed()
 
 

@@ -33,7 +33,6 @@ class WeightFormats:
     limit_bits: int  # such a part of a weight must be below 2 to this power
     solver_fraction_bits: int  # the solver's words lie in [-2, 2)
     table_fraction_bits: int  # and so do those of the constraint table
-    direction_bits: int  # the integer bits of the change in the weights that meets one constraint
     loading_shift: int  # makes a loading word a share of the count's constant input, 2^(b - 2)
     output_bits: int
     output_fraction_bits: int = 4
@@ -105,7 +104,6 @@ def weight_formats(sizing: Sizing) -> WeightFormats:
         table_fraction_bits=min(
             solver, chosen(given.constraint_fraction_bits, max(30, spec.input_bits + 14))
         ),
-        direction_bits=_ADAPTATION_BITS + 2 + growth_bits(math.sqrt(spec.sensors)),
         loading_shift=solver - LOADING_FRACTION_BITS - (spec.input_bits - 2),
         # Nothing can overflow the output: it has room for 2q products at their limits.
         output_bits=spec.input_bits + growth_bits(2 * spec.sensors) + limit + 4,

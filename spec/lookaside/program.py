@@ -6,7 +6,7 @@ For each beam, the constraints are then met one by one, each at the least cost i
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 from .formats import PARTIAL_SUM_BITS, WeightFormats
@@ -123,9 +123,10 @@ class _Writer:
             for j in range(q):
                 out, p_row = scalar(direction.address + j), Vector(self._at(2 * j + 1, j))
                 yield product(q - j, out, p_row, Vector(y.address + j), sums=True)
-            yield self._normalised(q, direction, direction, formats.direction_bits)
-            so_far, shift = total if i else NOTHING, self._unit - formats.direction_bits
-            yield Instruction(q, total, direction, missing, so_far, shift)
+            # The root comes last, because the change for a whole unit of `missing` can be huge.
+            yield Instruction(q, direction, direction, missing, shift=self._unit - PARTIAL_SUM_BITS)
+            change = self._normalised(q, total, direction, PARTIAL_SUM_BITS)
+            yield replace(change, c=total if i else NOTHING)
 
         # In this scale, a weight at its limit overflows.
         yield Instruction(q, weights, total, shift=self._unit - PARTIAL_SUM_BITS)

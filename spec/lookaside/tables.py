@@ -106,15 +106,27 @@ def loading_word(loading: float) -> int:
     return to_fixed(max(loading, LEAST_LOADING), LOADING_FRACTION_BITS)
 
 
+def solving_order(gains: ArrayLike) -> list[int]:
+    """Return the order of a beam's constraints in its table, which has the nulls first.
+
+    The solver meets them one at a time. Without the nulls, its weights could overflow on the way.
+    """
+    return np.argsort(np.asarray(gains) != 0, kind="stable").tolist()
+
+
 def _tables_of(spec: Spec, problem: Spec) -> list[BeamTable]:
-    rows, gains = problem.matrices()
-    basis, triangle = np.linalg.qr(rows.conj().transpose(0, 2, 1))
-    # With a positive diagonal, this is the basis that Gram-Schmidt gives in the C header.
-    signs = np.sign(np.diagonal(triangle, axis1=1, axis2=2).real)[..., None]
-    responses = np.linalg.solve((triangle * signs).conj().transpose(0, 2, 1), gains)
-    unused = (0, 0), (0, table_rows(spec) - rows.shape[1]), (0, 0)
-    basis, responses = np.pad(basis.transpose(0, 2, 1) * signs, unused), np.pad(responses, unused)
-    return [BeamTable(basis, each) for each in responses.transpose(2, 0, 1)]
+    (rows, gains), tables = problem.matrices(), []
+    unused = (0, 0), (0, table_rows(spec) - rows.shape[1])
+    for beam in range(problem.beams):
+        order = solving_order(gains[0, :, beam])
+        basis, triangle = np.linalg.qr(rows[:, order].conj().transpose(0, 2, 1))
+        # With a positive diagonal, this is the basis that Gram-Schmidt gives in the C header.
+        signs = np.sign(np.diagonal(triangle, axis1=1, axis2=2).real)[..., None]
+        lower = (triangle * signs).conj().transpose(0, 2, 1)
+        responses = np.linalg.solve(lower, gains[:, order, beam, None])[..., 0]
+        basis = np.pad(basis.transpose(0, 2, 1) * signs, [*unused, (0, 0)])
+        tables.append(BeamTable(basis, np.pad(responses, unused)))
+    return tables
 
 
 def _constrained_tables(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.tables import table_rows
+from nullsteer.spec.lookaside.tables import solving_order, table_rows
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,9 @@ def _beam_steering(spec: Spec) -> BeamSteering:
             lit = (place for place, gain in zip(sources, gains, strict=True) if place >= 0 and gain)
             found.looks.append(next(lit, -1))
             found.directions.append((own.directions + [(0, 0)] * count)[:count])
-            found.sources.append((sources + [-1] * count)[:count])
-            found.gains.append([*gains, *[0j] * count][:count])
+            order, unused = solving_order(gains), count - len(gains)
+            found.sources.append([sources[each] for each in order] + [-1] * unused)
+            found.gains.append([gains[each] for each in order] + [0j] * unused)
     found.rows.extend(by_channel(fixed) if fixed.size else [])
     return found
 

@@ -218,3 +218,14 @@ def test_flags_that_change_inside_a_beat_are_refused():
         with pytest.raises(InputError, match="multiple of 4"):
             Model(spec).process(jammed(spec, 8), **flags)
     assert timetable_of(spec).weight_period % 4 == 0
+
+
+@pytest.mark.parametrize(("sensors", "null"), [(3, 55), (6, -35.01)])
+def test_very_strong_signals_on_the_constraints_raise_no_needless_flag(sensors, null):
+    spec, rng = aside(sensors, (null,), input_bits=16), np.random.default_rng(1)
+    time = np.arange(4 * period_of(spec))[:, None]
+    wanted = 14000 * (sensors == 3) * np.exp(0.7j * time) * spec.steering(20.01)
+    jammer = 14000 * np.exp(1.9j * time) * spec.steering(-35)
+    codes = to_codes(wanted + jammer + 2 * gaussian(rng, len(time), sensors), 16)
+    results = Model(spec).process(codes)
+    assert not results.saturated.any() and rms(results.values - Exact(spec).process(codes)) < 0.2
