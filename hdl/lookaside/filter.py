@@ -68,9 +68,8 @@ def _look_up(
     word = p.signal(unsigned(len(new)), name, address.stage)
 
     def build(m: Module) -> None:
-        place = bus[f"{name}_address"] - first
-        mine = bus["enable"] & (place >= 0) & (place < depth)
-        target = Cat(bus["bank"], place[: (depth - 1).bit_length()])
+        place, inside = memories.window(bus[f"{name}_address"], first, depth)
+        target, mine = Cat(bus["bank"], place), bus["enable"] & inside
         target, written, enable = (
             delayed(m, f"written_{key}", each, reset=False)
             for key, each in {"address": target, "word": new, "mine": mine}.items()

@@ -52,9 +52,9 @@ def copy_cell(p: CellPipeline) -> None:
         ram = memories.read_write(
             m, "entry_ram", found.value.shape(), max(2, depth), address.value, word.value, enable
         )
-        place = wanted - first
-        local = delayed(m, "read_place", place[: max(1, depth - 1).bit_length()], reset=False)
-        mine = delayed(m, "read_mine", (place >= 0) & (place < depth), reset=False)
+        place, inside = memories.window(wanted, first, depth)
+        local = delayed(m, "read_place", place, reset=False) if depth > 1 else Const(0)
+        mine = delayed(m, "read_mine", inside, reset=False)
         stored = delayed(m, "read_entry", memories.read(m, ram, Mux(mine, local, 0)), reset=False)
         m.d.sync += found.value.eq(Mux(delayed(m, "read_hit", mine, reset=False), stored, 0))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from amaranth import Module, Shape, Signal, Value
+from amaranth import Const, Module, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
 
@@ -56,3 +56,13 @@ def read_twice_registered(m: Module, name: str, memory: Memory, address: Value) 
     )
     m.d.sync += [inner.eq(read(m, memory, address)), outer.eq(inner)]
     return outer
+
+
+def window(address: Value, first: int, depth: int) -> tuple[Value, Value]:
+    """Return the place of an address among `depth` words from `first`, and whether it is one."""
+    bits = (depth - 1).bit_length()
+    if depth == 1 << bits and first % depth == 0:  # no carry chain is needed after the long wire
+        return address[:bits], address[bits:] == first >> bits
+    above = address >= first if first else Const(1)
+    below = address < first + depth if first + depth < 1 << len(address) else Const(1)
+    return (address - first)[:bits], above & below
