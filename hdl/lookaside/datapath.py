@@ -98,10 +98,8 @@ class Datapath(wiring.Component):
         change = p.reg(scale.map(lambda each: pick([Cat(0), *exponents], each)), "shift_change")
         shift = p.reg((given["shift"] + change - 1).fit(given["shift"].value.shape()))
         outside = _parts(Timed(p, self.outside.as_value(), OUTSIDE_STAGE, "outside"), "outside")
-        results, overflows = [], []
-        for part, total, stored, other in zip(
-            PARTS, sums, read("c", stage + 1), outside, strict=True
-        ):
+        results, overflows, inside = [], [], read("c", stage + 1)
+        for part, total, stored, other in zip(PARTS, sums, inside, outside, strict=True):
             c = p.reg(p.select(has("source", Source.MEMORY), stored, other), f"c_{part}")
             halves = _shifted(total, shift, bits + 2)
             wide = p.apply(_added, c, halves.fit(signed(bits + 2)), given["subtracts"])

@@ -40,13 +40,10 @@ class Sequencer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, spec, timetable, beat = Module(), self._spec, self._timetable, self.beat
         advances = self.phase == timetable.cycles_per_beat - 1
-        valid, channel = (
-            Signal(name="held_valid"),
-            Signal(range(spec.channels), name="held_channel"),
-        )
+        valid = Signal(name="held_valid")
+        channel = Signal(range(spec.channels), name="held_channel")
         load(m, valid, self.accept, advances)
         _, restarts = count_channels(m, spec, self, channel)
-        # A bubble's data is never used, so these need not wait for the handshake.
         held = hold_snapshot(m, "held_snapshot", self.snapshot, self.accept)
         filtered = hold_snapshot(m, "filtered_snapshot", held, advances)
         load(m, beat.channel, channel, advances)
@@ -54,10 +51,8 @@ class Sequencer(wiring.Component):
 
         # These counters give the position of the beat that is in the filter.
         frames = timetable.train_every // spec.snapshots_per_clock
-        frame, group = (
-            Signal(range(frames), name="frame"),
-            Signal(range(timetable.groups), name="group"),
-        )
+        frame = Signal(range(frames), name="frame")
+        group = Signal(range(timetable.groups), name="group")
         new_frame = advances & valid & (channel == 0)
         begins = new_frame & restarts
         group_ends = frame == frames - 1
@@ -76,10 +71,8 @@ class Sequencer(wiring.Component):
             self.events.solve.eq(new_group & ~restarts & (group == timetable.solver_group - 1)),
         ]
 
-        place, lane_bits = (
-            self._dither(m, new_group, restarts),
-            spec.snapshots_per_clock.bit_length() - 1,
-        )
+        place = self._dither(m, new_group, restarts)
+        lane_bits = spec.snapshots_per_clock.bit_length() - 1
         picked = delayed(m, "moved", advances & valid) & (frame == place[lane_bits:])
         self._pick(m, filtered, place[:lane_bits], picked, first_group, group == 0)
         return m
@@ -105,6 +98,7 @@ class Sequencer(wiring.Component):
     def _pick(
         self, m: Module, beat: data.View, lane: Value, picked: Value, first: Value, copies: Value
     ) -> None:
+        """Take two clock cycles to select the picked lane, and to test it for zeros."""
         samples, out = beat.samples.as_value(), self.pick
         bits = len(out.step.samples.as_value())
         lanes = [samples[at : at + bits] for at in range(0, len(samples), bits)]

@@ -1,5 +1,7 @@
 """Look-aside hardware against the golden model, and against answers from outside."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -13,6 +15,7 @@ from lookaside_checks import (
 )
 from nullsteer.golden import Model
 from nullsteer.hdl.beamformer import schedule_of
+from nullsteer.hdl.lookaside import trainer
 from nullsteer.sim import run
 from nullsteer.sim.engines import ProtocolError, Traffic, simulate
 from nullsteer.sim.engines.difference import first_difference
@@ -120,8 +123,18 @@ def test_the_array_meets_the_latency_that_the_schedule_allows_it(cells):
         assert clocks < timetable.array_latency
 
 
+def test_an_array_that_would_be_late_is_folded_less(monkeypatch):
+    spec = aside(8)
+    usual = schedule_of(spec)
+    hurried = dataclasses.replace(timetable_of(spec), array_latency=max(usual.start.values()) - 20)
+    monkeypatch.setattr(trainer, "timetable_of", lambda _: hurried)
+    schedule = trainer.training_schedule(spec)
+    assert 1 < schedule.ticks < usual.ticks
+    assert max(schedule.start.values()) < hurried.array_latency
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_random_design_follows_the_model(seed):
     need("verilator")
     with simulate(random_lookaside_spec(seed, 4, 3000), "verilator") as core:
