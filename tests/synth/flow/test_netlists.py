@@ -8,6 +8,7 @@ from importlib import resources
 import numpy as np
 import pytest
 
+from lookaside_checks import period_of
 from nullsteer.cli.main import main
 from nullsteer.golden import Model
 from nullsteer.hdl.export import verilog
@@ -53,7 +54,7 @@ def cell_models(target, name="cells_sim.v"):
     return re.sub(r'(?m)^`include "(.+)"', lambda match: cell_models(target, match[1]), text)
 
 
-def agrees_with_golden(spec, target, netlist, monkeypatch):
+def simulate_instead(target, netlist, monkeypatch):
     # Make the models Verilog-2005. Start the iCE40 DSP's registers at 0, as configuration does.
     models = "`define NO_ICE40_DEFAULT_ASSIGNMENTS\n" + cell_models(target)
     models = re.sub(r"\$error\(.*;", "", models)
@@ -61,6 +62,10 @@ def agrees_with_golden(spec, target, netlist, monkeypatch):
     models = re.sub(r"(reg \[\d+:0\] r[A-Z]);", r"\1 = 0;", models)
     source = f"{models}\n{netlist}"
     monkeypatch.setattr(verilog, "emit", lambda _: source)
+
+
+def agrees_with_golden(spec, target, netlist, monkeypatch):
+    simulate_instead(target, netlist, monkeypatch)
     # The iterating core takes over a hundred clocks for each snapshot.
     count, pauses = (40, 0.05) if spec is MULTIPLIER else (5, 0.0)
     codes = jammed(spec, count, noise=4.0)
@@ -86,6 +91,15 @@ def test_cell_counts_stay_under_their_ceilings(synthesized, target, spec):
 def test_the_netlist_equals_the_golden_model(synthesized, target, spec, monkeypatch):
     need("iverilog")
     assert agrees_with_golden(spec, target, synthesized(target, spec)[1], monkeypatch)
+
+
+def test_a_lookaside_netlist_solves_for_the_golden_models_weights(synthesized, monkeypatch):
+    need("iverilog")
+    spec = MULTIPLIER.replace(architecture="lookaside", cycles_per_snapshot=4)
+    simulate_instead("xc7", synthesized("xc7", spec)[1], monkeypatch)
+    codes = jammed(spec, 2 * period_of(spec) + 8, noise=4.0)
+    with simulate(spec, "icarus") as core:
+        assert np.array_equal(core.process(codes).words, Model(spec).process(codes).words)
 
 
 def test_too_large_a_design_gets_its_counts_and_a_change_that_fits(
