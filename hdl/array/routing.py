@@ -45,7 +45,7 @@ class Slots:
             shape = Shape.cast(range(min(key), max(key) + 1))
             register = Signal(shape, name=name, init=key[0])
             rotated = (*key[1:], key[0])
-            following = memories.read_only(self._m, f"{name}_rom", shape, rotated, self._slot)
+            following = memories.look_up(self._m, f"{name}_rom", shape, rotated, self._slot)
             load(self._m, register, following, self.tick)
             self._tables[key] = register
         return self._tables[key]

@@ -1,9 +1,11 @@
 """Memories with initial contents and asynchronous reads, so that no simulator sees an unknown."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from amaranth import Const, Module, Shape, Signal, Value
+from amaranth import Cat, Const, Module, Shape, Signal, Value
 from amaranth.lib.memory import Memory
+
+_MOST_LOGIC_WORDS = 64  # what one LUT6, or four LUT4s and their multiplexers, can hold
 
 
 def worth_a_ring(depth: int, width: int) -> bool:
@@ -14,6 +16,17 @@ def worth_a_ring(depth: int, width: int) -> bool:
 def read_only(m: Module, name: str, shape: Shape, words: Iterable[int], address: Value) -> Value:
     """Read a ROM. Synthesis absorbs the register that follows it into the read port."""
     return read(m, rom(m, name, shape, words), address)
+
+
+def look_up(m: Module, name: str, shape: Shape, words: Sequence[int], address: Value) -> Value:
+    """Read a table, which is a ROM only if it is large: a small ROM maps to deeper logic."""
+    if len(words) > _MOST_LOGIC_WORDS:
+        return read_only(m, name, shape, words, address)
+    columns = (
+        sum((word >> bit & 1) << place for place, word in enumerate(words))
+        for bit in range(shape.width)
+    )
+    return Cat(Const(column, len(words)).bit_select(address, 1) for column in columns)
 
 
 def rom(m: Module, name: str, shape: Shape, words: Iterable[int]) -> Memory:
