@@ -34,9 +34,11 @@ class Exact:
         beam: int | None = None,
         loading: float | None = None,
         weights: ArrayLike | None = None,
+        max_noise_gain_db: float | None = None,
     ) -> None:
         """Change what is given, as `Model.steer` does."""
-        self._core.steer(Steering.of(self.spec, constraints, forgetting, beam, loading, weights))
+        changes = constraints, forgetting, beam, loading, weights, max_noise_gain_db
+        self._core.steer(Steering.of(self.spec, *changes))
 
     def process(
         self,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from nullsteer.common.arrays import Complex, Flags
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.spec import Constraint, InputError, Spec
 from nullsteer.spec.steering import Steering
 
@@ -48,17 +48,19 @@ class Model:
         beam: int | None = None,
         loading: float | None = None,
         weights: ArrayLike | None = None,
+        max_noise_gain_db: float | None = None,
     ) -> None:
         """Change what is given, as the registers do.
 
         An inline core restarts at the next channel 0, and so does a new forgetting factor. In a
-        look-aside core, `constraints`, `loading`, or `weights` to hold apply from the next
-        solution, with no restart. `beam` selects one beam; without it, `constraints` go to all
-        the beams that share their constraints, or else to beam 0.
+        look-aside core, `constraints`, `loading`, `max_noise_gain_db` or `weights` to hold apply
+        from the next solution, with no restart. `beam` selects one beam; without it, `constraints`
+        go to all the beams that share their constraints, or else to beam 0.
         """
         if not self.spec.steerable:
             raise InputError('this core cannot be steered. Set control = "axi4-lite" to allow it.')
-        self._core.steer(Steering.of(self.spec, constraints, forgetting, beam, loading, weights))
+        changes = constraints, forgetting, beam, loading, weights, max_noise_gain_db
+        self._core.steer(Steering.of(self.spec, *changes))
 
     def weights(self) -> Complex:
         """Return the weights, channels x beams x q.
@@ -66,6 +68,10 @@ class Model:
         Those of an inline core are solved from its R. A look-aside core gives the ones in use.
         """
         return self._core.weights()
+
+    def loading(self) -> Reals:
+        """Return the loading behind the weights, channels x beams, in input LSBs rms."""
+        return self._core.loading()
 
     def undetermined(self) -> Flags:
         """Return, for each channel, whether a row of R is too faint to fix its weight."""

@@ -6,6 +6,7 @@ from nullsteer.common import values
 from nullsteer.common.errors import InputError
 
 from .cells import CELL_TYPES
+from .lookaside.gain_limit import checked_limit
 from .names import module_name
 
 if TYPE_CHECKING:
@@ -150,6 +151,7 @@ def _check_inline(spec: "Spec") -> None:
         "[[beam]]": (spec.beam_constraints, "all its beams share their constraints"),
         "train_every": (spec.train_every is not None, "it learns from every snapshot"),
         "snapshots_per_clock": (spec.snapshots_per_clock > 1, "it takes one snapshot at a time"),
+        "max_noise_gain_db": (spec.limits_gain, "it never forms the weights that it would limit"),
         "weight_bits": (spec.precision.weight_bits, "it never forms its weights"),
     }
     for key, (given, reason) in lookaside_only.items():
@@ -179,6 +181,8 @@ def _check_lookaside(spec: "Spec") -> None:
             f"snapshots_per_clock = {lanes} is for successive snapshots of one channel, which "
             "share their weights. Divide the channels among several cores instead."
         )
+    if spec.max_noise_gain_db is not None:
+        values.settle(spec, max_noise_gain_db=checked_limit(spec.max_noise_gain_db))
     if spec.train_every is not None:
         every = values.whole("train_every", spec.train_every, 1, MAX_TRAIN_EVERY)
         values.settle(spec, train_every=every)

@@ -50,6 +50,7 @@ class Spec:
     train_every: int | None = None
     snapshots_per_clock: int = 1
     beam_constraints: tuple[tuple[Constraint, ...], ...] = ()  # those of each [[beam]]
+    max_noise_gain_db: float | None = None
 
     def __post_init__(self) -> None:
         check_spec(self)
@@ -62,6 +63,11 @@ class Spec:
     @property
     def lookaside(self) -> bool:
         return self.architecture == "lookaside"
+
+    @property
+    def limits_gain(self) -> bool:
+        """Whether the core adjusts its own loading, to keep the noise gain under a limit."""
+        return self.max_noise_gain_db is not None
 
     @property
     def beams(self) -> int:
@@ -86,6 +92,7 @@ class Spec:
             constraints=constraints,
             beam_constraints=(),
             architecture="inline",
+            max_noise_gain_db=None,
             train_every=None,
             snapshots_per_clock=1,
             cycles_per_snapshot=None,

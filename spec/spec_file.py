@@ -23,7 +23,7 @@ from .row_file import read_rows
 
 _SECTIONS = {
     "array": ("sensors", "spacing", "positions", "wave_speed", "frequencies", "lowest_frequency"),
-    "adapt": ("forgetting", "max_snapshots", "loading"),
+    "adapt": ("forgetting", "max_snapshots", "loading", "max_noise_gain_db"),
     "hardware": (
         "input_bits",
         "cells",

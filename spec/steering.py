@@ -9,6 +9,7 @@ from nullsteer.common.errors import InputError
 
 from .constraints import Constraint
 from .design import Spec
+from .lookaside.gain_limit import checked_new_limit
 from .lookaside.tables import BeamTable, checked_loading, steered_tables
 
 
@@ -20,6 +21,7 @@ class Steering:
     tables: dict[int, BeamTable]  # of a look-aside core, by beam
     forgetting: float | None
     loading: float | None
+    max_noise_gain_db: float | None = None
 
     @classmethod
     def of(
@@ -30,10 +32,18 @@ class Steering:
         beam: int | None,
         loading: float | None,
         weights: ArrayLike | None,
+        max_noise_gain_db: float | None,
     ) -> "Steering":
+        if max_noise_gain_db is not None and not spec.limits_gain:
+            raise InputError(
+                "this core has no noise gain limit to change. Set max_noise_gain_db in [adapt], "
+                "and generate it again."
+            )
         if spec.lookaside:
             level = None if loading is None else checked_loading(spec, loading)
-            return cls(None, steered_tables(spec, constraints, weights, beam), forgetting, level)
+            limit = None if max_noise_gain_db is None else checked_new_limit(max_noise_gain_db)
+            tables = steered_tables(spec, constraints, weights, beam)
+            return cls(None, tables, forgetting, level, limit)
         for name, value in {"beam": beam, "loading": loading, "weights": weights}.items():
             if value is not None:
                 raise InputError(
@@ -45,7 +55,11 @@ class Steering:
     @property
     def restarts(self) -> bool:
         """Whether it restarts the array. A change of nothing at all stands for a restart."""
-        return self.forgetting is not None or (not self.tables and self.loading is None)
+        return self.forgetting is not None or not (self.tables or self.changes_loading)
+
+    @property
+    def changes_loading(self) -> bool:
+        return self.loading is not None or self.max_noise_gain_db is not None
 
 
 def mirrored(problem: Spec) -> list[Constraint]:

@@ -77,6 +77,7 @@ def _drawn(rng, most_sensors):
         freeze=one_of(False, True),
         loading=one_of(0, 0, 1, 20),
         control=one_of("none", "axi4-lite"),
+        max_noise_gain_db=one_of(None, None, None, 0.1, 1, 6, 60),
         precision=Precision(**{k: v for k, v in overrides.items() if rng.random() < share}),
         **fields,
     )
@@ -109,6 +110,8 @@ def _steering(spec, rng):
         {"forgetting": spec.forgetting_range[0]},
         {},
     ]
+    if spec.limits_gain:
+        choices[2]["max_noise_gain_db"] = rng.choice([0.1, 2, np.inf])
     return choices[rng.choice(len(choices), p=[0.45, 0.2, 0.2, 0.1, 0.05])]
 
 
@@ -129,6 +132,8 @@ def assert_follows_the_model(core, seed=0, chunks=8):
         assert difference is None, (number, difference, spec)
         if spec.steerable:
             assert np.array_equal(core.weights(), model.weights()), (number, spec)
+            if spec.limits_gain:
+                assert np.array_equal(core.loading(), model.loading()), (number, spec)
             for change in (_steering(spec, rng) for _ in range(rng.integers(4))):
                 core.write(register_writes(spec, **change))
                 model.steer(**change)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Complex, Flags
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden.cells.arithmetic import CellArithmetic
 from nullsteer.golden.cells.error_bar import bar_estimator
 from nullsteer.golden.cells.frame import Frame
@@ -84,6 +84,9 @@ class InlineModel:
         coefficients[..., self.spec.adaptive_rows :] /= formats.cells.beam_scale
         reduced = Reduced(self.spec.reduced.order, coefficients)
         return sensor_weights(reduced, back_substitute(self._triangles()))
+
+    def loading(self) -> Reals:
+        return np.full((self.spec.channels, self.spec.beams), self.spec.loading)
 
     def undetermined(self) -> Flags:
         diagonals = np.diagonal(self._triangles(), axis1=1, axis2=2)

@@ -1,11 +1,21 @@
 """A look-aside core's schedule in double precision, with LAPACK for the array and the solver."""
 
+from itertools import cycle
+
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden.unconstrained import back_substitute, triangle_of
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.formats import LEAST_LOADING, quiescent_weights
+from nullsteer.spec.lookaside.gain_limit import (
+    FALL_BITS,
+    FIRST_BITS,
+    LIMIT_FRACTION_BITS,
+    NOISE_BITS,
+    RAISE_BITS,
+    limit_word,
+)
 from nullsteer.spec.lookaside.tables import weight_formats_of
 from nullsteer.spec.steering import Steering
 
@@ -22,6 +32,7 @@ class LookasideExact(LookasideStream):
     def __init__(self, spec: Spec, like_core: bool) -> None:
         super().__init__(spec, quiescent_weights(spec))
         self._like_core, self.flags = like_core, np.zeros(0, bool)
+        self._next_loading = np.zeros((spec.channels, spec.beams))  # 0 where there is none yet
 
     def steer(self, steering: Steering) -> None:
         if steering.forgetting is not None:
@@ -73,16 +84,43 @@ class LookasideExact(LookasideStream):
 
     def _solve(self) -> tuple[WeightSet, Complex]:
         (triangles, counts), identity = self._copy, np.eye(self.spec.sensors)
-        least = LEAST_LOADING * np.sqrt(counts)
+        roots = np.sqrt(np.where(counts > 0, counts, 1))[:, None]
+        diagonals = np.abs(np.diagonal(triangles, axis1=1, axis2=2)) / roots
+        least = np.full_like(roots, LEAST_LOADING)
         if not self._like_core:
-            least = np.minimum(least, _VANISHING_LOADING * np.linalg.norm(triangles, axis=(1, 2)))
-        delta = np.maximum(self._loading * np.sqrt(counts), least)
-        delta = np.where(delta > 0, delta, 1)[:, None, None]
-        loaded = triangle_of(np.concatenate([triangles / delta, identity + 0 * triangles], axis=1))
-        solutions = [_least_power(loaded, each.basis, each.responses) for each in self._tables]
+            norms = np.linalg.norm(triangles, axis=(1, 2))[:, None] / roots
+            least = np.minimum(least, _VANISHING_LOADING * norms)
+        loading = np.maximum(self._loading, least)
+        if self._limit_db:
+            first = diagonals[:, :2].sum(axis=1, keepdims=True) / 2**FIRST_BITS + least
+            known = (self._next_loading > 0) & (counts[:, None] > 0)
+            loading = np.maximum(np.where(known, self._next_loading, first), loading)
+
+        deltas = np.where(loading > 0, loading * roots, 1).T[..., None, None]
+        loaded = [
+            triangle_of(np.concatenate([triangles / delta, identity + 0 * triangles], axis=1))
+            for delta in deltas
+        ]
+        solutions = [
+            _least_power(triangle, table.basis, table.responses)
+            for triangle, table in zip(cycle(loaded), self._tables)
+        ]
         weights, quiescent = (np.stack(each, axis=1) for each in zip(*solutions, strict=True))
         peaks = np.maximum(np.abs(weights.real), np.abs(weights.imag)).max(axis=2)
-        return WeightSet(weights, ~(peaks < weight_formats_of(self.spec).limit)), quiescent
+        found = WeightSet(weights, ~(peaks < weight_formats_of(self.spec).limit), loading)
+        if self._limit_db:
+            following = self._following(found, quiescent, diagonals[:, -1:], self._limit_db)
+            self._next_loading = following * ((counts[:, None] > 0) & ~self._held)
+        return found, quiescent
+
+    def _following(self, found: WeightSet, quiescent: Complex, noise: Reals, limit: float) -> Reals:
+        """Return the next loading of a core that limits its noise gain."""
+        change, size = (np.linalg.norm(w, axis=2) for w in (found.values - quiescent, quiescent))
+        excess = change / np.where(size > 0, size, 1) * limit_word(limit) / 2**LIMIT_FRACTION_BITS
+        level = np.hypot(found.loading * np.hypot(2**-FALL_BITS, excess), noise / 2**NOISE_BITS)
+        top = 2.0 ** (self.spec.input_bits - 1) if self._like_core else np.inf
+        raised = np.minimum(found.loading * 2**RAISE_BITS, top)
+        return np.where(found.overflowed | (level >= top), raised, level)
 
 
 def _least_power(triangles: Complex, basis: Complex, responses: Complex) -> tuple[Complex, Complex]:

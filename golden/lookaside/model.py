@@ -11,10 +11,13 @@ from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.lookaside.formats import LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.gain_limit import limit_word
 from nullsteer.spec.lookaside.tables import built_in_weights, loading_word, weight_formats_of
 from nullsteer.spec.steering import Steering
 
 from . import solver
+from .gain_loop import GainLoop
 from .stream import LookasideStream, Picks, WeightSet
 from .training import TrainingArray, Triangles
 
@@ -30,6 +33,7 @@ class LookasideModel(LookasideStream):
         self._formats, self.arithmetic = weight_formats_of(spec), CellArithmetic(spec, compiled)
         self._array = TrainingArray(spec, self.arithmetic)
         self._copy: Triangles | None = None
+        self._gain_loop = GainLoop(spec) if spec.limits_gain else None
 
     def process(self, samples: NDArray[np.int64], restarts: Flags, frozen: Flags) -> Results:
         spec, count = self.spec, len(samples)
@@ -79,13 +83,28 @@ class LookasideModel(LookasideStream):
         formats, (entries, count_root, saturated) = self._formats, self._copy
         drop = formats_of(self.spec).entry_drop
         entries, count_root = (w << max(-drop, 0) >> max(drop, 0) for w in (entries, count_root))
-        loading = loading_word(self._loading) << formats.loading_shift
-        p, overflowed = solver.factor(formats, entries.transpose(3, 1, 2, 0), count_root, loading)
+        triangle, loop = entries.transpose(3, 1, 2, 0), self._gain_loop
+        least = loading_word(self._loading)
+        if loop:
+            loading = loop.begin(triangle, count_root, saturated, least)
+        else:
+            loading = np.full((self.spec.channels, 1), least, object)
+        p, overflowed = solver.factor(
+            formats, triangle, count_root, loading << formats.loading_shift
+        )
         tables = np.array([table.words(formats) for table in self._tables], object)
         tables = tables.transpose(4, 2, 3, 1, 0) << formats.table_shift
-        *found, beam_overflowed = solver.solve(formats, p, tables)
-        weights, quiescent = (solver.quantised(formats, w).transpose(2, 3, 1, 0) for w in found)
-        return WeightSet(weights, beam_overflowed | (overflowed | saturated)[:, None]), quiescent
+        weights, quiescent, beam_overflowed = solver.solve(formats, p, tables)
+        overflowed = (
+            beam_overflowed | overflowed | (loop.overflowed if loop else saturated[:, None])
+        )
+        if loop and self._limit_db:
+            loop.end(weights, quiescent, overflowed, self._held, limit_word(self._limit_db))
+        weights, quiescent = (
+            solver.quantised(formats, each).transpose(2, 3, 1, 0) for each in (weights, quiescent)
+        )
+        levels = loading.astype(float) * 2.0**-LOADING_FRACTION_BITS
+        return WeightSet(weights, overflowed, levels), quiescent
 
     def _filter(self, samples: NDArray[np.int64], ages: range) -> NDArray[np.int64]:
         spec, formats, weights = self.spec, self._formats, self._in_use.values

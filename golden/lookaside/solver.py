@@ -41,7 +41,7 @@ def reciprocal_root(square: int, fraction_bits: int) -> tuple[int, int]:
 _reciprocal_roots = np.frompyfunc(reciprocal_root, 2, 2)
 
 
-def _rounded(value: Words, shift: Words | int) -> Words:
+def rounded(value: Words, shift: Words | int) -> Words:
     return ((value >> (shift - 1)) + 1) >> 1
 
 
@@ -49,12 +49,12 @@ def _times(a: Words, b: Words) -> Words:
     return np.array([a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]])
 
 
-def _dot(a: Words, b: Words) -> Words:
+def dot(a: Words, b: Words) -> Words:
     """Return the sum of conj(a) b over the second axis."""
     return np.array([a[0] * b[0] + a[1] * b[1], a[0] * b[1] - a[1] * b[0]]).sum(axis=1)
 
 
-class _Words:
+class SolverWords:
     """Does the operations that round, and remembers their results to check for overflow."""
 
     def __init__(self, formats: WeightFormats, problems: tuple[int, ...]) -> None:
@@ -66,19 +66,19 @@ class _Words:
         return value
 
     def rounded(self, product: Words, more: int = 0) -> Words:
-        return self.checked(_rounded(product, self._unit + more))
+        return self.checked(rounded(product, self._unit + more))
 
     def root(self, vector: Words) -> Root:
         square = (vector * vector).sum(axis=(0, 1))
         self.rounded(square, 1)
         return Root(*_reciprocal_roots(square, self._unit))
 
-    def normalised(self, vector: Words, root: Root) -> Words:
-        return self.checked(_rounded(vector * root.mantissa, root.shift))
+    def normalised(self, vector: Words, root: Root, drop: int = 0) -> Words:
+        return self.checked(rounded(vector * root.mantissa, root.shift + drop))
 
     def less_projection(self, vectors: Words, unit: Words) -> Words:
-        shares = self.rounded(_dot(unit, vectors))
-        return self.checked(vectors - _rounded(_times(unit, shares[:, None]), self._unit))
+        shares = self.rounded(dot(unit, vectors))
+        return self.checked(vectors - rounded(_times(unit, shares[:, None]), self._unit))
 
     def overflowed(self) -> Flags:
         results, top = np.concatenate(self._results), 2 << self._unit
@@ -86,14 +86,17 @@ class _Words:
 
 
 def factor(
-    formats: WeightFormats, triangle: Words, count_root: Words, loading: int
+    formats: WeightFormats, triangle: Words, count_root: Words, loading: Words
 ) -> tuple[Words, Flags]:
-    """Return P (2 x q x q x channels) for R of that shape, and whether each channel overflowed."""
-    _, q, _, channels = triangle.shape
-    words, index = _Words(formats, (channels,)), np.arange(q)
-    matrix = np.zeros((2, 2 * q, q, channels), object)
-    matrix[:, ::2] = triangle
-    delta = 1 + _rounded(count_root * loading, formats.solver_fraction_bits)
+    """Return P (2 x q x q x the shape of `loading`), and whether each overflowed.
+
+    R is 2 x q x q x channels. `loading` is channels x beams, or channels x 1 if the beams share it.
+    """
+    q = triangle.shape[1]
+    words, index = SolverWords(formats, loading.shape), np.arange(q)
+    matrix = np.zeros((2, 2 * q, q, *loading.shape), object)
+    matrix[:, ::2] = triangle[..., None]
+    delta = 1 + rounded(count_root[:, None] * loading, formats.solver_fraction_bits)
     matrix[0, 2 * index + 1, index] = words.checked(delta)
     for j in range(q):
         rows = matrix[:, : 2 * j + 2]
@@ -109,25 +112,25 @@ def solve(formats: WeightFormats, p: Words, tables: Words) -> tuple[Words, Words
     `tables` is 2 x k x (q + 1) x channels x beams. Weights are 2 x q x channels x beams, in the
     scale in which 2 is their limit.
     """
-    unit, words = formats.solver_fraction_bits, _Words(formats, tables.shape[-2:])
-    p, conjugate = p[..., None], np.array([1, -1], object)[:, None, None, None, None]
+    unit, words = formats.solver_fraction_bits, SolverWords(formats, tables.shape[-2:])
+    conjugate = np.array([1, -1], object)[:, None, None, None, None]
     total = quiescent = np.zeros_like(tables[:, 0, :-1])
     whitened: list[Words] = []
     for table_row in tables.swapaxes(0, 1):
         row, response = table_row[:, :-1], table_row[:, -1]
-        y = words.rounded(_dot(p, row[:, :, None]))
+        y = words.rounded(dot(p, row[:, :, None]))
         for earlier in whitened:
             y = words.less_projection(y, earlier)
         root = words.root(y)
         whitened.append(words.normalised(y, root))
-        quiescent = words.checked(quiescent + _rounded(_times(row, response[:, None]), unit))
-        missing = _rounded(response, PARTIAL_SUM_BITS) - _rounded(_dot(row, total), unit)
-        direction = words.rounded(_dot(p.swapaxes(1, 2) * conjugate, whitened[-1][:, :, None]))
+        quiescent = words.checked(quiescent + rounded(_times(row, response[:, None]), unit))
+        missing = rounded(response, PARTIAL_SUM_BITS) - rounded(dot(row, total), unit)
+        direction = words.rounded(dot(p.swapaxes(1, 2) * conjugate, whitened[-1][:, :, None]))
         change = words.rounded(
             _times(direction, words.checked(missing)[:, None]), -PARTIAL_SUM_BITS
         )
         total = words.checked(
-            total + _rounded(change * root.mantissa, root.shift + PARTIAL_SUM_BITS)
+            total + rounded(change * root.mantissa, root.shift + PARTIAL_SUM_BITS)
         )
     return words.checked(total << PARTIAL_SUM_BITS), quiescent, words.overflowed()
 
@@ -137,4 +140,4 @@ def quantised(formats: WeightFormats, weights: Words) -> Words:
     drop, top = formats.solver_bits - formats.shifted_bits, 1 << formats.weight_bits - 1
     peaks = np.maximum(weights, -1 - weights).max(axis=(0, 1)) >> drop
     exponents = np.frompyfunc(int.bit_length, 1, 1)(peaks // top)
-    return np.minimum(_rounded(weights << 1, drop + 1 + exponents), top - 1) << exponents
+    return np.minimum(rounded(weights << 1, drop + 1 + exponents), top - 1) << exponents

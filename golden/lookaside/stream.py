@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Flags
+from nullsteer.common.arrays import Flags, Reals
 from nullsteer.golden.inputs import beat_flags
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.tables import BeamTable, built_in_tables
@@ -18,6 +18,7 @@ from nullsteer.spec.steering import Steering
 class WeightSet(NamedTuple):
     values: NDArray[Any]  # channels x beams x q, and in the bit-exact model x (re, im)
     overflowed: Flags  # channels x beams
+    loading: Reals  # channels x beams: the level that was solved with
 
 
 class Picks(NamedTuple):
@@ -65,10 +66,11 @@ class LookasideStream(ABC):
 
     def __init__(self, spec: Spec, quiescent: NDArray[Any]) -> None:
         self.spec, self._timetable, self._picker = spec, timetable_of(spec), Picker(spec)
-        self._built_in = WeightSet(quiescent, np.zeros(quiescent.shape[:2], bool))
+        beams = quiescent.shape[:2]
+        self._built_in = WeightSet(quiescent, np.zeros(beams, bool), np.zeros(beams))
         self._in_use = self._solved = self._built_in
         self._tables, self._loading = list(built_in_tables(spec)), spec.loading
-        self._forgetting = spec.forgetting
+        self._forgetting, self._limit_db = spec.forgetting, spec.max_noise_gain_db
         self._new_tables: dict[int, BeamTable] = {}
         self._changed = np.zeros(spec.beams, bool)  # the weights in use are for another table
         self._steered, self._restart_due = False, True
@@ -77,7 +79,15 @@ class LookasideStream(ABC):
         self._new_tables |= steering.tables
         self._loading = self._loading if steering.loading is None else steering.loading
         self._forgetting = steering.forgetting or self._forgetting
+        self._limit_db = steering.max_noise_gain_db or self._limit_db
         self._restart_due |= steering.restarts
+
+    def loading(self) -> Reals:
+        return self._in_use.loading.copy()
+
+    @property
+    def _held(self) -> Flags:
+        return np.array([table.held for table in self._tables])
 
     @abstractmethod
     def _restart(self) -> None:
@@ -132,12 +142,13 @@ class LookasideStream(ABC):
         for beam, table in self._new_tables.items():
             self._tables[beam], self._changed[beam], self._steered = table, True, True
         self._new_tables = {}
-        (weights, overflowed), quiescent = self._solve()
-        held = np.array([table.held for table in self._tables])
+        (weights, overflowed, loading), quiescent = self._solve()
         weights[overflowed] = self._in_use.values[overflowed]
-        unadapted = held | (overflowed & self._changed)
+        unadapted = self._held | (overflowed & self._changed)
         weights[unadapted] = quiescent[unadapted]
-        self._solved = WeightSet(weights, overflowed & ~held)
+        self._solved = WeightSet(
+            weights, overflowed & ~self._held, loading + np.zeros(overflowed.shape)
+        )
 
     def _filtered(self, rows: NDArray[Any], ages: range, weights: NDArray[Any]) -> NDArray[Any]:
         """Multiply each row by the weights of its channel, which are channels x beams x columns."""

@@ -11,10 +11,12 @@ from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import forgetting_bits
+from nullsteer.spec.lookaside.gain_limit import limit_word
 from nullsteer.spec.lookaside.tables import loading_word, weight_formats_of
 
 from .banks import BANKS
 from .filter import Filter, filter_schedule
+from .loading_store import LoadingStore
 from .registers import Registers
 from .sequencer import Sequencer
 from .solver import Solver
@@ -47,8 +49,11 @@ def build_lookaside(
     period = filtering.cycles_per_snapshot
     shell = StreamShell(result_layout(spec), period, filter_latency(filtering))
     registers = Registers(spec) if spec.steerable else None
+    loadings = LoadingStore(spec) if spec.limits_gain else None
+    loading = registers.loading if registers else loading_word(spec.loading)
     parts = {"sequencer": sequencer, "trainer": trainer, "solver": solver, "tables": tables}
     parts |= {"weights": store, "filter": filter_, "shell": shell, "registers": registers}
+    parts |= {"loadings": loadings}
     for name, component in parts.items():
         if component:
             add_submodule(m, platform, name, component)
@@ -67,7 +72,7 @@ def build_lookaside(
         store.bank_in_use.eq(sequencer.beat.bank),
         sequencer.solved_bank.eq(store.solved_bank),
         solver.bank.eq(store.solved_bank),
-        solver.loading.eq(registers.loading if registers else loading_word(spec.loading)),
+        solver.loading.eq(loadings.solver.level if loadings else loading),
         shell.result.beams.eq(Cat(filter_.results)),
         shell.result.saturated.eq(filter_.saturated),
         shell.result.channel.eq(filter_.channel),
@@ -79,4 +84,12 @@ def build_lookaside(
         m.d.comb += [sequencer.steered.eq(tables.loader.steered), store.lock.eq(registers.lock)]
         for name in forgetting_bits(spec):
             m.d.comb += getattr(trainer, name).eq(getattr(registers.steering, name))
+    if loadings and spec.max_noise_gain_db:
+        wiring.connect(m, solver.loop, loadings.solver)
+        limit = registers.gain_limit if registers else limit_word(spec.max_noise_gain_db)
+        m.d.comb += [solver.gain_limit.eq(limit), loadings.least.eq(loading)]
+    if loadings and registers:
+        wiring.connect(m, registers.locked_loading, loadings.host)
+        m.d.comb += loadings.solved_bank.eq(store.solved_bank)
+        m.d.comb += loadings.locked_bank.eq(store.locked_bank)
     return m

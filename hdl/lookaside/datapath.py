@@ -59,6 +59,7 @@ class Datapath(wiring.Component):
                 "measures": Out(1),
                 "emits": Out(1),
             }
+            | ({"finds_loading": Out(1)} if Target.LOADING in program.targets else {})
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -113,9 +114,9 @@ class Datapath(wiring.Component):
         overflow = p.reg((overflows[0] | overflows[1]) & finishes, "overflows")
         to = {
             each: (finishes & has("target", each)).called(f"to_{each.name.lower()}")
-            for each in Target
+            for each in self._program.targets
         }
-        done = {each: to[each].at(last).value for each in Target if each != Target.ROOT}
+        done = {each: to[each].at(last).value for each in to if each != Target.ROOT}
         stores = done[Target.IF_KEEPING] & self.keeps | done[Target.IF_QUIESCENT] & self.quiescent
         m.d.comb += [
             self.result.eq(Cat(each.value for each in results)),
@@ -125,6 +126,8 @@ class Datapath(wiring.Component):
             target.eq(given["out"].at(last).value),
             writes.eq(done[Target.MEMORY] | stores),
         ]
+        if Target.LOADING in done:
+            m.d.comb += self.finds_loading.eq(done[Target.LOADING])
         p.build(m)
         return m
 

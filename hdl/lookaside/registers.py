@@ -11,15 +11,19 @@ from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.host_access import words_per_weight
 from nullsteer.spec.interfaces.registers import (
     BEAM,
+    LOADINGS,
     LOOKASIDE_CONTROL,
     TABLE,
     WEIGHT_SETS,
     WEIGHTS,
     WORD_BITS,
+    Register,
+    gain_limit_register,
     loading_registers,
 )
 from nullsteer.spec.lookaside.tables import loading_bits, loading_word
 
+from .loading_store import host_signature
 from .sequencer import EVENTS
 from .tables import loader_signature
 from .weight_store import READ_LATENCY, read_signature, weight_count
@@ -33,16 +37,18 @@ class Registers(RegisterFile):
     """
 
     def __init__(self, spec: Spec) -> None:
-        super().__init__(
-            spec,
-            {
-                "events": In(EVENTS),
-                "loader": Out(loader_signature(spec)),
-                "loading": Out(loading_bits(spec), init=loading_word(spec.loading)),
-                "lock": Out(1),
-                "locked": Out(read_signature(spec)),
-            },
-        )
+        members = {
+            "events": In(EVENTS),
+            "loader": Out(loader_signature(spec)),
+            "loading": Out(loading_bits(spec), init=loading_word(spec.loading)),
+            "lock": Out(1),
+            "locked": Out(read_signature(spec)),
+        }
+        if spec.limits_gain:
+            limit = gain_limit_register(spec)
+            members["gain_limit"] = Out(limit.bits, init=limit.reset)
+            members["locked_loading"] = Out(host_signature(spec))
+        super().__init__(spec, members)
 
     def elaborate(self, platform: object) -> Module:
         m, loader, steering = Module(), self.loader, self.steering
@@ -80,32 +86,47 @@ class Registers(RegisterFile):
         return m
 
     def _loading(self, m: Module, commits: Value) -> Value:
-        """The solver takes the committed level as it starts. Return whether one is pending."""
-        shadow = Cat(self._shadow(m, each) for each in loading_registers(self._spec))
-        committed = Signal.like(self.loading, name="committed_loading")
-        load(m, committed, shadow, commits)
-        load(m, self.loading, committed, self.events.solve)
+        """The solver takes the committed words as it starts. Return whether they are pending."""
+        words = {"loading": loading_registers(self._spec)}
+        if self._spec.limits_gain:
+            words["gain_limit"] = [gain_limit_register(self._spec)]
+        for name, registers in words.items():
+            committed = Signal.like(getattr(self, name), name=f"committed_{name}")
+            load(m, committed, Cat(self._shadow(m, each) for each in registers), commits)
+            load(m, getattr(self, name), committed, self.events.solve)
         waiting, solving = Signal(name="loading_waiting"), Signal(name="loading_solving")
         flag(m, waiting, commits, self.events.solve)
         flag(m, solving, waiting & self.events.solve, self.events.switch)
         return waiting | solving
 
     def _read_weights(self, m: Module, locks: Value) -> None:
-        spec, port, span = self._spec, self._port, words_per_weight(self._spec)
-        selected = port.read_select[self._map.index(WEIGHTS)]
+        spec, shape = self._spec, signed(words_per_weight(self._spec) * WORD_BITS)
         m.d.sync += self.lock.eq(locks)
-        reads = delayed(m, "weight_was_read", port.read_done & selected)
-        counts = {"weight_part": 2 * span, "weight_number": weight_count(spec)}
-        (part, number), _ = odometer(m, counts, reads, self.lock)
-        m.d.comb += self.locked.address.eq(number)
-        whole = Cat(resized(self.locked.word[each], signed(span * WORD_BITS)) for each in PARTS)
-        words = [whole.word_select(n, WORD_BITS) for n in range(2 * span)]
-        self._values[WEIGHTS] = delayed(m, "weight_word", pick(words, part), reset=False)
-        # A read waits until the word at a new address has come through.
-        settling = Signal(READ_LATENCY + 2, name="weight_settling")
-        moved = locks | (port.read_done & selected)
-        m.d.sync += settling.eq(Mux(moved, -1, settling.shift_right(1)))
-        m.d.comb += port.read_wait.eq(selected & settling[0])
-
+        weight = Cat(resized(self.locked.word[each], shape) for each in PARTS)
+        waits = self._read_in_turn(
+            m, WEIGHTS, weight, self.locked.address, weight_count(spec), locks
+        )
+        if spec.limits_gain:
+            port, count = self.locked_loading, spec.channels * spec.beams
+            waits |= self._read_in_turn(m, LOADINGS, port.word, port.address, count, locks)
+        m.d.comb += self._port.read_wait.eq(waits)
         sets = self._values[WEIGHT_SETS] = Signal(WORD_BITS, name=WEIGHT_SETS.name)
         load(m, sets, sets + 1, delayed(m, "was_switched", self.events.switch))
+
+    def _read_in_turn(
+        self, m: Module, register: Register, entry: Value, address: Value, count: int, locks: Value
+    ) -> Value:
+        """Give a memory's entries word by word from one register. Return when a read must wait."""
+        port, name = self._port, register.name.removesuffix("s")
+        selected = port.read_select[self._map.index(register)]
+        reads = delayed(m, f"{name}_was_read", port.read_done & selected)
+        words = [entry[at : at + WORD_BITS] for at in range(0, len(entry), WORD_BITS)]
+        counts = {f"{name}_part": len(words), f"{name}_number": count}
+        (part, number), _ = odometer(m, counts, reads, self.lock)
+        m.d.comb += address.eq(number)
+        self._values[register] = delayed(m, f"{name}_word", pick(words, part), reset=False)
+        # A read waits until the word at a new address has come through.
+        settling = Signal(READ_LATENCY + 2, name=f"{name}_settling")
+        moved = locks | (port.read_done & selected)
+        m.d.sync += settling.eq(Mux(moved, -1, settling.shift_right(1)))
+        return selected & settling[0]

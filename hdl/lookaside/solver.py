@@ -9,11 +9,12 @@ from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.hdl.pipeline.timed import Pipeline, Timed, Timing, clamped, flag, load, pick, resized
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.lookaside.gain_limit import LIMIT_BITS
 from nullsteer.spec.lookaside.instructions import Source
 from nullsteer.spec.lookaside.tables import loading_bits, table_rows, weight_formats_of
 from nullsteer.spec.lookaside.timetable import timetable_of
 
-from . import tables, trainer, weight_store
+from . import loading_store, tables, trainer, weight_store
 from .datapath import OUTSIDE_STAGE, Datapath
 from .filter import weight_bus
 from .issue import Issuer
@@ -30,6 +31,7 @@ class Solver(wiring.Component):
 
     def __init__(self, spec: Spec) -> None:
         self._spec, self._formats = spec, weight_formats_of(spec)
+        loop = {"gain_limit": In(LIMIT_BITS), "loop": Out(loading_store.solver_signature(spec))}
         super().__init__(
             {
                 "events": In(EVENTS),
@@ -40,6 +42,7 @@ class Solver(wiring.Component):
                 "old_weights": Out(weight_store.read_signature(spec)),
                 "write": Out(weight_bus(spec)),
             }
+            | (loop if spec.limits_gain else {})
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -60,7 +63,22 @@ class Solver(wiring.Component):
             datapath.quiescent.eq(table.held | (overflowed & table.changed)),
         ]
         self._write_weights(m, issuer, datapath, overflowed & ~table.held)
+        if self._spec.limits_gain:
+            self._report_loading(m, issuer, datapath, overflowed)
         return m
+
+    def _report_loading(
+        self, m: Module, issuer: Issuer, datapath: Datapath, overflowed: Value
+    ) -> None:
+        loop, level = self.loop, datapath.result.re[self._formats.loading_shift :]
+        load(m, loop.found, level, datapath.finds_loading)
+        m.d.comb += [
+            loop.start.eq(issuer.start),
+            loop.first_done.eq(issuer.factor_done),
+            loop.beam_done.eq(issuer.beam_done),
+            loop.overflowed.eq(overflowed),
+            loop.held.eq(self.table.held),
+        ]
 
     def _read_outside(self, m: Module, issuer: Issuer, datapath: Datapath) -> None:
         """Supply c from outside the working memory, in the scale of the solver's words."""
@@ -98,7 +116,10 @@ class Solver(wiring.Component):
                 "old_weight", self.old_weights.word, 1 + weight_store.READ_LATENCY, weight_shift
             ),
         }
-        choices = [words[each].at(stage).value if each in words else Const(0) for each in Source]
+        if spec.limits_gain:
+            limit = self.gain_limit.shift_left(formats.limit_shift)
+            words[Source.GAIN_LIMIT] = Timed(p, limit, stage, "gain_limit")
+        choices = [Const(0), *(words[each].at(stage).value for each in sorted(words))]
         source = Timed(p, issuer.element.source, 0, "source").at(stage)
         outside = p.reg(source.map(lambda each: pick(choices, each)), "outside")
         m.d.comb += datapath.outside.eq(outside.value)

@@ -36,6 +36,7 @@ class WeightStore(wiring.Component):
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
+        host = {"lock": In(1), "locked_bank": Out(2), "host": In(read_signature(spec))}
         super().__init__(
             {
                 "solver_starts": In(1),
@@ -44,12 +45,13 @@ class WeightStore(wiring.Component):
                 "write": In(weight_bus(spec)),
                 "solver": In(read_signature(spec)),
             }
-            | ({"lock": In(1), "host": In(read_signature(spec))} if spec.steerable else {})
+            | (host if spec.steerable else {})
         )
 
     def elaborate(self, platform: object) -> Module:
         m, spec, write = Module(), self._spec, self.write
-        bits, locked = weight_formats_of(spec).shifted_bits, Signal(2, name="locked_bank")
+        bits = weight_formats_of(spec).shifted_bits
+        locked = self.locked_bank if spec.steerable else Signal(2, name="locked_bank")
         load(m, self.solved_bank, free_bank(self.bank_in_use, locked), self.solver_starts)
 
         # The solver writes the weights in the order of their addresses.

@@ -8,13 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common import values
-from nullsteer.common.arrays import Complex
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.golden.inputs import whole_beats
 from nullsteer.golden.results import Results
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.interfaces.host_access import command, decode_weights, weight_words
+from nullsteer.spec.interfaces.host_access import (
+    command,
+    decode_loadings,
+    decode_weights,
+    loading_words,
+    weight_words,
+)
 from nullsteer.spec.interfaces.ports import Ports
-from nullsteer.spec.interfaces.registers import WEIGHTS
+from nullsteer.spec.interfaces.registers import LOADINGS, WEIGHTS
 from nullsteer.spec.options import HARDWARE_ENGINES
 
 from . import protocol
@@ -119,6 +125,11 @@ class SimulatedCore:
         """Read the weights that a steerable look-aside core is using: channels x beams x q."""
         self.write([command(self.spec, "lock_weights")])
         return decode_weights(self.spec, self.read([WEIGHTS.address] * weight_words(self.spec)))
+
+    def loading(self) -> Reals:
+        """Read each beam's loading from a steerable core that limits its noise gain."""
+        self.write([command(self.spec, "lock_weights")])
+        return decode_loadings(self.spec, self.read([LOADINGS.address] * loading_words(self.spec)))
 
     def _access(self, addresses: Sequence[int], words: Sequence[int] | None) -> NDArray[np.uint32]:
         if not self.spec.steerable:

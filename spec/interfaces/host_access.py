@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nullsteer.common.arrays import Complex
+from nullsteer.common.arrays import Complex, Reals
 from nullsteer.common.errors import InputError
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
+from nullsteer.spec.lookaside.formats import LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.gain_limit import limit_word
 from nullsteer.spec.lookaside.tables import loading_word, weight_formats_of
 from nullsteer.spec.steering import Steering
 
@@ -20,6 +22,7 @@ from .registers import (
     Register,
     control_register,
     forgetting_registers,
+    gain_limit_register,
     loading_registers,
     split_word,
     words_for,
@@ -37,6 +40,7 @@ def register_writes(
     beam: int | None = None,
     loading: float | None = None,
     weights: ArrayLike | None = None,
+    max_noise_gain_db: float | None = None,
 ) -> Writes:
     """Return the (address, word) writes that steer the core built from `spec`, in order.
 
@@ -45,7 +49,7 @@ def register_writes(
     """
     if not spec.steerable:
         raise InputError('this core has no registers. Set control = "axi4-lite" in [hardware].')
-    steering = Steering.of(spec, constraints, forgetting, beam, loading, weights)
+    steering = Steering.of(spec, constraints, forgetting, beam, loading, weights, max_noise_gain_db)
     settings = settings_of(spec, steering.constraints, forgetting)
     writes: Writes = []
     commits: list[str] = []
@@ -62,6 +66,9 @@ def register_writes(
         commits.append("commit_forgetting")
     if steering.loading is not None:
         writes += _word(loading_registers(spec), loading_word(steering.loading))
+    if steering.max_noise_gain_db is not None:
+        writes += _word([gain_limit_register(spec)], limit_word(steering.max_noise_gain_db))
+    if steering.changes_loading:
         commits.append("commit_loading")
     return [*writes, command(spec, *commits or ["restart"])]
 
@@ -85,6 +92,16 @@ def decode_weights(spec: Spec, words: ArrayLike) -> Complex:
     parts = np.array(words, "<u4").view(f"<i{4 * words_per_weight(spec)}")
     scaled = parts * 2.0 ** -weight_formats_of(spec).weight_fraction_bits
     return scaled.view(complex).reshape(spec.channels, spec.beams, spec.sensors)
+
+
+def loading_words(spec: Spec) -> int:
+    return spec.channels * spec.beams * len(loading_registers(spec))
+
+
+def decode_loadings(spec: Spec, words: ArrayLike) -> Reals:
+    """Return channels x beams levels, in input LSBs, from all the reads of `loadings`."""
+    levels = np.array(words, "<u4").view(f"<u{4 * len(loading_registers(spec))}")
+    return levels.reshape(spec.channels, spec.beams) * 2.0**-LOADING_FRACTION_BITS
 
 
 def _table(spec: Spec, coefficients: NDArray[np.int64]) -> Writes:

@@ -10,6 +10,7 @@ from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import forgetting_words, settings_of
 from nullsteer.spec.design import Spec
 from nullsteer.spec.lookaside.formats import LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.gain_limit import LIMIT_BITS, LIMIT_FRACTION_BITS, limit_word
 from nullsteer.spec.lookaside.tables import loading_bits, loading_word, table_rows
 from nullsteer.spec.spec_file import dumps
 
@@ -18,7 +19,7 @@ WORD_BITS = 32
 WORD_BYTES = WORD_BITS // 8
 _IDENTITY = int.from_bytes(b"NSTR", "big")
 _MAP_FORMAT = 1
-_FORGETTING_START, _FORGETTING_STRIDE, _LOADING_START = 0x40, 0x10, 0x70
+_FORGETTING_START, _FORGETTING_STRIDE, _LOADING_START, _GAIN_LIMIT = 0x40, 0x10, 0x70, 0x78
 
 
 class Access(Enum):
@@ -134,6 +135,10 @@ LOOKASIDE_STATUS = replace(
 BEAM = Register("beam", 0x30, Access.READ_WRITE, "The beam that begin_table is for", bits=8)
 WEIGHTS = Register("weights", 0x34, Access.READ, "Gives the locked weights, one word per read")
 WEIGHT_SETS = Register("weight_sets", 0x38, Access.READ, "Sets of weights switched in, modulo 2^32")
+# A core with a noise gain limit has this register, and that of `gain_limit_register`.
+LOADINGS = Register(
+    "loadings", 0x3C, Access.READ, "Gives the loading behind the locked weights, one word per read"
+)
 
 
 def control_register(spec: Spec) -> Register:
@@ -183,6 +188,16 @@ def loading_registers(spec: Spec) -> list[Register]:
     meaning = f"the diagonal loading, in input LSBs rms with {LOADING_FRACTION_BITS} fraction bits"
     word = loading_word(spec.loading)
     return _shadow_registers("loading", _LOADING_START, meaning, loading_bits(spec), word)
+
+
+def gain_limit_register(spec: Spec) -> Register:
+    assert spec.max_noise_gain_db is not None
+    meaning = (
+        f"the noise gain limit G, as 1 / sqrt(G - 1) with {LIMIT_FRACTION_BITS} fraction bits. "
+        "commit_loading applies it"
+    )
+    word = limit_word(spec.max_noise_gain_db)
+    return _shadow_registers("gain_limit", _GAIN_LIMIT, meaning, LIMIT_BITS, word)[0]
 
 
 def _shadow_registers(name: str, start: int, meaning: str, bits: int, word: int) -> list[Register]:
@@ -235,6 +250,8 @@ def register_map(spec: Spec) -> list[Register]:
     if spec.lookaside:
         others[:2] = LOOKASIDE_CONTROL, LOOKASIDE_STATUS
         others += [BEAM, WEIGHTS, WEIGHT_SETS, *loading_registers(spec)]
+    if spec.limits_gain:
+        others += [LOADINGS, gain_limit_register(spec)]
     return [
         *(
             Register(name, index * WORD_BYTES, Access.CONSTANT, meaning, fields, value)

@@ -11,6 +11,8 @@ from nullsteer.common.errors import InputError
 from nullsteer.spec.arithmetic.bits import chosen, growth_bits
 from nullsteer.spec.cells.base import Sizing
 
+from .gain_limit import LIMIT_BITS
+
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec
 
@@ -62,6 +64,16 @@ class WeightFormats:
     @property
     def solver_bits(self) -> int:
         return self.solver_fraction_bits + 2
+
+    @property
+    def lsb_drop(self) -> int:
+        """A loading of one input LSB is 2 to the minus this in the solver's words."""
+        return self.solver_fraction_bits - self.loading_shift - LOADING_FRACTION_BITS
+
+    @property
+    def limit_shift(self) -> int:
+        """Puts the top bit of the noise gain limit's word at the top of a solver's word."""
+        return self.solver_bits - 1 - LIMIT_BITS
 
     @property
     def table_shift(self) -> int:

@@ -39,6 +39,7 @@ class Source(IntEnum):
     TABLE = 2  # the beam's constraints
     LOADING = 3
     WEIGHTS = 4  # the beam's weights that are in use
+    GAIN_LIMIT = 5
 
 
 class Target(IntEnum):
@@ -50,6 +51,7 @@ class Target(IntEnum):
     ROOT = 3  # the reciprocal square root of the sum is found, for `Scale.ROOT`
     PEAK = 4  # the largest part sets the exponent, for `Scale.EXPONENT`
     FILTER = 5
+    LOADING = 6  # a channel's first loading, or a beam's next one
 
 
 class Scale(IntEnum):
@@ -109,7 +111,7 @@ def timed(instructions: Sequence[Instruction], latencies: Latencies) -> list[Ins
             ready[Scale.ROOT.name] = last + latencies.root
         elif each.target == Target.PEAK:
             ready[Scale.EXPONENT.name] = last + latencies.result
-        elif each.target != Target.FILTER:
+        elif each.target not in (Target.FILTER, Target.LOADING):
             for address, offset in zip(each.out.addresses(each.length), offsets, strict=True):
                 ready[address] = start + offset + latencies.result
         starts.append(start)

@@ -3,6 +3,7 @@
 For each channel, modified Gram-Schmidt makes the columns of [R; delta I] orthonormal. That leaves a
 triangle P in place of delta I, and P P^H is the inverse of the loaded covariance, up to a factor.
 For each beam, the constraints are then met one by one, each at the least cost in output power.
+With a noise gain limit each beam has its own delta, so the first part is repeated for each too.
 """
 
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 from .formats import PARTIAL_SUM_BITS, WeightFormats
+from .gain_limit import FALL_BITS, FIRST_BITS, LIMIT_WHOLE_BITS, NOISE_BITS
 from .instructions import (
     CONSTANTS,
     LSB,
@@ -40,6 +42,10 @@ class Program:
         return self.for_each_channel + self.for_each_beam
 
     @property
+    def targets(self) -> list[Target]:
+        return sorted({each.target for each in self.instructions})
+
+    @property
     def longest_sum(self) -> int:
         return max(each.length for each in self.instructions if each.sums)
 
@@ -50,12 +56,23 @@ class Program:
 
 @lru_cache(maxsize=16)
 def solver_program(
-    sensors: int, constraints: int, formats: WeightFormats, clocks_per_element: int
+    sensors: int,
+    constraints: int,
+    formats: WeightFormats,
+    limits_gain: bool,
+    clocks_per_element: int,
 ) -> Program:
     writer = _Writer(sensors, constraints, formats)
     latencies = Latencies.of(formats.solver_bits, clocks_per_element)
-    parts = (timed(list(part), latencies) for part in (writer.factor(), writer.solve()))
-    return Program(next(parts), next(parts), writer.words, latencies)
+    count, saturation = writer.read_count()
+    fill, orthonormalise, solve = [*writer.fill()], [*writer.orthonormalise()], [*writer.solve()]
+    if limits_gain:
+        for_channel = [count, saturation, *writer.first_loading()]
+        for_beam = [*fill, *orthonormalise, *solve, *writer.next_loading()]
+    else:
+        for_channel, for_beam = [count, *fill, saturation, *orthonormalise], solve
+    parts = timed(for_channel, latencies), timed(for_beam, latencies)
+    return Program(*parts, writer.words, latencies)
 
 
 class _Writer:
@@ -63,23 +80,32 @@ class _Writer:
         self._q, self._k, self._formats = sensors, constraints, formats
         self._unit = formats.solver_fraction_bits  # the shift of a plain product
         self.words = CONSTANTS
+        self._entries = sensors * (sensors + 1) // 2
         self._matrix = self._allocate(2 * sensors**2).address
+        self._count, self._loading = self._allocate(EXTRA_ENTRIES), self._allocate(1)
 
-    def factor(self) -> Iterator[Instruction]:
-        q, count, loading = self._q, self._allocate(EXTRA_ENTRIES), self._allocate(1)
-        entries = q * (q + 1) // 2
-        yield Instruction(EXTRA_ENTRIES, count, c=Vector(entries), source=Source.TRIANGLE)
+    def read_count(self) -> tuple[Instruction, Instruction]:
+        count, flag = self._count, Vector(self._count.address + 1)
+        return (
+            Instruction(EXTRA_ENTRIES, count, c=Vector(self._entries), source=Source.TRIANGLE),
+            # Unless the saturation flag is 0, this product overflows, and so every beam does.
+            Instruction(1, flag, flag, shift=1),
+        )
+
+    def fill(self) -> Iterator[Instruction]:
+        """Write [R; delta I]."""
+        q, loading = self._q, self._loading
         yield Instruction(1, loading, source=Source.LOADING)
         for i in range(q):
-            row = Vector(entries - (q - i) * (q - i + 1) // 2)
+            row = Vector(self._entries - (q - i) * (q - i + 1) // 2)
             yield Instruction(q - i, Vector(self._at(2 * i, i)), c=row, source=Source.TRIANGLE)
             yield Instruction(q - i, Vector(self._at(2 * i + 1, i)))
         # With one LSB added, an empty R gives the quiescent weights.
-        diagonal, root = Vector(self._at(1, 0), 2 * q + 1), scalar(count.address)
+        diagonal, root = Vector(self._at(1, 0), 2 * q + 1), scalar(self._count.address)
         yield Instruction(q, diagonal, root, scalar(loading.address), scalar(LSB), self._unit)
-        # Unless the saturation flag is 0, this product overflows, and so every beam does.
-        yield Instruction(1, count, a=Vector(count.address + 1), shift=1)
 
+    def orthonormalise(self) -> Iterator[Instruction]:
+        q = self._q
         shares = self._allocate(q).address
         yield self._norm(2, self._column(0))
         for j in range(q):
@@ -98,6 +124,7 @@ class _Writer:
         product = partial(Instruction, shift=self._unit)
         table = self._allocate(k * (q + 1)).address
         quiescent, direction, total, weights = (self._allocate(q) for _ in range(4))
+        self._quiescent, self._total = quiescent, total
         share, missing = (scalar(self._allocate(1).address) for _ in range(2))
         yield Instruction(k * (q + 1), Vector(table), c=Vector(0), source=Source.TABLE)
         whitened: list[Vector] = []
@@ -137,6 +164,38 @@ class _Writer:
         yield Instruction(
             q, Vector(0), weights, shift=shift, target=Target.FILTER, scale=Scale.EXPONENT
         )
+
+    def first_loading(self) -> Iterator[Instruction]:
+        """Find where a channel's loading starts, which is 0 only if R is empty, and its noise."""
+        levels, unit = self._allocate(4), self._unit
+        self._noise, count = Vector(levels.address + 2), scalar(levels.address + 3)
+        yield self._norm(1, self._count)
+        yield Instruction(2, levels, c=Vector(0, self._q), source=Source.TRIANGLE)
+        yield Instruction(2, self._noise, c=Vector(self._entries - 1), source=Source.TRIANGLE)
+        yield self._normalised(4, levels, levels, NOISE_BITS)
+        yield Instruction(1, count, count, shift=unit + self._formats.lsb_drop)
+        shift = unit + FIRST_BITS - NOISE_BITS
+        yield Instruction(2, a=levels, c=count, shift=shift, target=Target.LOADING, sums=True)
+
+    def next_loading(self) -> Iterator[Instruction]:
+        """No step overflows unless the result would, and none loses more bits than it must."""
+        q, unit, loading = self._q, self._unit, scalar(self._loading.address)
+        quiescent, terms, direction = (self._allocate(q + extra) for extra in (1, 2, 2))
+        limit = scalar(self._allocate(1).address)
+        yield Instruction(q, quiescent, self._quiescent, shift=unit + PARTIAL_SUM_BITS)
+        yield Instruction(1, Vector(quiescent.address + q), c=scalar(LSB))  # 0 has no root
+        yield self._norm(q + 1, quiescent)
+        yield Instruction(1, limit, source=Source.GAIN_LIMIT)
+        # The change from the quiescent weights is orthogonal to them, so it has all of g - 1.
+        yield Instruction(q, terms, quiescent, c=self._total, shift=unit, subtracts=True)
+        yield Instruction(1, Vector(terms.address + q), loading, shift=unit + FALL_BITS)
+        yield Instruction(1, Vector(terms.address + q + 1), c=self._noise)
+        yield Instruction(q, terms, terms, limit, shift=unit + 1 - LIMIT_WHOLE_BITS)
+        yield Instruction(q, terms, terms, loading, shift=unit - PARTIAL_SUM_BITS)
+        yield self._normalised(q, terms, terms, PARTIAL_SUM_BITS)
+        yield self._norm(q + 2, terms)
+        yield self._normalised(q + 2, direction, terms)
+        yield replace(self._dot(q + 2, 0, direction, terms), target=Target.LOADING)
 
     def _allocate(self, words: int) -> Vector:
         self.words += words

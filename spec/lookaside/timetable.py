@@ -108,7 +108,8 @@ def timetable_of(spec: Spec) -> Timetable:
         return max(solver_group + -(-clocks // group_clocks), 2 * q)
 
     # Each halving of the solver's speed halves its multipliers. It is taken if it costs little.
-    programs = [solver_program(q, table_rows(spec), weight_formats_of(spec), n) for n in (4, 2, 1)]
+    problem = q, table_rows(spec), weight_formats_of(spec), spec.limits_gain
+    programs = [solver_program(*problem, clocks) for clocks in (4, 2, 1)]
     memory = 1 / max(1 - spec.forgetting, 1 / _USUAL_MEMORY)
     affordable = max(1.2 * groups_with(programs[-1]), memory / 4)
     program = next(each for each in programs if groups_with(each) <= affordable)

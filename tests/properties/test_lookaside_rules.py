@@ -7,6 +7,7 @@ from properties.drawing import UNSEEN, Signal, drawn, one_of, signals, specs
 
 from lookaside_checks import aside, period_of, zgglse_weights
 from nullsteer.golden import Model
+from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.spec import Constraint, InputError, Precision
 from nullsteer.spec.lookaside.formats import LEAST_LOADING
 from nullsteer.spec.lookaside.tables import weight_formats_of
@@ -80,3 +81,15 @@ def test_the_checks_fail_on_words_that_are_too_narrow(widths, sudden):
     spec = aside(input_bits=16, precision=Precision(**widths))
     with pytest.raises(AssertionError):
         check(spec, Signal("noise", 0.5, 8, 0), sudden)
+
+
+@drawn(30)
+@given(specs(), one_of(None, 4), one_of(0.1, 1, 3, 20), signals, one_of(None) | signals)
+def test_outputs_under_a_noise_gain_limit(spec, cycles, limit, signal, later):
+    spec = looking_aside(spec, cycles, False).replace(max_noise_gain_db=limit)
+    frames = PERIODS * period_of(spec) // spec.channels
+    if spec.max_snapshots:
+        spec = spec.replace(max_snapshots=max(spec.max_snapshots, 3 * frames))
+    halves = [each.frames(spec.problems[0], frames) for each in (signal, later or signal)]
+    seen = ModelAndReference(spec).process(np.concatenate(halves).reshape(-1, spec.sensors))
+    assert max(map(rms, (seen.errors / seen.allowances).T)) <= 1

@@ -30,10 +30,10 @@ EVERYTHING = beams_at(
 )
 
 
-@pytest.fixture(scope="module")
-def verilated():
+@pytest.fixture(scope="module", params=[None, 40], ids=["unlimited", "limited"])
+def verilated(request):
     need("verilator")
-    with simulate(EVERYTHING, "verilator") as core:
+    with simulate(EVERYTHING.replace(max_noise_gain_db=request.param), "verilator") as core:
         yield core
 
 
