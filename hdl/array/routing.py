@@ -5,15 +5,20 @@ shift register that advances only in the slots that feed it, so that it is no lo
 of values in flight. A long delay line is a circular buffer in RAM.
 """
 
+import operator
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 from amaranth import Const, Module, Mux, Shape, Signal, Value
 
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.timed import Names, load, pick
+
+# The first select bit of a larger tree has too many loads for one clock cycle, so it is one-hot.
+_MOST_TREE_CHOICES = 8
 
 
 class Slots:
@@ -118,8 +123,14 @@ class Router:
         for port in self._inputs:
             chosen = {time: n for n, (_, times) in enumerate(port.choices) for time in times}
             values = [value for value, _ in port.choices]
-            select = self._slots.table(f"{port.register.name}_select", chosen)
-            load(self._m, port.register, pick(values, select), self._slots.tick)
+            load(self._m, port.register, self._chosen(port, values, chosen), self._slots.tick)
+
+    def _chosen(self, port: _Input, values: list[Value], chosen: Mapping[int, int]) -> Value:
+        name = f"{port.register.name}_select"
+        if len(values) <= _MOST_TREE_CHOICES or not isinstance(self._slots.tick, Const):
+            return pick(values, self._slots.table(name, chosen))
+        select = self._slots.table(name, {time: 1 << n for time, n in chosen.items()})
+        return reduce(operator.or_, (Mux(select[n], value, 0) for n, value in enumerate(values)))
 
     def _line(self, output: str, transfers: list[Transfer]) -> _Line:
         slots = frozenset(each.offered % self._slots.ticks for each in transfers)

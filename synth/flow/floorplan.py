@@ -26,8 +26,8 @@ def place_dsps(path: Path, top: str, target: Target, part: Part, order: Sequence
     cells = netlist["modules"][top]["cells"]
     types = {kind for kind, cost in target.costs.items() if "dsp" in cost}
     blocks = sorted((name for name in cells if cells[name]["type"] in types), key=place_in_flow)
-    # The sites left empty between blocks ease the routing, but too many only lengthen the wires.
-    stride = min(len(part.dsp_sites) / max(1, len(blocks)), 2)
+    # Empty sites ease the routing of a full part. In an emptier one they only lengthen the wires.
+    stride = len(part.dsp_sites) / len(blocks) if 2 * len(blocks) > len(part.dsp_sites) else 1
     for index, name in enumerate(blocks):
         cells[name]["attributes"]["BEL"] = part.dsp_sites[int(index * stride)]
     path.write_text(json.dumps(netlist))

@@ -31,7 +31,7 @@ def test_blocks_follow_the_data_and_nothing_else_is_placed(tmp_path):
     names = ["core.array.a_cell_10.x", "core.array.b_cell_0.x", "core.array.a_cell_1.x"]
     path = netlist(tmp_path, dict.fromkeys(names, "MULT18X18D") | {"core.lut": "LUT4"})
     sites = sites_after_placing(path, "top", ["a_cell_1", "b_cell_0", "a_cell_10"])
-    assert sites == dict(zip(names, (4, 2, 0), strict=True))
+    assert sites == dict(zip(names, (2, 1, 0), strict=True))
 
 
 @pytest.mark.parametrize("count", [79, 115, LARGEST.dsp])
