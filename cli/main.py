@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from types import FrameType
 
 from nullsteer.common.caches import cache_variables
-from nullsteer.common.progress import say
+from nullsteer.common.progress import remark, say
 from nullsteer.spec import NullsteerError, load
+from nullsteer.spec.plausibility import geometry_warnings
 
 from .parser import build_parser
 
@@ -47,6 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: argparse.Namespace) -> int:
     # Importing a command can take seconds, so a bad spec is reported first.
     spec = [load(arguments.spec)] if "spec" in arguments else []
+    remark(warnings=geometry_warnings(*spec) if spec else ())
     os.environ.update(cache_variables())  # Matplotlib reads these when it is imported
     command = importlib.import_module(f"nullsteer.cli.commands.{arguments.command}")
     return int(command.run(arguments, *spec))

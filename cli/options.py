@@ -98,17 +98,20 @@ def add_data(parser: argparse.ArgumentParser, required: bool = True) -> None:
         add("--" + name.replace("_", "-"), choices=READ_CHOICES.get(name), **settings)
 
 
-def add_stream(parser: argparse.ArgumentParser) -> None:
-    """Add the options for one pass over a recording."""
-    add = parser.add_argument
+def add_stream_output(parser: argparse.ArgumentParser) -> None:
     formats = ".npy, .mat, .csv, SigMF, or .wav for audio"
-    add(
+    parser.add_argument(
         "-o",
         "--output",
         metavar="OUT",
         required=True,
         help=f"the file for the beamformer output, in the input's units: {formats}",
     )
+
+
+def add_stream(parser: argparse.ArgumentParser) -> None:
+    """Add the options for one pass over a recording."""
+    add = parser.add_argument
     add("--weights", metavar="W", help="save the weights after the last snapshot to this file")
     add(
         "--error-bar",
@@ -128,6 +131,13 @@ def add_stream(parser: argparse.ArgumentParser) -> None:
         metavar="START:STOP",
         type=_row_range,
         help="hold the weights from row START up to row STOP; may be repeated",
+        **repeated,
+    )
+    add(
+        "--train",
+        metavar="FILE",
+        help="adapt on this recording or scene of interference alone, then filter DATA with the "
+        "weights frozen; repeat it to give one file for each sensor",
         **repeated,
     )
 

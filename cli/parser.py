@@ -75,7 +75,15 @@ def _run(parser: ArgumentParser) -> None:
         default="golden",
         help="the bit-exact model (default), double precision, or a simulator of the hardware",
     )
+    options.add_stream_output(parser)
     options.add_stream(parser)
+    options.add_json(parser)
+
+
+def _scan(parser: ArgumentParser) -> None:
+    _add_spec(parser)
+    options.add_data(parser)
+    options.add_json(parser)
 
 
 def _verify(parser: ArgumentParser) -> None:
@@ -175,6 +183,7 @@ def _report(parser: ArgumentParser) -> None:
     _add_spec(parser)
     options.add_data(parser, required=False)
     _add_output(parser, "FILE.html", "the report to write")
+    options.add_stream(parser)
     add(
         "--beam",
         metavar="N",
@@ -225,6 +234,7 @@ def _host(parser: ArgumentParser) -> None:
         help="the longest wait for a reply from the board (default: %(default)g)",
     )
     add("--check", action="store_true", help="compare every bit with the golden model")
+    options.add_stream_output(parser)
     options.add_stream(parser)
 
 
@@ -238,6 +248,7 @@ COMMANDS: dict[str, tuple[Callable[[ArgumentParser], None], str]] = {
     "demo": (_demo, "run the whole flow on a built-in jamming scene"),
     "init": (_init, "write a commented spec to start from"),
     "generate": (_generate, "write the Verilog core and its package"),
+    "scan": (_scan, "find the directions and powers of the sources in a recording"),
     "run": (_run, "beamform a recording or a scene"),
     "verify": (
         _verify,
@@ -250,7 +261,10 @@ COMMANDS: dict[str, tuple[Callable[[ArgumentParser], None], str]] = {
         "bound and estimate the numerical error, and report what limits the accuracy",
     ),
     "tune": (_tune, "find the shortest word lengths that meet an accuracy goal"),
-    "report": (_report, "write an HTML report with beam patterns, spectra and errors"),
+    "report": (
+        _report,
+        "write an HTML report on whether the core helped, with patterns and errors",
+    ),
     "calibrate": (_calibrate, "estimate a steering vector from a recording of one source"),
     "build": (_build, "make a bitstream or a vendor project for a board"),
     "host": (

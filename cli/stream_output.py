@@ -1,40 +1,44 @@
-"""What `run` and `host` share: saving one pass over a recording."""
+"""What `run`, `host` and `report` share: saving one pass over a recording."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
+from nullsteer.common.files import PathLike
 from nullsteer.common.progress import remark
 from nullsteer.sim.recordings.writers.results import result_files
+from nullsteer.sim.scenes.sinr_history import SceneSinr
 from nullsteer.sim.streaming.beamforming import Beamforming
 from nullsteer.sim.streaming.saving import save
 
 
 def stream_choices(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of a `Beamforming`."""
-    return {
-        "weights": arguments.weights is not None,
-        "error_bars": arguments.error_bar is not None,
-        "restart": arguments.restart,
-        "freeze": arguments.freeze,
-    }
+    return {"weights": arguments.weights is not None, "error_bars": arguments.error_bar is not None}
 
 
-def stream_files(arguments: argparse.Namespace) -> list[Path]:
-    """Return every file that `save_stream` will write."""
-    paths = arguments.output, *filter(None, (arguments.weights, arguments.error_bar))
+def stream_files(arguments: argparse.Namespace, output: PathLike | None = None) -> list[Path]:
+    """Return every file that will be written for the outputs, the weights and the error bars."""
+    paths = (path for path in (output, arguments.weights, arguments.error_bar) if path is not None)
     return [file for path in paths for file in result_files(path)]
 
 
-def save_stream(job: Beamforming, arguments: argparse.Namespace, place: str) -> None:
-    """Run the pass into its files, and say what came of it."""
-    paths = arguments.output, arguments.weights, arguments.error_bar
-    sinr = save(job, *paths, progress=True)
+def save_stream(job: Beamforming, arguments: argparse.Namespace) -> SceneSinr | None:
+    """Run the pass into its files, and print its notes and warnings."""
+    sinr = save(job, arguments.output, arguments.weights, arguments.error_bar, progress=True)
     remark(notes=job.notes, warnings=job.warnings)
-    print(f"{len(job.recording):,} snapshots on {place}: {', '.join(filter(None, paths))}")
+    return sinr
+
+
+def stream_summary(
+    job: Beamforming, arguments: argparse.Namespace, place: str, sinr: SceneSinr | None
+) -> str:
+    paths = filter(None, (arguments.output, arguments.weights, arguments.error_bar))
+    lines = [f"{len(job.recording):,} snapshots on {place}: {', '.join(paths)}"]
     if sinr:
-        for beam, (after, optimum) in enumerate(zip(sinr.after, sinr.optimum, strict=True)):
-            print(
-                f"SINR{f' of beam {beam}' * (job.spec.beams > 1)}: {sinr.before:.1f} dB before, "
-                f"{after:.1f} dB after, {optimum:.1f} dB at the optimum"
-            )
+        lines += [
+            f"SINR{f' of beam {beam}' * (job.spec.beams > 1)}: {sinr.before:.1f} dB before, "
+            f"{after:.1f} dB after, {optimum:.1f} dB at the optimum"
+            for beam, (after, optimum) in enumerate(zip(sinr.after, sinr.optimum, strict=True))
+        ]
+    return "\n".join(lines)

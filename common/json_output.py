@@ -3,12 +3,13 @@
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from .notices import code_of
 from .version import FORMAT
 
 
@@ -28,6 +29,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, PurePath) else value
+
+
+def coded(messages: Iterable[str]) -> list[dict[str, str]]:
+    """Return warnings or advice as objects, so that a script need not match their wording."""
+    return [{"code": code_of(each), "message": str(each)} for each in messages]
 
 
 def json_document(*parts: Any) -> dict[str, Any]:

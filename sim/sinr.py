@@ -17,8 +17,10 @@ from nullsteer.common.errors import InputError
 from nullsteer.golden.unconstrained import impulse_rows, sensor_weights, triangle_of
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 from nullsteer.spec.design import Spec
-from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
+from nullsteer.spec.lookaside.formats import quiescent_weights
+from nullsteer.spec.lookaside.timetable import settled_after
 
+from .scenes.propagation import Propagation
 from .scenes.scene import Scene
 
 _INSTANTS = 256  # a changing scene's expected powers are averaged over at most this many
@@ -26,9 +28,7 @@ _INSTANTS = 256  # a changing scene's expected powers are averaged over at most 
 
 def settled(scene: Scene, spec: Spec) -> int:
     """Return the default `start`: four memories in, or half of the scene if that is sooner."""
-    memory = 1 / (1 - spec.forgetting) if spec.forgetting < 1 else math.inf
-    wanted = 4 * memory * training_interval(spec) + settling_snapshots(spec)
-    return round(min(wanted, scene.snapshots // 2))
+    return settled_after(spec, scene.snapshots)
 
 
 def output_sinr(
@@ -61,6 +61,14 @@ def sensor_sinr(
     first_sensor = np.eye(1, spec.sensors, dtype=complex)[None]
     span = _span(scene, spec, start, stop)
     return float(_expected(scene, spec, span, lambda _: first_sensor)[0])
+
+
+def quiescent_sinr(
+    scene: Scene, spec: Spec, start: int | None = None, stop: int | None = None
+) -> Reals:
+    """Return each beam's expected SINR with no adaptation: for one angle, delay-and-sum."""
+    weights = quiescent_weights(spec)
+    return _expected(scene, spec, _span(scene, spec, start, stop), lambda _: weights)
 
 
 def optimum_sinr(
@@ -113,21 +121,24 @@ def _decibels(signal: Reals, rest: Reals, source_on: ArrayLike) -> Reals:
 
 @dataclass(frozen=True, eq=False)
 class _Field:
-    """Each emitter's response times its amplitude, channels x emitters x q, at one snapshot."""
+    """Responses times amplitudes at one snapshot, channels x rows x q, that add up in power."""
 
     sources: Complex
-    jammers: Complex
+    jammers: Complex  # with the distortion of every emitter
     noise: float  # the amplitude of the noise, with the ADC's rounding
 
 
 def _field(scene: Scene, spec: Spec, time: int) -> _Field:
-    level, emitters = scene.noise_rms(spec), scene.sources + scene.jammers
-    waves = np.zeros((spec.channels, len(emitters), spec.sensors), complex)
-    for index, each in enumerate(emitters):
-        if each.is_on(time):
-            waves[:, index] = level * each.power**0.5 * each.response(spec, time, scene.snapshots)
-    sources, jammers = np.split(waves, [len(scene.sources)], axis=1)
-    return _Field(sources, jammers, math.sqrt(level**2 + ROUNDING_VARIANCE))
+    level, none = scene.noise_rms(spec), np.zeros((spec.channels, 0, spec.sensors), complex)
+    sources, jammers = [none], [none]
+    for emitters, rows in ((scene.sources, sources), (scene.jammers, jammers)):
+        for each in emitters:
+            if each.is_on(time):
+                amplitude = level * each.power**0.5
+                undistorted, distortion = Propagation(scene, spec, each).rows(time)
+                rows.append(amplitude * undistorted)
+                jammers.append(amplitude * distortion)
+    return _Field(np.hstack(sources), np.hstack(jammers), math.sqrt(level**2 + ROUNDING_VARIANCE))
 
 
 def _best_weights(spec: Spec, field: _Field) -> Complex:

@@ -30,10 +30,13 @@ class Geometry:
             floor = (spec.lowest_frequency or 0) / spec.wave_speed
             self.steered_waves = np.copysign(np.maximum(np.abs(self.waves), floor), self.waves)
 
-    def responses(self, waves: Reals, angle: ArrayLike, elevation: ArrayLike) -> Complex:
+    def responses(
+        self, waves: Reals, angle: ArrayLike, elevation: ArrayLike, places: Reals | None = None
+    ) -> Complex:
         """Return `plane_wave` for each of `waves`, with shape (*angle's shape, channels, q)."""
-        flat = plane_wave((waves[:, None, None] * self.places).reshape(-1, 3), angle, elevation)
-        return flat.reshape(*flat.shape[:-1], len(waves), len(self.places))
+        places = self.places if places is None else places
+        flat = plane_wave((waves[:, None, None] * places).reshape(-1, 3), angle, elevation)
+        return flat.reshape(*flat.shape[:-1], len(waves), len(places))
 
 
 def plane_wave(positions: Reals, angle: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
@@ -47,11 +50,19 @@ def plane_wave(positions: Reals, angle: ArrayLike, elevation: ArrayLike = 0.0) -
             f"a sensor lies {farthest:.3g} wavelengths from the origin, too far for its phase to "
             "be computed. Check the units of spacing or positions, frequencies and wave_speed."
         )
+    return np.exp(2j * np.pi * path_leads(positions, angle, elevation))
+
+
+def path_leads(positions: Reals, angle: ArrayLike, elevation: ArrayLike) -> Reals:
+    """Return how much nearer than the origin each sensor is to a distant source."""
+    return unit_vector(angle, elevation) @ positions.T
+
+
+def unit_vector(angle: ArrayLike, elevation: ArrayLike) -> Reals:
     # Whole turns are removed first, as that is exact and the conversion to radians is not.
     azimuth, height = np.broadcast_arrays(
         *(np.radians(np.fmod(x, 360)) for x in (angle, elevation))
     )
-    towards = np.stack(
+    return np.stack(
         [np.sin(azimuth) * np.cos(height), np.cos(azimuth) * np.cos(height), np.sin(height)], -1
     )
-    return np.exp(2j * np.pi * (towards @ positions.T))

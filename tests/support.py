@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from scipy.linalg.lapack import zgglse
 
+from nullsteer.sim import load_scene
 from nullsteer.spec import Constraint, Spec
 
 ROOT = Path(__file__).resolve().parent.parent
+TWO_JAMMERS = load_scene(ROOT / "examples" / "scenes" / "two_jammers.toml")
 
 
 def _missing(reason):

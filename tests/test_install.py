@@ -73,8 +73,8 @@ def test_a_wheel_and_a_git_url_install_every_file_and_the_demo_runs(tmp_path):
 
     # The two copies are the same byte for byte, so one run of the demo stands for both.
     printed = _python_with(target, target / "bin" / "nullsteer", "demo")
-    before, after, optimum = map(float, re.findall(r"SINR .*: +(\S+) dB", printed))
-    assert before < -30 and optimum - 1 < after < optimum
+    *others, after, optimum = map(float, re.findall(r"SINR .*: +(\S+) dB", printed))
+    assert len(others) == 3 and max(others) < after - 10 and optimum - 3 < after < optimum
     assert "bit for bit" in printed and "On the first run" in printed
     for resource in ("LUT", "FF", "DSP"):
         assert re.search(rf"^{resource} +[1-9][\d,]+ ", printed, re.MULTILINE)

@@ -1,11 +1,10 @@
-"""`nullsteer demo`: the whole flow on a built-in jamming scene."""
+"""`nullsteer demo`: the whole flow for an imperfect array that is being jammed."""
 
 import argparse
 
 from nullsteer.cli.report.picture import save_picture
 from nullsteer.common.outputs import check_outputs
-from nullsteer.sim.demo import SPEC, demonstrate
-from nullsteer.sim.scenes.scene import TWO_JAMMERS
+from nullsteer.sim.demo import SCENE, SPEC, demonstrate
 from nullsteer.synth import generate, synthesize
 from nullsteer.synth.formatting import synthesis_table
 
@@ -15,7 +14,7 @@ def _say(*lines: str) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    folder, scene, look = arguments.output, TWO_JAMMERS, SPEC.constraints[0].angle
+    folder, scene, look = arguments.output, SCENE, SPEC.constraints[0].angle
     picture = folder / "beam.png"
     check_outputs([picture])
     _say(f"1. Generating a {SPEC.sensors}-sensor core that looks at {look:g} degrees")
@@ -23,13 +22,24 @@ def run(arguments: argparse.Namespace) -> int:
     _say(f"   Wrote {verilog}, and {len(others)} more files of its package.", "")
 
     jammers = " and ".join(f"{each.angle:g}" for each in scene.jammers)
-    _say(f"2. Simulating it cycle by cycle, with jammers at {jammers} degrees")
+    _say(
+        f"2. Simulating it cycle by cycle, with jammers at {jammers} degrees",
+        f"   The array is imperfect: its sensors are off by about {scene.errors.gain_db} dB and "
+        f"{scene.errors.phase:g} degrees,",
+        f"   and the source is at {scene.sources[0].angle:g} degrees.",
+    )
     shown = demonstrate(scene, progress=True)
+    sinr = shown.sinr.settled
+    figures = {
+        "before": sinr.before,
+        "with delay-and-sum": sinr.quiescent[0],
+        "with no noise gain limit": shown.unlimited.settled.after[0],
+        "after this core": sinr.after[0],
+        "at the optimum": sinr.optimum[0],
+    }
     _say(
         f"   All {scene.snapshots:,} outputs equal the golden model's, bit for bit.",
-        f"   SINR before:         {shown.sinr.before.settled:5.1f} dB",
-        f"   SINR after:          {shown.sinr.hardware.settled[0]:5.1f} dB",
-        f"   SINR at the optimum: {shown.sinr.optimum.settled[0]:5.1f} dB",
+        *(f"   {f'SINR {label}:':31}{value:5.1f} dB" for label, value in figures.items()),
     )
     save_picture(shown, picture)
     _say(f"   Wrote {picture}: the beam pattern and the convergence.", "")

@@ -2,14 +2,17 @@
 
 import argparse
 
-from nullsteer.cli.inputs import open_data
+from nullsteer.cli.inputs import open_playback
 from nullsteer.cli.report.page import render
+from nullsteer.cli.stream_output import stream_choices, stream_files
 from nullsteer.common import values
 from nullsteer.common.files import new_file
 from nullsteer.common.progress import Progress, remark, say
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.sim.analysis.default_scene import default_scene
 from nullsteer.sim.analysis.performance import measure_performance
+from nullsteer.sim.streaming.beamforming import Beamforming
+from nullsteer.sim.streaming.saving import save
 from nullsteer.spec import InputError, Spec
 from nullsteer.synth.flow.cache import Cache
 from nullsteer.synth.flow.job import Flow
@@ -35,15 +38,17 @@ def run(arguments: argparse.Namespace, spec: Spec) -> int:
     # `-o *.wav`, or a name left out, would otherwise replace a recording.
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output} is not an HTML file name. End it with .html.")
-    recording = open_data(
-        arguments, spec, [output], None if arguments.data else default_scene(spec)
-    )
+    files, scene = stream_files(arguments), None if arguments.data else default_scene(spec)
+    playback = open_playback(arguments, spec, [output, *files], scene)
+    job = Beamforming(playback, **stream_choices(arguments)) if files else None
     with new_file(output) as scratch:
-        found = measure_performance(spec, recording, progress=True)
+        found = measure_performance(playback, progress=True)
         remark(warnings=found.warnings)
         resources = measure(spec, flow, Cache(True), Progress()) if flow else None
         scratch.write_bytes(render(found, resources, arguments.beam, arguments.channel))
-    print(f"Wrote {output}.")
+        if job:
+            save(job, None, arguments.weights, arguments.error_bar, progress=True)
+    print(f"Wrote {', '.join(map(str, [output, *files]))}.")
     if resources and not resources.fits:
         say(f"nullsteer: {overflow_message(resources)}")
         return 1

@@ -2,14 +2,43 @@
 
 import argparse
 
-from nullsteer.cli.inputs import open_data
-from nullsteer.cli.stream_output import save_stream, stream_choices, stream_files
+from nullsteer.cli.inputs import open_playback
+from nullsteer.cli.stream_output import save_stream, stream_choices, stream_files, stream_summary
+from nullsteer.common.json_output import coded, json_text
+from nullsteer.sim.assessment.verdict import noise_gains_db
+from nullsteer.sim.scenes.sinr_history import SceneSinr
 from nullsteer.sim.streaming.beamforming import Beamforming
 from nullsteer.spec import Spec
 
 
 def run(arguments: argparse.Namespace, spec: Spec) -> int:
-    recording = open_data(arguments, spec, stream_files(arguments))
-    job = Beamforming(spec, recording, arguments.engine, **stream_choices(arguments))
-    save_stream(job, arguments, arguments.engine)
+    playback = open_playback(arguments, spec, stream_files(arguments, arguments.output))
+    choices = stream_choices(arguments) | {"noise_gain": arguments.json}
+    job = Beamforming(playback, arguments.engine, **choices)
+    sinr = save_stream(job, arguments)
+    if arguments.json:
+        print(_as_json(job, arguments, sinr))
+    else:
+        print(stream_summary(job, arguments, arguments.engine, sinr))
     return 0
+
+
+def _as_json(job: Beamforming, arguments: argparse.Namespace, sinr: SceneSinr | None) -> str:
+    assert job.weights is not None
+    gains = noise_gains_db(job.spec, job.weights)
+    beams = [{"noise_gain_db": gain, "outcome": "unknown", "advice": []} for gain in gains]
+    if job.verdict:
+        verdict = job.verdict.with_sinr(sinr) if sinr else job.verdict
+        for beam, found in zip(beams, verdict.beams, strict=True):
+            beam |= vars(found) | {"advice": coded(found.advice)}
+    return json_text(
+        {
+            "engine": arguments.engine,
+            "snapshots": len(job.recording),
+            "scale": job.recording.scale,
+            "files": {key: getattr(arguments, key) for key in ("output", "weights", "error_bar")},
+            "noise_gain_db": gains.max(),
+            "beams": beams,
+            "warnings": coded(job.playback.input_warnings + job.warnings),
+        }
+    )

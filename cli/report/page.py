@@ -1,15 +1,18 @@
 """Fills in the report's page."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 
+from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from nullsteer.common.templates import templates_beside
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import cell_counts, core_timing
-from nullsteer.sim.analysis.beam_patterns import FLOOR_DB, is_line, marks
 from nullsteer.sim.analysis.performance import BARS, Performance
+from nullsteer.sim.assessment.verdict import noise_gains_db
+from nullsteer.sim.beam_patterns import FLOOR_DB, is_line, marks
 from nullsteer.spec import dumps
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.lookaside.timetable import timetable_of
@@ -36,8 +39,16 @@ def _significant(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
 
 
+def _with_code(sentence: str) -> Markup:
+    """Set the settings, options and commands in a sentence as code."""
+    pieces = re.split(r'(`[^`]+`|\w+ = (?:"\w+"|[\d.]*\d)|--[a-z-]+(?: \d[\d.e+-]*\d)?)', sentence)
+    pieces[1::2] = [Markup("<code>%s</code>") % each.strip("`") for each in pieces[1::2]]
+    return Markup().join(pieces)
+
+
 _ENVIRONMENT = templates_beside(__file__, autoescape=True, lstrip_blocks=True)
 _ENVIRONMENT.filters |= {
+    "code": _with_code,
     "db": _decibels,
     "significant": _significant,
     "whole": "{:,.0f}".format,
@@ -45,16 +56,24 @@ _ENVIRONMENT.filters |= {
 }
 
 
-def _plot(found: Performance, beams: Sequence[int], draw: Callable[[Axes, int], None]) -> str:
-    """Draw one panel for each beam."""
-    columns = min(2, len(beams))
-    rows = -(-len(beams) // columns)
+def _plot(
+    found: Performance,
+    beams: Sequence[int],
+    draw: Callable[[Axes, int], None],
+    beside: Callable[[Axes], None] | None = None,
+) -> str:
+    """Draw one panel for each beam, and then any panel that goes beside them."""
+    count = len(beams) + bool(beside)
+    columns = min(2, count)
+    rows = -(-count // columns)
     figure, axes = panels(rows, columns, 9, 0.5 + 2.6 * rows)
     for beam, panel in zip(beams, axes, strict=False):
         draw(panel, beam)
         if found.spec.beams > 1:
             panel.set_title(f"beam {beam}", pad=10)
-    for spare in axes[len(beams) :]:
+    if beside:
+        beside(axes[len(beams)])
+    for spare in axes[count:]:
         spare.remove()
     return data_address(figure)
 
@@ -73,8 +92,15 @@ def _plots(found: Performance, patterns: dict[int, Pattern]) -> dict[str, str]:
         drawers["channels"] = lambda axes, beam: pattern_plots.draw_channels(axes, patterns[beam])
     if history:
         drawers["sinr"] = lambda axes, b: time_plots.draw_sinr(axes, spec, history, b, recording)
+    besides: dict[str, Callable[[Axes], None]] = {}
+    if found.verdict:
+        first, scan = next(iter(patterns.values())), found.verdict.scan
+        besides["pattern"] = lambda axes: pattern_plots.draw_spatial_spectrum(axes, first, scan)
     with styled():
-        return {name: _plot(found, list(patterns), draw) for name, draw in drawers.items()}
+        return {
+            name: _plot(found, list(patterns), draw, besides.get(name))
+            for name, draw in drawers.items()
+        }
 
 
 def render(
@@ -88,11 +114,11 @@ def render(
     channel = found.most_cancelled_channel if channel is None else channel
     shown = beams or range(min(spec.beams, BEAMS_SHOWN))
     marked = [each for each in marks(spec, recording.scene, channel) if each.beam in (None, *shown)]
-    patterns = {}
+    patterns, errors = {}, recording.scene.errors if recording.scene else None
     for beam in shown:
         own = [each for each in marked if each.beam in (None, beam)]
         weights = found.weights[:, beam], found.exact_weights[:, beam]
-        patterns[beam] = Pattern(spec, beam, channel, own, *weights)
+        patterns[beam] = Pattern(spec, beam, channel, own, *weights, errors)
     cycles, latency = core_timing(spec)
     page = _ENVIRONMENT.get_template("report.html.j2").render(
         found=found,
@@ -102,6 +128,7 @@ def render(
         channel=channel,
         marks=marked,
         patterns=patterns,
+        noise_gains=noise_gains_db(spec, found.weights),
         is_line=is_line(spec),
         plots=_plots(found, patterns),
         bars=BARS,

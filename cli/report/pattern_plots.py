@@ -2,24 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from nullsteer.common.arrays import Complex, Reals
-from nullsteer.sim.analysis.beam_patterns import (
+from nullsteer.sim.assessment.directions import Scan
+from nullsteer.sim.beam_patterns import (
     Mark,
     angle_grid,
     elevation_grid,
     gain_db,
     is_line,
 )
+from nullsteer.sim.scenes.array_errors import ArrayErrors
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.formats import quiescent_weights
 
-from .style import BEFORE, EXACT, GREEN, HARDWARE, INK, RED
+from .style import EXACT, GREEN, HARDWARE, INK, ORANGE, QUIESCENT, RED
 from .time_plots import channel_axis
 
 _CUT_RANGE_DB, _MAP_RANGE_DB, _MAP_ROWS = 70, 50, 256
@@ -40,6 +42,7 @@ class Pattern:
     marks: Sequence[Mark]
     weights: Complex
     exact_weights: Complex | None = None
+    errors: ArrayErrors | None = None  # a scene's
 
     @property
     def elevation(self) -> float:
@@ -52,7 +55,7 @@ class Pattern:
         return [mark for mark in self.marks if abs(mark.elevation - self.elevation) < 0.5]
 
     def gain(self, angle: Reals | float, elevation: Reals | float) -> Reals:
-        return gain_db(self.spec, self.weights, angle, elevation, self.channel)
+        return gain_db(self.spec, self.weights, angle, elevation, self.channel, self.errors)
 
 
 def draw_cut(axes: Axes, pattern: Pattern) -> None:
@@ -60,14 +63,14 @@ def draw_cut(axes: Axes, pattern: Pattern) -> None:
     # A null is narrower than any grid, so the marked angles are on it.
     angles = np.union1d(angle_grid(spec), [mark.angle for mark in marks])
     curves = [
-        (quiescent_weights(spec)[:, pattern.beam], BEFORE | {"label": "not adapted"}),
+        (quiescent_weights(spec)[:, pattern.beam], QUIESCENT),
         (pattern.weights, HARDWARE),
         (pattern.exact_weights, EXACT),
     ]
     peak = -math.inf
     for weights, style in curves:
         if weights is not None:
-            gains = gain_db(spec, weights, angles, elevation, pattern.channel)
+            gains = gain_db(spec, weights, angles, elevation, pattern.channel, pattern.errors)
             axes.plot(angles, gains, **style)
             peak = max(peak, gains.max())
     top = 5 * math.ceil(peak / 5 + 0.7)
@@ -79,6 +82,24 @@ def draw_cut(axes: Axes, pattern: Pattern) -> None:
             axes.axvline(mark.angle, color=_MARKERS[mark.kind]["color"], lw=0.8, zorder=1.5)
             _draw_mark(axes, mark, top)
     axes.set(ylim=(bottom, top), ylabel="gain (dB)")
+    _angle_axis(axes, spec)
+
+
+def draw_spatial_spectrum(axes: Axes, pattern: Pattern, scan: Scan) -> None:
+    """Draw the strongest elevation at each angle, and mark the sources that were found."""
+    spec, found = pattern.spec, np.reshape([each.place for each in scan.directions], (-1, 2))
+    angles = np.union1d(angle_grid(spec, 361), found[:, 0])
+    elevations = np.union1d(elevation_grid(spec)[::5], found[:, 1])
+    levels = scan.spectrum(angles, elevations[:, None]).max(axis=0)
+    axes.plot(angles, levels, color=INK, linewidth=1.2)
+    if len(found):
+        style: dict[str, Any] = {"marker": "D", "ms": 5, "color": ORANGE, "mec": INK, "mew": 0.7}
+        axes.plot(found[:, 0], scan.spectrum(*found.T), ls="", label="found", **style)
+    for mark in pattern.marks:
+        if mark.kind == "constraint":
+            axes.axvline(mark.angle, color=INK, lw=0.8, dashes=(1, 2), zorder=1.5)
+    axes.set(ylim=(min(-2, levels.min() - 1), max(10, levels.max() + 3)))
+    axes.set_ylabel("Capon spectrum (dB above noise)")
     _angle_axis(axes, spec)
 
 
@@ -97,7 +118,7 @@ def draw_channels(axes: Axes, pattern: Pattern) -> None:
     places, label = channel_axis(spec)
     angles = angle_grid(spec, 361)
     channels = np.argsort(places)[:: -(-spec.channels // _MAP_ROWS)]
-    gains = [gain_db(spec, pattern.weights, angles, pattern.elevation, each) for each in channels]
+    gains = [replace(pattern, channel=each).gain(angles, pattern.elevation) for each in channels]
     _draw_map(axes, spec, angles, places[channels], np.array(gains))
     top = axes.get_ylim()[1]
     for mark in pattern.marks_in_cut:

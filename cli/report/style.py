@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 BLUE, ORANGE, GREEN, RED = "#1668b4", "#e69f00", "#00875f", "#c8401c"
 GREY, INK = "#98a1ab", "#1d2733"
 BEFORE: dict[str, Any] = {"color": GREY, "linewidth": 1.2}
+QUIESCENT: dict[str, Any] = BEFORE | {"dashes": (4, 2), "label": "delay-and-sum"}
 HARDWARE: dict[str, Any] = {"color": BLUE, "linewidth": 1.5, "label": "hardware"}
 # A broad band under the hardware's line, so that both show where they agree.
 EXACT: dict[str, Any] = {"color": "#f7d38a", "linewidth": 4, "zorder": 1.8, "label": "exact"}
@@ -64,7 +65,8 @@ def add_legend(figure: Figure) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
+        layout: dict[str, Any] = {"ncols": len(entries), "columnspacing": 1, "handletextpad": 0.4}
+        figure.legend(entries.values(), entries, loc="outside lower center", **layout)
 
 
 def data_address(figure: Figure) -> str:

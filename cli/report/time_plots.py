@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, NullFormatter
 
 from nullsteer.common.arrays import Reals
-from nullsteer.sim.analysis.beam_patterns import FLOOR_DB
 from nullsteer.sim.analysis.performance import Performance, Powers
+from nullsteer.sim.beam_patterns import FLOOR_DB
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory
 from nullsteer.spec import Spec
 
-from .style import BEFORE, EXACT, HARDWARE, OPTIMUM, ORANGE
+from .style import BEFORE, EXACT, HARDWARE, OPTIMUM, ORANGE, QUIESCENT
 
 _AT_A_SENSOR = BEFORE | {"label": "at a sensor"}
 _FEW_POINTS = 16  # up to this many, each gets a dot, since a line through one point is not drawn
@@ -55,6 +55,7 @@ def draw_sinr(
 ) -> None:
     times = history.times * _time_axis(axes, spec, len(history.times) * history.window, recording)
     _plot(axes, times, history.before.over_time, _AT_A_SENSOR)
+    _plot(axes, times, history.quiescent.over_time[:, beam], QUIESCENT)
     outputs = (history.hardware, HARDWARE), (history.exact, EXACT), (history.optimum, OPTIMUM)
     for curve, style in outputs:
         if curve:

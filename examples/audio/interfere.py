@@ -76,10 +76,12 @@ def experiment(
         return Levels(*(10 * np.log10(powers / voice_power)).tolist())
 
     summing = spec.matrices()[0][:, 0].conj() / spec.sensors
-    adapted = adapted_weights(spec, mixed / mixture.scale)
+    unlimited = spec.replace(max_noise_gain_db=None)
+    adapted, unchecked = (adapted_weights(s, mixed / mixture.scale) for s in (spec, unlimited))
     return talker_angle, {
         "microphone": levels("microphone", mixed[..., 0], np.eye(spec.sensors)[0]),
         "delay and sum": levels("sum", (mixed * summing).sum(axis=2), summing),
+        "no limit": levels("unlimited", run(unlimited, mixture, "exact").outputs, unchecked),
         "double precision": levels("exact", run(spec, mixture, "exact").outputs, adapted),
         "core": levels("core", run(spec, mixture, "golden").outputs, adapted),
     }

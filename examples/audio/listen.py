@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nullsteer.sim import run
+from nullsteer.sim import run, scan
 from nullsteer.sim.recordings import Recording, open_recording, result_writer
 from nullsteer.spec import Constraint, InputError, NullsteerError, Spec, load
 
@@ -18,20 +18,15 @@ def open_audio(paths: list[Path], spec: Spec) -> Recording:
     recording = open_recording(paths, spec)
     if recording.stft is None:
         raise InputError(f"{paths[0]} is not real audio. Give one channel for each microphone.")
-    for warning in recording.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
     return recording
 
 
 def find_talker(spec: Spec, recording: Recording) -> float:
-    """Return the angle at which a delay-and-sum beam is loudest."""
-    angles = np.arange(-90.0, 91.0)
-    delays = np.array([spec.steering(angles, channel=each) for each in range(spec.channels)])
-    power = np.zeros(len(angles))
-    for codes in recording.chunks(64 * spec.channels):
-        frames = codes.reshape(-1, spec.channels, spec.sensors)
-        power += (np.abs(delays.conj() @ frames.transpose(1, 2, 0)) ** 2).sum(axis=(0, 2))
-    return float(angles[power.argmax()])
+    """Return the angle of the loudest source, to the nearest degree."""
+    directions = scan(spec, recording).directions
+    if not directions:
+        raise InputError("no source stands out from the noise. Give the talker's --angle.")
+    return round(directions[0].angle)
 
 
 def looking_at(spec: Spec, angle: float) -> Spec:
@@ -58,6 +53,8 @@ def main(argv: list[str] | None = None) -> None:
         angle = find_talker(spec, recording) if arguments.angle is None else arguments.angle
         beam = run(looking_at(spec, angle), recording, arguments.engine, progress=True)
         save_audio(arguments.output, beam.outputs, recording)
+        for warning in beam.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
     except NullsteerError as error:
         parser.exit(error.exit_status, f"{parser.prog}: {error}\n")
     print(f"Wrote {arguments.output}, listening at {angle:g} degrees.")

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Reals
+from nullsteer.sim.assessment.covariance import moments
 from nullsteer.sim.recordings import Recording
-from nullsteer.spec import InputError, Spec
+from nullsteer.spec import Spec
 
 DOMINANT_DB = 10.0
 _CEILING_DB = 150.0  # an eigenvalue further down is rounding error
@@ -25,23 +26,7 @@ class Calibration:
 
 def calibrate(recording: Recording, spec: Spec, progress: bool = False) -> Calibration:
     """Return the principal eigenvector of each channel's covariance."""
-    channels, sensors = spec.channels, spec.sensors
-    snapshots = len(recording) // channels
-    if snapshots < 2 * sensors:
-        raise InputError(
-            f"the capture has {snapshots} snapshots in each channel, too few to tell a source "
-            f"from noise. Give at least {2 * sensors}."
-        )
-    covariance = np.zeros((channels, sensors, sensors), complex)
-    total = np.zeros((channels, sensors), complex)
-    for chunk in recording.chunks(channels * max(1, 2**16 // channels), progress):
-        whole = chunk[: len(chunk) - len(chunk) % channels]
-        frames = whole.reshape(-1, channels, sensors).transpose(1, 2, 0)
-        covariance += frames @ frames.conj().transpose(0, 2, 1)
-        total += frames.sum(axis=2)
-    if not covariance.any():
-        raise InputError("the capture is all zeros. Record one source, well above the noise.")
-
+    sensors, (covariance, mean, snapshots) = spec.sensors, moments(recording, spec, progress)
     powers, vectors = np.linalg.eigh(covariance)
     silent = powers[:, -1] <= 0
     powers[silent], vectors[silent] = 1, sensors**-0.5
@@ -50,7 +35,7 @@ def calibrate(recording: Recording, spec: Spec, progress: bool = False) -> Calib
     rows[:, 0] = rows[:, 0].real
     second = np.maximum(powers[:, -2], powers[:, -1] * 10 ** (-_CEILING_DB / 10))
     dominance = 10 * np.log10(powers[:, -1] / second)
-    steady = (np.abs(total) ** 2).sum() / snapshots / powers[~silent].sum()
+    steady = (np.abs(mean) ** 2).sum() / powers[~silent].sum()
     share = np.minimum(1, powers[:, -1] / powers.sum(axis=1))
     return Calibration(rows, dominance, share, snapshots, _warnings(dominance, steady))
 

@@ -3,13 +3,12 @@
 import numpy as np
 
 from nullsteer.golden import Model
+from nullsteer.sim.beam_patterns import constraint_direction
 from nullsteer.sim.scenes.emitters import Emitter
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
-
-from .beam_patterns import constraint_direction
 
 _JAMMER_ANGLES = (-35, 55, -60, 35, -15, 75, 5, -80, 20, -48, 45, -25, 65, -5, 12)  # best first
 # A jammer is clear of the constraints if they span no more than this share of its power.

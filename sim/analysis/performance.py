@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Reals
+from nullsteer.sim.assessment.verdict import Verdict, judge
+from nullsteer.sim.beam_patterns import decibels
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory, sinr_history
+from nullsteer.sim.streaming.playback import Playback
 from nullsteer.sim.streaming.run_warnings import (
     RaisedFlags,
-    run_length_warnings,
-    settling_warnings,
     weight_warnings,
 )
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.timetable import training_interval
 
 from .averages import ChannelPowers, Welch, WindowMeans
-from .beam_patterns import decibels
 
 BARS = 3  # an error within this many error bars counts as covered
 _WINDOWS, _FEWEST_ROWS = 256, 16
@@ -47,8 +47,7 @@ class Errors:
 
 @dataclass(frozen=True, eq=False)
 class Performance:
-    spec: Spec
-    recording: Recording
+    playback: Playback
     times: Reals  # the middle of each window, in snapshots of one channel
     window: int
     power: Powers
@@ -62,7 +61,16 @@ class Performance:
     exact_weights: Complex
     word_usage: dict[str, tuple[int, int]]
     first_saturated: int | None  # a row
+    verdict: Verdict | None  # None if the recording is too short
     warnings: tuple[str, ...]
+
+    @property
+    def spec(self) -> Spec:
+        return self.playback.spec
+
+    @property
+    def recording(self) -> Recording:
+        return self.playback.recording
 
     @property
     def most_cancelled_channel(self) -> int:
@@ -72,9 +80,11 @@ class Performance:
         return int((self.spectrum.before - self.spectrum.hardware.mean(axis=1)).argmax())
 
 
-def measure_performance(spec: Spec, recording: Recording, progress: bool = False) -> Performance:
+def measure_performance(playback: Playback, progress: bool = False) -> Performance:
     """Gather a report's figures, in flat memory. An inline core is given error bars."""
-    both, raised = ModelAndReference(spec.replace(error_bar=not spec.lookaside)), RaisedFlags(spec)
+    spec, recording = playback.spec, playback.recording
+    extended = spec.replace(error_bar=not spec.lookaside, freeze=spec.freeze or playback.freezes)
+    both, raised, tally = ModelAndReference(extended), RaisedFlags(spec), playback.tally()
     model = both.model
     rows, channels, beams = len(recording), spec.channels, spec.beams
     window = -(-max(-(-rows // _WINDOWS), min(_FEWEST_ROWS, rows // _FEWEST_ROWS)) // channels)
@@ -89,17 +99,21 @@ def measure_performance(spec: Spec, recording: Recording, progress: bool = False
         else _INTERPRETED_ROWS * training_interval(spec)
     )
 
-    history = None
+    frame = channels * spec.snapshots_per_clock
+    size, history = max(1, size // frame) * frame, None
+    for lead_in in playback.lead_in(size, progress):
+        both.process(*lead_in)
     with tempfile.TemporaryFile() as spool:
-        for codes in recording.chunks(max(1, size // channels) * channels, progress):
-            seen = both.process(codes)
+        for codes, restart, frozen in playback.chunks(size, progress):
+            seen = both.process(codes, restart, frozen)
             results, error = seen.results, seen.errors
             signals = np.hstack([codes, results.values, seen.exact])
             powers.add(np.abs(signals) ** 2)
             spectra.add(signals)
             bars = np.where(results.saturated[:, None] | spec.lookaside, np.nan, results.error_bars)
             errors.add(np.hstack([error**2, bars**2, error <= BARS * bars]))
-            raised.add(results.saturated)
+            raised.add(results.saturated, frozen)
+            tally.add(codes, results.values)
             if scene:
                 spool.write(signals[:, spec.sensors :].tobytes())
         if scene:
@@ -107,9 +121,9 @@ def measure_performance(spec: Spec, recording: Recording, progress: bool = False
             outputs = np.memmap(spool, complex, "r", shape=(rows, 2, beams))
             history = sinr_history(scene, spec, outputs[:, 0], outputs[:, 1])
 
+    verdict = judge(tally, recording, playback.adapts)
     return Performance(
-        spec=spec,
-        recording=recording,
+        playback=playback,
         times=powers.middles / channels,
         window=window,
         power=_powers(spec, powers.overall),
@@ -123,11 +137,12 @@ def measure_performance(spec: Spec, recording: Recording, progress: bool = False
         exact_weights=both.reference.weights(),
         word_usage=model.word_usage(),
         first_saturated=raised.first_saturated,
+        verdict=verdict.with_sinr(history.settled) if verdict and history else verdict,
         warnings=(
             *weight_warnings(model),
-            *run_length_warnings(spec, rows // channels),
+            *playback.warnings(),
             *raised.warnings(),
-            *settling_warnings(spec, rows // channels),
+            *(verdict.warnings if verdict else ()),
         ),
     )
 

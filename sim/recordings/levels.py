@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Flags
+from nullsteer.common.notices import notices
 from nullsteer.spec import InputError
 
 from .samples import Samples
 
-_DEAD = 1e-4  # of the median sensor's power
+DEAD_SHARE = 1e-4  # of the median sensor's power
+_SAME_LEVEL = 1e-6  # of the peak
 _SANE = 1e100  # beyond this, or its reciprocal, squares leave double precision
 
 
@@ -51,13 +53,21 @@ class Levels:
 
     @property
     def typical(self) -> float:
-        """The median size of the values that are not zero, around the highest one."""
-        sizes = np.abs(self._loudest[self._loudest != 0][::7])
+        """The median size of the samples that are not zero, around the highest one."""
+        sizes = np.abs(self._loudest).reshape(-1, self._parts).max(axis=1)
+        sizes = sizes[sizes != 0][::7]
         return float(np.median(sizes)) if sizes.size else 0.0
 
     def warnings(self) -> list[str]:
-        found = (self._unsigned() or self._clipping(), self._dead(), self._counter())
-        return [sentence for sentence in found if sentence]
+        unsigned = self._unsigned()
+        found = {
+            "unsigned": unsigned,
+            "clipping": None if unsigned else self._clipping(),
+            "dead-sensor": self._dead(),
+            "identical-sensors": self._identical(),
+            "counter": self._counter(),
+        }
+        return notices(found)
 
     def _add(
         self, block: NDArray[Any], start: int, names: Sequence[str], limit: float | None
@@ -99,7 +109,9 @@ class Levels:
             is_rail = rail > 0 and math.frexp(rail)[0] == 0.5
             least = 3 if is_rail and self.whole else max(8, self.samples.length / 1000)
             if abs(level) > 0.9 * self.peak and at_level.sum() >= least:
-                counts += self._by_sensor(at_level)
+                columns = zip(self._loudest.T, at_level, strict=True)
+                clipped = [count and count * (not _recurs(each, level)) for each, count in columns]
+                counts += self._by_sensor(np.array(clipped))
         if not counts.any():
             return None
         share = counts.sum() / (self.samples.length * len(self._sums))
@@ -114,13 +126,26 @@ class Levels:
         if not self.peak:
             return "every sample is zero: all sensors appear to be dead."
         power = self._by_sensor(self._squares / length - (self._sums / length) ** 2)
-        dead = power <= _DEAD * np.sort(power)[len(power) // 2]
+        dead = power <= DEAD_SHARE * np.sort(power)[len(power) // 2]
         if length < 8 or not dead.any():
             return None
         return (
             f"dead sensor: the signal on {_sensors(dead)} is constant, or 40 dB below the rest. "
             "The weights will favour it and cancel the wanted signal: leave it out of the array."
         )
+
+    def _identical(self) -> str | None:
+        sensors = self._loudest.reshape(len(self._loudest), -1, self._parts).swapaxes(0, 1)
+        firsts: dict[bytes, int] = {}
+        for number, each in enumerate(sensors if len(self._loudest) >= 8 else ()):
+            first = firsts.setdefault(each.tobytes(), number)
+            if first != number and (each != each[0]).any():
+                return (
+                    f"identical sensors: sensor {number} has the same samples as sensor {first}. "
+                    "The weights can then cancel everything, including the wanted signal. Check "
+                    "the channel list, or leave one of them out of the array."
+                )
+        return None
 
     def _unsigned(self) -> str | None:
         bits = self.unsigned_bits
@@ -141,13 +166,23 @@ class Levels:
         return None
 
     def _counter(self) -> str | None:
-        rising = (np.diff(self._loudest[:256], axis=0) > 0).all(axis=0)
+        steps = np.diff(self._loudest, axis=0) > 0
+        # A counter may wrap now and then. A slow tone falls for as long as it rises.
+        rising = steps[:255].all(axis=0) & (steps.sum(axis=0) > 0.9 * len(steps))
         if len(self._loudest) < 16 or not rising.any():
             return None
         return (
             f"the values of {_sensors(self._by_sensor(rising) > 0)} increase monotonically, like "
             "times or row numbers. If they are, choose the sensors with --columns."
         )
+
+
+def _recurs(values: NDArray[Any], extreme: float) -> bool:
+    """Whether the next level is about as common as the extreme, as in a periodic signal."""
+    depths = np.abs(values - extreme) / abs(extreme)
+    inside = depths[depths > _SAME_LEVEL]
+    following = np.count_nonzero(inside < inside.min(initial=np.inf) + _SAME_LEVEL)
+    return bool(following >= max(2, (len(values) - len(inside)) / 3))
 
 
 def _sensors(flags: Flags) -> str:

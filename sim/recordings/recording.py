@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex
 from nullsteer.common.files import PathLike
+from nullsteer.common.notices import Notice, code_of
 from nullsteer.common.progress import Progress
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.scenes.scene_file import load_scene
@@ -46,6 +47,11 @@ class Recording:
     scene: Scene | None = None
     stft: Stft | None = None  # set if the rows are the bins of real audio
 
+    @property
+    def training_warnings(self) -> list[str]:
+        """`warnings`, worded for data that are used for training."""
+        return [Notice(f"in the training data, {each}", code_of(each)) for each in self.warnings]
+
     def __len__(self) -> int:
         return self._rows
 
@@ -72,7 +78,12 @@ def as_recording(data: Source | Recording, spec: Spec) -> Recording:
 
 
 def open_recording(
-    source: Source, spec: Spec, options: ReadOptions | None = None, *, progress: bool = False
+    source: Source,
+    spec: Spec,
+    options: ReadOptions | None = None,
+    *,
+    progress: bool = False,
+    least_scale: float = 0.0,
 ) -> Recording:
     """Open a file, one file for each sensor, an array or a scene, and check all its samples."""
     options = options or ReadOptions()
@@ -82,9 +93,38 @@ def open_recording(
     if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
         return _from_scene(load_scene(paths[0]), spec, options, paths)
     stored = read_files(paths, spec, options, progress) if paths else [_from_array(source)]
-    recording = _from_stored(stored, spec, options, progress)
+    recording = _from_stored(stored, spec, options, progress, least_scale)
     recording.paths = tuple(dict.fromkeys([*paths, *(p for each in stored for p in each.paths)]))
     return recording
+
+
+def open_with_training(
+    source: Source | Recording,
+    training: Source | Recording | None,
+    spec: Spec,
+    options: ReadOptions | None = None,
+    *,
+    progress: bool = False,
+) -> tuple[Recording, Recording | None]:
+    """Open a recording and any training data at one scale, as one converter would deliver them."""
+
+    def opened(data: Source | Recording, least_scale: float = 0.0) -> Recording:
+        if isinstance(data, Recording):
+            return data
+        return open_recording(data, spec, options, progress=progress, least_scale=least_scale)
+
+    main = opened(source)
+    if training is None:
+        return main, None
+    taught = opened(training, 0.0 if main.scene else main.scale)
+    if taught.scale > main.scale and not taught.scene:
+        main = opened(source, taught.scale)
+    if len({main.sample_rate, taught.sample_rate} - {None}) > 1:
+        raise InputError(
+            f"the training data have a sample rate of {taught.sample_rate:g} Hz, and the recording "
+            f"has {main.sample_rate:g} Hz. Record both with the same settings."
+        )
+    return main, taught
 
 
 def _paths(source: Any) -> tuple[Path, ...]:
@@ -118,7 +158,7 @@ def _from_scene(
 
 
 def _from_stored(
-    stored: Sequence[Stored], spec: Spec, options: ReadOptions, progress: bool
+    stored: Sequence[Stored], spec: Spec, options: ReadOptions, progress: bool, least_scale: float
 ) -> Recording:
     samples = join(stored, spec, options)
     notes = [note for each in stored for note in each.notes]
@@ -156,8 +196,8 @@ def _from_stored(
             "channels. Row 0 is taken as channel 0."
         )
 
-    scale = choose_scale(levels, spec.input_bits, options.full_scale)
-    scale_notes, scale_warnings = describe_scale(levels, scale, spec.input_bits, options.full_scale)
+    scale = max(choose_scale(levels, spec.input_bits, options.full_scale), least_scale)
+    scale_notes, scale_warnings = describe_scale(levels, scale, spec, options.full_scale)
     return Recording(
         _rows=samples.length,
         _chunks=lambda size: (

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex
+from nullsteer.common.notices import notices
+from nullsteer.spec import Spec
 
 from .levels import Levels
 
@@ -18,7 +20,7 @@ def choose_scale(levels: Levels, bits: int, full_scale: float | None) -> float:
         return full_scale / top
     if levels.whole and -top <= levels.low and levels.high < top:
         return 1.0
-    # Complex that were divided by 32768, or shifted to the top of a wider word, lose nothing.
+    # Codes that were divided by 32768, or shifted to the top of a wider word, lose nothing.
     step = 2.0 ** math.ceil(math.log2(max(levels.high / (top - 1), -levels.low / top)))
     steps = (block.view(float) / step for block in levels.samples.blocks())
     if all(np.array_equal(each, np.rint(each)) for each in steps):
@@ -27,27 +29,33 @@ def choose_scale(levels: Levels, bits: int, full_scale: float | None) -> float:
 
 
 def describe_scale(
-    levels: Levels, scale: float, bits: int, full_scale: float | None
+    levels: Levels, scale: float, spec: Spec, full_scale: float | None
 ) -> tuple[list[str], list[str]]:
     """Return the notes and the warnings about a scale."""
-    notes, warnings = [], []
+    notes, warnings, top = [], {}, scale * 2 ** (spec.input_bits - 1)
     if scale != 1:
         notes.append(
-            f"scaled by {1 / scale:.6g} to fit {bits} bits: the peak is {levels.peak:.6g}, and "
-            f"full scale is {scale * 2 ** (bits - 1):.6g}"
+            f"scaled by {1 / scale:.6g} to fit {spec.input_bits} bits: the peak is "
+            f"{levels.peak:.6g}, and full scale is {top:.6g}"
             + (" (--full-scale overrides it)." if full_scale is None else ".")
         )
     if levels.beyond:
-        warnings.append(
+        warnings["clipping"] = (
             f"clipping: {levels.beyond:,} values lie beyond --full-scale {full_scale:g}. "
             f"Raise it to {levels.peak:.6g} to keep them."
         )
     if 0 < levels.typical < scale / 2:
-        warnings.append(
+        warnings["too-quiet"] = (
             f"most values round to zero: they are about {levels.typical:.3g}, and one code is "
             f"{scale:.3g}. Lower --full-scale, or raise input_bits."
         )
-    return notes, warnings
+    if spec.loading and scale != 1 and full_scale is None:
+        warnings["loading-scale"] = (
+            f"loading = {spec.loading:g} is in input LSBs, and this file was scaled by its own "
+            "peak, so the same loading has a different effect on each file. Give the converter's "
+            f"--full-scale ({top:.6g} was used), or use max_noise_gain_db, which needs no level."
+        )
+    return notes, notices(warnings)
 
 
 def to_codes(block: NDArray[Any], scale: float, bits: int) -> Complex:

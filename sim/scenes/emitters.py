@@ -1,27 +1,26 @@
 """One source or jammer of a scene: what it sends, when, and from where."""
 
+import cmath
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from nullsteer.common import values
-from nullsteer.common.arrays import Complex, Flags, Reals
+from nullsteer.common.arrays import Flags, Reals
 from nullsteer.common.errors import InputError
-from nullsteer.spec.design import Spec
 
 MAX_SNAPSHOTS = 2**40
 WAVEFORMS = ("gaussian", "tone", "bpsk", "qpsk", "chirp")
-_SYMBOLS = {
-    "bpsk": np.array([1, -1], complex),
-    "qpsk": np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / math.sqrt(2),
-}
 # The waveforms that each of these keys applies to.
-_SHAPING_KEYS = {"symbol_length": tuple(_SYMBOLS), "sweep_length": ("chirp",)}
-_SWEEP_LENGTH = 256
-_MAX_DB = 240
+_SHAPING_KEYS = {
+    "symbol_length": ("bpsk", "qpsk"),
+    "sweep_length": ("chirp",),
+    "bandwidth": ("gaussian", "bpsk", "qpsk", "chirp"),
+}
+_MAX_DB, _MAX_ECHO_DELAY = 240, 1024
 
 
 def level_in_db(key: str, value: Any) -> float:
@@ -32,10 +31,31 @@ def level_in_db(key: str, value: Any) -> float:
     return float(value)
 
 
-def gaussian(seed: tuple[int, ...], shape: tuple[int, ...]) -> Complex:
-    """Return circular complex noise of unit power."""
-    parts = np.random.default_rng(seed).standard_normal((*shape, 2))
-    return (parts * math.sqrt(0.5)).view(complex)[..., 0]
+@dataclass(frozen=True, kw_only=True)
+class Echo:
+    """A coherent copy of an emitter. The fields are the keys of a [[source.echo]] table.
+
+    `gain_db`, `phase` (in degrees) and `delay` (in snapshots) are relative to the direct wave.
+    """
+
+    angle: float
+    elevation: float = 0.0
+    gain_db: float = -6.0
+    phase: float = 0.0
+    delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        keys = ("angle", "elevation", "phase", "delay")
+        values.settle(self, **{key: values.real(key, getattr(self, key)) for key in keys})
+        values.settle(self, gain_db=level_in_db("gain_db", self.gain_db))
+        if not 0 <= self.delay <= _MAX_ECHO_DELAY:
+            raise InputError(
+                f"delay = {self.delay} is out of range. Give 0 to {_MAX_ECHO_DELAY} snapshots."
+            )
+
+    @property
+    def gain(self) -> complex:
+        return cmath.rect(10 ** (self.gain_db / 20), math.radians(self.phase))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +78,8 @@ class Emitter:
     stop: int | None = None
     period: int | None = None
     duty: float | None = None
+    bandwidth: float | None = None
+    echoes: tuple[Echo, ...] = ()
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -67,13 +89,15 @@ class Emitter:
         }
         for key in ("angle", "elevation", "frequency"):
             checked[key] = values.real(key, getattr(self, key))
-        for key in ("end_angle", "end_elevation", "duty"):
+        for key in ("end_angle", "end_elevation", "duty", "bandwidth"):
             if getattr(self, key) is not None:
                 checked[key] = values.real(key, getattr(self, key))
-        for key in ("stop", "period", *_SHAPING_KEYS):
+        for key in ("stop", "period", "symbol_length", "sweep_length"):
             if getattr(self, key) is not None:
                 checked[key] = values.whole(key, getattr(self, key), 1, MAX_SNAPSHOTS)
-        values.settle(self, **checked)
+        if not values.is_list(self.echoes) or not all(isinstance(e, Echo) for e in self.echoes):
+            raise InputError("echoes is not a list of echoes. Give [Echo(angle=...)].")
+        values.settle(self, echoes=tuple(self.echoes), **checked)
         self._refuse_contradictions()
 
     @property
@@ -103,36 +127,6 @@ class Emitter:
 
         return between(self.angle, self.end_angle), between(self.elevation, self.end_elevation)
 
-    def response(self, spec: Spec, times: ArrayLike, snapshots: int) -> Complex:
-        """Return the array's response to it, with shape (*times' shape, channels, q)."""
-        return spec.steering_of_channels(*self.direction(times, snapshots))
-
-    def signal(self, seed: tuple[int, ...], times: NDArray[np.int64], channels: int) -> Complex:
-        """Return what it sends at consecutive times, times x channels, in units of the noise."""
-        if self.waveform == "gaussian":
-            wave = gaussian((*seed, times[0]), (len(times), channels))
-        elif self.waveform in _SYMBOLS:
-            wave = self._symbols(seed, times, channels)
-        else:
-            wave = np.exp(2j * np.pi * np.random.default_rng(seed).random((1, channels)))
-        envelope = math.sqrt(self.power) * self.is_on(times)
-        turns = self.frequency * times
-        if self.waveform == "chirp":
-            length = self.sweep_length or _SWEEP_LENGTH
-            into = (times - self.start) % length
-            turns = turns + into * (into / length - 1) / 2
-        if turns.any():
-            envelope = envelope * np.exp(2j * np.pi * (turns % 1))
-        return wave * envelope[:, None]
-
-    def _symbols(self, seed: tuple[int, ...], times: NDArray[np.int64], channels: int) -> Complex:
-        # One draw for each symbol, found by its number, so that a symbol can span two blocks.
-        numbers = times // (self.symbol_length or 1)
-        draws = np.random.PCG64(seed).advance(int(numbers[0]) * channels)
-        words = draws.random_raw((numbers[-1] - numbers[0] + 1, channels))
-        alphabet = _SYMBOLS[self.waveform]
-        return alphabet[words[numbers - numbers[0]] % len(alphabet)]
-
     def _refuse_contradictions(self) -> None:
         if abs(self.frequency) > 0.5:
             raise InputError(
@@ -146,6 +140,13 @@ class Emitter:
                 f"duty = {self.duty} is the fraction of each period in which the emitter is on. "
                 "Give a period, and a duty above 0 and up to 1."
             )
+        if self.bandwidth is not None and not 0 < self.bandwidth <= 1:
+            raise InputError(
+                f"bandwidth = {self.bandwidth} is out of range. Give it in cycles per snapshot "
+                "(hertz over the sample rate), above 0 and up to 1."
+            )
+        if self.bandwidth and self.symbol_length:
+            raise InputError("bandwidth and symbol_length both set the symbol rate. Remove one.")
         for key, waveforms in _SHAPING_KEYS.items():
             if getattr(self, key) is not None and self.waveform not in waveforms:
                 raise InputError(

@@ -1,20 +1,23 @@
 """Made-up recordings of sources, jammers and noise. docs/reference/scenes.md explains every key."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nullsteer.common import values
 from nullsteer.common.arrays import Complex
 from nullsteer.common.errors import InputError
 from nullsteer.spec.design import Spec
 
-from .emitters import MAX_SNAPSHOTS, Emitter, gaussian, level_in_db
+from .array_errors import ArrayErrors
+from .emitters import MAX_SNAPSHOTS, Emitter, level_in_db
+from .propagation import Propagation
+from .waveforms import Times, gaussian, signal
 
 # With no level given, all emitters together are this far below full scale: I and Q then clip at
 # over five standard deviations.
@@ -37,12 +40,22 @@ class Scene:
     noise_lsb: float | None = None
     sources: tuple[Emitter, ...] = ()
     jammers: tuple[Emitter, ...] = ()
+    errors: ArrayErrors = dataclasses.field(default_factory=ArrayErrors)
+    fractional_bandwidth: float = 0.0
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "snapshots": values.whole("snapshots", self.snapshots, 1, MAX_SNAPSHOTS),
             "seed": values.whole("seed", self.seed, 0, 2**63 - 1),
+            "fractional_bandwidth": values.real("fractional_bandwidth", self.fractional_bandwidth),
         }
+        if not 0 <= self.fractional_bandwidth <= 2:
+            raise InputError(
+                f"fractional_bandwidth = {self.fractional_bandwidth} is out of range. Give the "
+                "sample rate divided by the carrier frequency, from 0 to 2."
+            )
+        if not isinstance(self.errors, ArrayErrors):
+            raise InputError("errors is not an ArrayErrors. Give ArrayErrors(gain_db=...).")
         if self.noise_dbfs is not None:
             checked["noise_dbfs"] = level_in_db("noise_dbfs", self.noise_dbfs)
             if self.noise_lsb is not None:
@@ -76,7 +89,10 @@ class Scene:
         full_scale = 2.0 ** (spec.input_bits - 1)
         if self.noise_dbfs is not None:
             return full_scale * 10 ** (self.noise_dbfs / 20)
-        total = 1 + sum(each.power for each in self.sources + self.jammers)
+        total = 1 + sum(
+            each.power * (1 + sum(abs(echo.gain) ** 2 for echo in each.echoes))
+            for each in self.sources + self.jammers
+        )
         return full_scale * 10 ** (AUTOMATIC_DBFS / 20) / math.sqrt(total)
 
     def chunks(self, spec: Spec, size: int = 2**16) -> Iterator[Complex]:
@@ -89,34 +105,42 @@ class Scene:
 
     def wanted(self, spec: Spec) -> Iterator[Complex]:
         """Yield the sources' signals in input LSBs, in blocks of snapshots x channels x sources."""
+        signals = [self._signal(spec, _SOURCE, index, 0) for index in range(len(self.sources))]
         for times in self._blocks(spec):
-            yield self._signals(spec, _SOURCE, times)
+            none = np.empty((len(times), spec.channels, 0), complex)
+            yield np.dstack([none, *map(next, signals)])
 
-    def _blocks(self, spec: Spec) -> Iterator[NDArray[np.int64]]:
+    def _blocks(self, spec: Spec) -> Iterator[Times]:
         step = _BLOCK_ROWS // spec.channels
         for first in range(0, self.snapshots, step):
             yield np.arange(first, min(first + step, self.snapshots))
 
-    def _signals(self, spec: Spec, kind: int, times: NDArray[np.int64]) -> Complex:
-        emitters = self.sources if kind == _SOURCE else self.jammers
-        signals = np.empty((len(times), spec.channels, len(emitters)), complex)
-        for index, emitter in enumerate(emitters):
-            signals[..., index] = emitter.signal((self.seed, kind, index), times, spec.channels)
-        signals *= self.noise_rms(spec)
-        return signals
+    def _signal(self, spec: Spec, kind: int, index: int, margin: int) -> Iterator[Complex]:
+        """Yield an emitter's signal for each block, with `margin` more snapshots on each side."""
+        emitter = (self.sources if kind == _SOURCE else self.jammers)[index]
+        step, level = _BLOCK_ROWS // spec.channels, self.noise_rms(spec)
+        blocks = (
+            signal(emitter, (self.seed, kind, index), np.arange(first, first + step), spec.channels)
+            for first in itertools.count(0, step)
+        )
+        held = np.zeros((margin, spec.channels), complex)
+        for times in self._blocks(spec):
+            while len(held) < len(times) + 2 * margin:
+                held = np.concatenate([held, level * next(blocks)])
+            yield held[: len(times) + 2 * margin]
+            held = held[len(times) :]
 
     def _code_blocks(self, spec: Spec) -> Iterator[Complex]:
-        full_scale = 2 ** (spec.input_bits - 1)
-        emitters = self.sources + self.jammers
-        fixed = [None if e.moves else e.response(spec, 0, self.snapshots) for e in emitters]
+        full_scale, arrivals = 2 ** (spec.input_bits - 1), []
+        for kind, emitters in ((_SOURCE, self.sources), (_JAMMER, self.jammers)):
+            for index, emitter in enumerate(emitters):
+                way = Propagation(self, spec, emitter)
+                arrivals.append((way, self._signal(spec, kind, index, way.margin)))
         for times in self._blocks(spec):
             shape = (len(times), spec.channels, spec.sensors)
             samples = self.noise_rms(spec) * gaussian((self.seed, _NOISE, 0, times[0]), shape)
-            signals = np.dstack([self._signals(spec, kind, times) for kind in (_SOURCE, _JAMMER)])
-            for index, (emitter, response) in enumerate(zip(emitters, fixed, strict=True)):
-                if response is None:
-                    response = emitter.response(spec, times, self.snapshots)
-                samples += signals[..., index, None] * response
+            for way, signals in arrivals:
+                samples += way.received(next(signals), times)
             codes = np.clip(np.rint(samples.view(float)), -full_scale, full_scale - 1)
             yield codes.view(complex).reshape(-1, spec.sensors)
 
@@ -132,16 +156,3 @@ def _rechunked(blocks: Iterable[Complex], size: int) -> Iterator[Complex]:
         missing -= len(block)
     if missing < size:
         yield np.concatenate(held)
-
-
-# The demo's scene, for a look angle of 20 degrees. At 12 bits, I and Q each have 8 LSB of noise.
-TWO_JAMMERS = Scene(
-    snapshots=2048,
-    seed=1,
-    noise_dbfs=-45,
-    sources=(Emitter(angle=20, power_db=3, waveform="qpsk"),),
-    jammers=(
-        Emitter(angle=-35, power_db=33),
-        Emitter(angle=55, power_db=30, waveform="tone", frequency=0.11, start=256),
-    ),
-)

@@ -15,6 +15,25 @@ _WINDOWS, _SHORTEST_WINDOW = 128, 64
 
 
 @dataclass(frozen=True, eq=False)
+class SceneSinr:
+    """In dB, once the core has settled: at one sensor, and then for each beam."""
+
+    before: float
+    quiescent: Reals
+    after: Reals
+    optimum: Reals
+
+    @classmethod
+    def of(cls, scene: Scene, spec: Spec, outputs: ArrayLike) -> "SceneSinr":
+        return cls(
+            sinr.sensor_sinr(scene, spec),
+            sinr.quiescent_sinr(scene, spec),
+            sinr.output_sinr(scene, spec, outputs),
+            sinr.optimum_sinr(scene, spec),
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Curve:
     """In dB. A last axis, if there is one, has an entry for each beam."""
 
@@ -28,9 +47,15 @@ class SinrHistory:
     window: int
     settled_from: int
     before: Curve
+    quiescent: Curve
     optimum: Curve
     hardware: Curve
     exact: Curve | None
+
+    @property
+    def settled(self) -> SceneSinr:
+        curves = self.quiescent, self.hardware, self.optimum
+        return SceneSinr(float(self.before.settled), *(each.settled for each in curves))
 
 
 def sinr_history(
@@ -47,18 +72,19 @@ def sinr_history(
         _, over_time = sinr.output_sinr_over_time(scene, spec, outputs, window)
         return Curve(over_time, sinr.output_sinr(scene, spec, outputs))
 
-    before, optimum = (
+    before, quiescent, optimum = (
         Curve(
             np.array([expected(scene, spec, start + first, start + last) for start in starts]),
             np.asarray(expected(scene, spec)),
         )
-        for expected in (sinr.sensor_sinr, sinr.optimum_sinr)
+        for expected in (sinr.sensor_sinr, sinr.quiescent_sinr, sinr.optimum_sinr)
     )
     return SinrHistory(
         times=np.array(starts) + (window - 1) / 2,
         window=window,
         settled_from=sinr.settled(scene, spec),
         before=before,
+        quiescent=quiescent,
         optimum=optimum,
         hardware=measured(hardware),
         exact=None if exact is None else measured(exact),

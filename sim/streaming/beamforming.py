@@ -10,15 +10,17 @@ import numpy as np
 from nullsteer.common import values
 from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden import Exact, Model, Results
+from nullsteer.sim.assessment.verdict import Verdict, judge
 from nullsteer.sim.engines import SimulatedCore, simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.sim.recordings import Recording
-from nullsteer.sim.recordings.recording import Source, as_recording
+from nullsteer.sim.recordings.recording import Source, open_with_training
 from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.options import ENGINES, HARDWARE_ENGINES
 
-from .row_flags import RowFlags, RowRange
-from .run_warnings import RaisedFlags, run_length_warnings, settling_warnings, weight_warnings
+from .playback import Playback
+from .row_flags import RowRange
+from .run_warnings import RaisedFlags, weight_warnings
 
 _VALUES_PER_CHUNK = 2**18
 
@@ -66,29 +68,28 @@ class Beamformed:
 
 
 class Beamforming:
-    """One pass over a recording. `weights` and the remarks are complete once `chunks` has ended."""
+    """One pass over a recording. Its findings are complete once `chunks` has ended."""
 
     def __init__(
         self,
-        spec: Spec,
-        recording: Recording,
+        playback: Playback,
         engine: str = "golden",
         *,
         weights: bool = False,
         error_bars: bool = False,
-        restart: Sequence[int] = (),
-        freeze: Sequence[RowRange] = (),
+        noise_gain: bool = False,
     ) -> None:
-        self.recording, self._engine = recording, values.choice("the engine", engine, ENGINES)
+        spec, self.playback, self.recording = playback.spec, playback, playback.recording
+        self._engine = values.choice("the engine", engine, ENGINES)
         if error_bars and engine == "exact":
             raise InputError(
                 "the exact engine has no error bars, which estimate fixed-point rounding. "
                 "Use the golden engine, or `nullsteer analyze` for floating point."
             )
-        self._flags = RowFlags(len(recording), spec.channels, restart, freeze)
         self._wants_weights, self._wants_bars = weights, error_bars
+        self._needs_weights = weights or noise_gain
         self.spec = spec.replace(
-            freeze=spec.freeze or bool(freeze), error_bar=spec.error_bar or error_bars
+            freeze=spec.freeze or playback.freezes, error_bar=spec.error_bar or error_bars
         )
         if engine in HARDWARE_ENGINES:
             self.spec = _within_budget(spec, self.spec)
@@ -96,34 +97,35 @@ class Beamforming:
                 # The weights are read over the bus. Adding it changes no output bit.
                 self.spec = self.spec.replace(control="axi4-lite", min_forgetting=spec.forgetting)
         beams, channels = ((size,) * (size > 1) for size in (spec.beams, spec.channels))
-        self.shape = (len(recording), *beams)
+        self.shape = (len(self.recording), *beams)
         self.weights_shape = (*channels, *beams, spec.sensors)
-        self.weights: Complex | None = None
+        self.weights: Complex | None = None  # channels x beams x q
+        self.verdict: Verdict | None = None
         self.warnings: list[str] = []
         self.notes: list[str] = []
 
     def chunks(self, progress: bool = False) -> Iterator[Beamformed]:
-        scale = self.recording.scale
-        with self._core() as (core, rows):
-            start, raised = 0, RaisedFlags(self.spec)
-            for codes in self.recording.chunks(rows, progress):
-                restart, frozen = self._flags.between(start, start + len(codes))
-                shape, bars = (len(codes), *self.shape[1:]), None
+        playback, scale = self.playback, self.recording.scale
+        with self._core() as (core, size):
+            for rows in playback.lead_in(size, progress):
+                core.process(*rows)
+            raised, tally = RaisedFlags(self.spec), playback.tally()
+            for rows in playback.chunks(size, progress):
+                shape, bars = (len(rows.codes), *self.shape[1:]), None
                 if isinstance(core, Exact):
-                    outputs, saturated = core.process(codes, restart, frozen), core.saturated
+                    outputs, saturated = core.process(*rows), core.saturated
                 else:
-                    results = core.process(codes, restart, frozen)
+                    results = core.process(*rows)
                     outputs, saturated = results.values, results.saturated
                     bars = results.error_bars.reshape(shape) * scale if self._wants_bars else None
+                tally.add(rows.codes, outputs)
+                raised.add(saturated, rows.frozen)
                 yield Beamformed(outputs.reshape(shape) * scale, saturated, bars)
-                raised.add(saturated, frozen)
-                start += len(codes)
-            if self._engine != "exact":
-                self.warnings += run_length_warnings(self.spec, self._flags.longest_run())
-            self.warnings += raised.warnings()
-            self.warnings += settling_warnings(self.spec, self._flags.longest_run(with_frozen=True))
-            if self._wants_weights:
-                self.weights = self._read_weights(core).reshape(self.weights_shape)
+            self.warnings += playback.warnings(self._engine != "exact") + raised.warnings()
+            if self._needs_weights:
+                self.weights = self._read_weights(core)
+        self.verdict = judge(tally, self.recording, playback.adapts)
+        self.warnings += self.verdict.warnings if self.verdict else ()
 
     @contextmanager
     def _core(self) -> Iterator[tuple[Exact | Core, int]]:
@@ -132,9 +134,9 @@ class Beamforming:
         lanes = spec.snapshots_per_clock
         rows = _VALUES_PER_CHUNK // max(spec.sensors, spec.beams) // lanes * lanes
         if self._engine in HARDWARE_ENGINES:
-            with simulate(spec, self._engine, snapshots=self.shape[0]) as simulated:
+            with simulate(spec, self._engine, snapshots=len(self.playback)) as simulated:
                 core: Core = simulated
-                if self._wants_weights:
+                if self._needs_weights:
                     cure = "Run `nullsteer verify` for a waveform."
                     core = CheckedCore(core, Model(spec), "the hardware", cure)
                 yield core, min(rows, simulated.chunk_rows)
@@ -145,7 +147,9 @@ class Beamforming:
         source: Exact | Core = core
         if isinstance(core, CheckedCore):
             source, core = core.hardware, core.model
-            if not (self.spec.lookaside and isinstance(source, SimulatedCore)):
+            if not self._wants_weights:
+                source = core
+            elif not (self.spec.lookaside and isinstance(source, SimulatedCore)):
                 source = core
                 self.notes.append(
                     "the weights cannot be read from this core, so they are the golden model's. "
@@ -178,24 +182,19 @@ def run(
     error_bars: bool = False,
     restart: Sequence[int] = (),
     freeze: Sequence[RowRange] = (),
+    train: Source | Recording | None = None,
     progress: bool = False,
 ) -> Beamformed:
     """Beamform an array, a file, one file for each sensor, or a scene.
 
     `engine` is "golden", "exact", "amaranth", "icarus" or "verilator". `restart` lists the rows
     that start a new problem, and `freeze` the (start, stop) rows that leave the weights alone; a
-    stop of None is the end. Weights, error bars and freezing work whatever the spec builds.
+    stop of None is the end. With `train`, the core adapts on those data and is then frozen.
+    Weights, error bars and freezing work whatever the spec builds.
     """
-    recording = as_recording(data, spec)
-    job = Beamforming(
-        spec,
-        recording,
-        engine,
-        weights=weights,
-        error_bars=error_bars,
-        restart=restart,
-        freeze=freeze,
-    )
+    recording, training = open_with_training(data, train, spec)
+    playback = Playback(spec, recording, restart, freeze, training)
+    job = Beamforming(playback, engine, weights=weights, error_bars=error_bars)
     outputs, saturated = np.empty(job.shape, complex), np.empty(job.shape[0], bool)
     bars = np.empty(job.shape) if error_bars else None
     rows = slice(0, 0)
@@ -204,4 +203,5 @@ def run(
         outputs[rows], saturated[rows] = chunk.outputs, chunk.saturated
         if bars is not None:
             bars[rows] = chunk.error_bars
-    return Beamformed(outputs, saturated, bars, job.weights, (*recording.warnings, *job.warnings))
+    last = None if job.weights is None else job.weights.reshape(job.weights_shape)
+    return Beamformed(outputs, saturated, bars, last, (*playback.input_warnings, *job.warnings))

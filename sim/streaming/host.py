@@ -1,16 +1,15 @@
 """Beamforming a recording on a board: what `nullsteer host` does."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from nullsteer.golden.effort import quickest_model
 from nullsteer.sim.engines.board import connect
-from nullsteer.sim.recordings import Recording
-from nullsteer.spec import InputError, Spec
+from nullsteer.spec import InputError
 from nullsteer.spec.options import DEFAULT_BAUD, DEFAULT_TIMEOUT
 
 from .beamforming import Beamforming, CheckedCore, Core
-from .row_flags import RowRange
+from .playback import Playback
 
 _WINDOWS_PER_CHUNK = 32  # the line drains between chunks
 _CURE = "Run `nullsteer verify` on the spec; if that passes, build with another --seed."
@@ -21,8 +20,7 @@ class BoardBeamforming(Beamforming):
 
     def __init__(
         self,
-        spec: Spec,
-        recording: Recording,
+        playback: Playback,
         port: str,
         *,
         baud: int = DEFAULT_BAUD,
@@ -30,22 +28,19 @@ class BoardBeamforming(Beamforming):
         check: bool = False,
         weights: bool = False,
         error_bars: bool = False,
-        restart: Sequence[int] = (),
-        freeze: Sequence[RowRange] = (),
     ) -> None:
+        spec = playback.spec
         for wanted, built, what, key in (
-            (freeze, spec.freeze, "freeze", "freeze"),
+            (playback.freezes, spec.freeze, "freeze", "freeze"),
             (error_bars, spec.error_bar, "give error bars", "error_bar"),
         ):
             if wanted and not built:
                 raise InputError(
                     f"this core cannot {what}. Set {key} = true in [hardware], and build it again."
                 )
-        super().__init__(
-            spec, recording, weights=weights, error_bars=error_bars, restart=restart, freeze=freeze
-        )
+        super().__init__(playback, weights=weights, error_bars=error_bars)
         self._address = port, baud, timeout
-        self._model = quickest_model(spec, len(recording)) if check or weights else None
+        self._model = quickest_model(spec, len(playback)) if check or weights else None
 
     @contextmanager
     def _core(self) -> Iterator[tuple[Core, int]]:

@@ -43,6 +43,10 @@ class RowFlags:
                 stop = max(stop, earlier_stop)
             self._spans.append((start, stop))
 
+    @property
+    def frozen_rows(self) -> int:
+        return sum(stop - start for start, stop in self._spans)
+
     def between(self, start: int, stop: int) -> tuple[Flags, Flags]:
         """Return the restart and freeze flags of these rows."""
         rows, edges = np.arange(start, stop), np.array(self._spans, int).ravel()

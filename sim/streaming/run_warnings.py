@@ -3,11 +3,12 @@
 import numpy as np
 
 from nullsteer.common.arrays import Flags
+from nullsteer.common.notices import Notice, notices
 from nullsteer.golden import Model
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.lookaside.tables import weight_formats_of
-from nullsteer.spec.lookaside.timetable import settling_snapshots
+from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
 
 from .row_flags import restart_interval
 
@@ -32,10 +33,10 @@ class RaisedFlags:
         self._rows += len(raised)
 
     def warnings(self) -> list[str]:
-        found = []
+        found = {}
         if self._raised and self._spec.lookaside:
             limit = weight_formats_of(self._spec).limit
-            found.append(
+            found["refused-weights"] = (
                 f"the core refused new weights for {self._raised:,} outputs, the first at row "
                 f"{self.first_saturated}, and kept safe ones. They would have exceeded {limit:g}, "
                 "as they do to cancel a strong signal in or near the beam: set loading in [adapt]."
@@ -43,19 +44,19 @@ class RaisedFlags:
                 * formats_of(self._spec).can_saturate
             )
         elif self.first_saturated is not None:
-            found.append(
+            found["saturation"] = (
                 f"a word saturated at row {self.first_saturated}, so outputs and weights from "
                 "there on may be wrong. Raise headroom_bits in [precision], or lower the level "
                 "with --full-scale."
             )
         if self._frozen:
-            found.append(
+            found["unreliable-frozen"] = (
                 f"the saturation flag marks {self._frozen:,} of the frozen outputs as unreliable, "
                 f"the first at row {self._first_frozen}. They overflow, or their input is far "
                 "louder than the data that the array has learned from. Adapt on more data before "
                 "freezing, set loading in [adapt], or raise guard_bits in [precision]."
             )
-        return found
+        return notices(found)
 
 
 def run_length_warnings(spec: Spec, snapshots: int) -> list[str]:
@@ -64,10 +65,11 @@ def run_length_warnings(spec: Spec, snapshots: int) -> list[str]:
     if not sized_for or snapshots <= sized_for:
         return []
     scaled = f", which is {sized_for:,} of the stream" * (sized_for != spec.max_snapshots)
-    return [
+    message = (
         f"{snapshots:,} snapshots are processed without a restart, but the words are sized for "
         f"max_snapshots = {spec.max_snapshots}{scaled}. Raise it, or restart more often."
-    ]
+    )
+    return [Notice(message, "run-length")]
 
 
 def settling_warnings(spec: Spec, snapshots: int) -> list[str]:
@@ -75,30 +77,44 @@ def settling_warnings(spec: Spec, snapshots: int) -> list[str]:
     needed = settling_snapshots(spec)
     if snapshots > needed:
         return []
-    return [
+    message = (
         f"the core never adapted: its first adapted weights come {needed:,} snapshots"
         f"{' per channel' * (spec.channels > 1)} after a restart, and the longest run has "
         f"{snapshots:,}. Give more data, lower train_every, or raise cycles_per_snapshot."
-    ]
+    )
+    return [Notice(message, "never-adapted")]
+
+
+def training_warnings(spec: Spec, snapshots: int) -> list[str]:
+    """`snapshots` is how many each channel has in the training data."""
+    needed = 2 * spec.sensors * training_interval(spec)
+    if snapshots >= needed:
+        return []
+    message = (
+        f"the training data have {snapshots:,} snapshots{' per channel' * (spec.channels > 1)}, "
+        f"and weights that are within 3 dB of the optimum need about {needed:,}. Give more data"
+        f"{', or lower train_every' * spec.lookaside}."
+    )
+    return [Notice(message, "short-training")]
 
 
 def weight_warnings(model: Model) -> list[str]:
-    spec, found = model.spec, []
+    spec, found = model.spec, {}
 
     def place(channels: Flags) -> str:
         return f" in {channels.sum()} of {spec.channels} channels" * (spec.channels > 1)
 
     count = "the" if spec.lookaside else spec.adaptive_rows
     if (undetermined := model.undetermined()).any():
-        found.append(
+        found["undetermined"] = (
             f"the data do not determine all {count} free "
             f"weights{place(undetermined)}, so the weights and the beam pattern may be "
             "unreliable. Give more snapshots, check for dead or identical sensors, or set "
             "loading in [adapt]."
         )
     if (faded := model.faded()).any():
-        found.append(
+        found["faded"] = (
             f"the data end in a run of zero input{place(faded)}, in which loading makes the "
             "weights lose their nulls. Remove the zeros from the end of the data, or freeze them."
         )
-    return found
+    return notices(found)

@@ -87,6 +87,13 @@ def settling_snapshots(spec: Spec) -> int:
     return (timetable.weight_period + timetable.weight_delay) // spec.channels
 
 
+def settled_after(spec: Spec, snapshots: int) -> int:
+    """Return where to start measuring a stream: four memories in, or halfway if that is sooner."""
+    memory = 1 / (1 - spec.forgetting) if spec.forgetting < 1 else np.inf
+    wanted = 4 * memory * training_interval(spec) + settling_snapshots(spec)
+    return round(min(wanted, snapshots // 2))
+
+
 @lru_cache(maxsize=64)
 def timetable_of(spec: Spec) -> Timetable:
     q, formats, lanes = spec.sensors, formats_of(spec), spec.snapshots_per_clock

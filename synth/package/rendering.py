@@ -21,6 +21,7 @@ from nullsteer.spec.interfaces.ports import (
     port_descriptions,
 )
 from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.gain_limit import LIMIT_FRACTION_BITS, LIMIT_RANGE_DB
 from nullsteer.spec.lookaside.timetable import timetable_of
 
 from .c_header import by_channel, steering_of
@@ -79,6 +80,8 @@ def render(template: str, spec: Spec, **more: Any) -> str:
             "loading_registers": registers.loading_registers(spec),
             "least_loading": LEAST_LOADING,
             "loading_fraction_bits": LOADING_FRACTION_BITS,
+            "limit_range_db": LIMIT_RANGE_DB,
+            "limit_fraction_bits": LIMIT_FRACTION_BITS,
             "words_per_weight": words_per_weight(spec),
         }
     return _ENVIRONMENT.get_template(f"{template}.j2").render(context | more)

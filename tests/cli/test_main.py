@@ -25,7 +25,7 @@ PAST_THE_LIMITS = {
 }
 REQUIRED = {
     **dict.fromkeys(("run", "tune", "report", "calibrate"), "x.npy -o out"),
-    **dict.fromkeys(("verify", "analyze"), "x.npy"),
+    **dict.fromkeys(("scan", "verify", "analyze"), "x.npy"),
     **dict.fromkeys(("synth", "sweep"), "--target xc7"),
     "generate": "-o out",
     "build": "--board arty -o out",

@@ -22,18 +22,21 @@ def test_on_real_speech_the_core_removes_an_interferer_as_double_precision_does(
     core, exact = levels["core"], levels["double precision"]
     assert 10 < angle < 20
     assert abs(core.ratio - exact.ratio) < 0.2
-    assert core.rest < levels["microphone"].rest - 15
-    assert core.ratio > levels["delay and sum"].ratio + 6
+    summed = levels["delay and sum"]
+    assert core.talker > summed.talker - 1 and core.rest < summed.rest - 4
+    assert levels["no limit"].talker < summed.talker - 3
+    assert levels["no limit"].rest < levels["microphone"].rest - 15
 
     # The same, from the files alone. Nobody speaks in the first 1.5 s.
-    mixture, talker, core, exact = (
+    mixture, talker, core, exact, unlimited = (
         soundfile.read(folder / f"{name}.wav", always_2d=True)[0][:, 0]
-        for name in ("mixture", "talker", "core", "exact")
+        for name in ("mixture", "talker", "core", "exact", "unlimited")
     )
     assert 0 < rms(core - exact) < 0.01 * rms(exact)
     pause, speech = slice(8000, 22000), slice(27000, 57000)
-    assert rms(core[pause]) < 0.1 * rms(mixture[pause])
-    assert rms(core[speech]) > 0.3 * rms(talker[speech])
+    assert rms(unlimited[pause]) < 0.1 * rms(mixture[pause])
+    assert rms(core[pause]) < 0.3 * rms(mixture[pause])
+    assert rms(core[speech]) > 0.8 * rms(talker[speech])
 
 
 def test_listen_finds_a_talker_and_gives_back_their_sound(example, tmp_path, capsys):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from nullsteer.sim import demo, run
-from nullsteer.sim.scenes.scene import TWO_JAMMERS
+from nullsteer.sim import demo, load_scene, run
 from nullsteer.spec import NullsteerError
+from support import ROOT
 
 
 def test_one_wrong_bit_fails_the_demo(monkeypatch):
@@ -15,4 +15,8 @@ def test_one_wrong_bit_fails_the_demo(monkeypatch):
 
     monkeypatch.setattr(demo, "run", faulty)
     with pytest.raises(NullsteerError, match="at snapshot 70 "):
-        demo.demonstrate(TWO_JAMMERS.replace(snapshots=300))
+        demo.demonstrate(demo.SCENE.replace(snapshots=300))
+
+
+def test_the_example_scene_is_the_demos():
+    assert load_scene(ROOT / "examples" / "scenes" / "imperfect_array.toml") == demo.SCENE

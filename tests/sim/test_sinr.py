@@ -3,9 +3,8 @@ import pytest
 
 from nullsteer.golden import Exact
 from nullsteer.sim import Emitter, Scene, sinr
-from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.spec import Constraint, InputError, Spec
-from support import line_spec
+from support import TWO_JAMMERS, line_spec
 
 
 def decibels(ratio):

@@ -3,7 +3,9 @@ import re
 import pytest
 
 from nullsteer.cli.main import main
+from nullsteer.sim import load_scene, run, sinr
 from nullsteer.spec import load, loads
+from support import ROOT
 
 
 @pytest.mark.parametrize(
@@ -18,10 +20,21 @@ def test_every_commented_out_line_is_a_valid_setting(tmp_path):
     main(["init", str(tmp_path / "a.toml")])
     text = re.sub(r"(?m)^spacing.*", "", (tmp_path / "a.toml").read_text())
     text = re.sub(r"(?m)^# (\w+ = |\[\[)", r"\1", text)
-    inline = loads(re.sub(r"(?m)^(architecture|train_every).*", "", text))
+    inline = loads(re.sub(r"(?m)^(architecture|train_every|max_noise_gain_db).*", "", text))
     assert (len(inline.constraints), inline.channels, inline.loading) == (2, 8, 20)
     lookaside = loads(re.sub(r"(?m)^error_bar.*", "", text))
     assert lookaside.lookaside and lookaside.train_every == 16 and inline.error_bar
+
+
+def test_the_starter_keeps_a_strong_source_on_an_imperfect_array(tmp_path):
+    main(["init", str(tmp_path / "a.toml")])
+    spec, scene = (
+        load(tmp_path / "a.toml"),
+        load_scene(ROOT / "examples/scenes/imperfect_array.toml"),
+    )
+    found = run(spec, scene)
+    assert not found.warnings
+    assert sinr.output_sinr(scene, spec, found.outputs) > sinr.optimum_sinr(scene, spec) - 4
 
 
 def test_an_existing_file_is_kept(tmp_path, capsys):

@@ -7,14 +7,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from real_arrays import JAMMER, limited, scene_of
 
 from nullsteer.cli.commands import report
 from nullsteer.cli.main import main
+from nullsteer.sim import run
 from nullsteer.spec import Constraint, Precision, Spec, dumps, load
 from nullsteer.synth.flow.job import ToolResults
 from nullsteer.synth.synthesis import summarize
 from report_page import Page
-from support import ROOT, jammed, line_spec
+from support import ROOT, jammed, line_spec, rms
 
 SPEC = line_spec()
 
@@ -50,6 +52,46 @@ def test_without_data_the_page_is_whole_and_loads_nothing():
     drawn = Counter(each["href"] for _, each in page.elements if "href" in each and "x" in each)
     assert drawn == {"#pivot": 1, "#constraint": 4, "#boundary": 3, "#internal": 6, "#final": 1}
     assert "resources" not in page.tables
+
+
+def test_it_opens_with_the_verdict_beside_one_sensor_and_delay_and_sum():
+    np.save("data.npy", scene_of(15, JAMMER).codes(SPEC))
+    bad = _page(SPEC, "data.npy")
+    assert bad.text.index("cancelled the wanted signal") < bad.text.index("Power before")
+    assert "max_noise_gain_db = 1 in [adapt]" in bad.text and "set loading =" in bad.text
+    (_, *total), (_, *source) = bad.tables["verdict-0"]
+    assert float(total[0]) > float(total[1]) > float(total[2])
+    assert float(source[2]) < float(source[1]) - 5
+    assert [round(float(row[1])) for row in bad.tables["found"]] == pytest.approx([-35, 22], abs=1)
+    assert "Capon spectrum" in bad.plots["pattern"]
+
+    good = _page(limited(SPEC), "data.npy")
+    assert "The beamformer helped." in good.text and "What to change" not in good.text
+
+
+def test_a_scene_is_judged_by_its_true_sinr():
+    Path("scene.toml").write_text("[[source]]\nangle = 20\npower_db = 25")
+    page = _page(SPEC, "scene.toml")
+    assert "did worse" in page.text and "longer memory" in page.text
+    assert page.tables["verdict-0"][0][:3] == ["SINR (dB)", "25.0", "31.0"]
+
+
+@pytest.mark.parametrize(
+    ("options", "same"),
+    [
+        ("--restart 50 --freeze 200:", {"restart": [50], "freeze": [(200, None)]}),
+        ("--train taught.npy", {"train": "taught.npy"}),
+    ],
+)
+def test_it_takes_the_stream_options_of_run(options, same):
+    np.save("taught.npy", jammed(SPEC, 300, seed=1, angles=[-35]))
+    page = _page(SPEC, "data.npy", *options.split(), "--weights", "w.npy", "--error-bar", "e.npy")
+    found = run(SPEC, "data.npy", weights=True, error_bars=True, **same)
+    assert page.number("Power after") == pytest.approx(
+        20 * np.log10(rms(found.outputs) / 2048), abs=0.06
+    )
+    assert np.array_equal(np.load("w.npy"), found.weights)
+    assert np.array_equal(np.load("e.npy"), found.error_bars)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the name is not legal elsewhere")

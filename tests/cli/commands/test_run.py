@@ -1,9 +1,11 @@
 """`nullsteer run`."""
 
+import json
 import re
 
 import numpy as np
 import pytest
+from real_arrays import JAMMER, limited, scene_of
 
 from nullsteer.cli.main import main
 from nullsteer.golden import Model
@@ -42,6 +44,39 @@ def test_a_scene_gets_its_sinr(capsys):
     assert before < -20 and abs(after - optimum) < 1
 
 
+def test_json_gives_the_noise_gain_the_verdict_and_the_warnings(folder, capsys):
+    np.save("data.npy", scene_of(20, JAMMER).codes(SPEC))
+    assert _run("-o o.npy --weights w.npy --json") == 0
+    printed = capsys.readouterr()
+    found, gain = json.loads(printed.out), 4 * np.linalg.norm(np.load("w.npy")) ** 2
+    assert found["format"] == 1 and found["noise_gain_db"] == pytest.approx(10 * np.log10(gain))
+    (warning,), (beam,) = found["warnings"], found["beams"]
+    assert warning["code"] == "self-cancellation" and warning["message"] in printed.err
+    assert (beam["outcome"], beam["advice"][0]["code"]) == ("cancelled", "limit")
+
+    (folder / "spec.toml").write_text(dumps(limited(SPEC)))
+    assert _run("-o o.npy --json") == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["noise_gain_db"] < 1.2 and found["warnings"] == []
+
+
+def test_json_is_the_same_from_the_hardware_and_whole_for_a_short_run(capsys):
+    np.save("data.npy", jammed(SPEC, 20))
+    found = []
+    for engine in ("golden", "amaranth"):
+        assert _run(f"-o o.npy --json --engine {engine}") == 0
+        found.append(json.loads(capsys.readouterr().out) | {"engine": None})
+    assert found[0] == found[1] and found[0]["beams"][0]["outcome"] == "unknown"
+
+
+def test_training_data_can_be_one_file_for_each_sensor():
+    taught = jammed(SPEC, 300, seed=1)
+    for sensor in range(4):
+        np.save(f"t{sensor}.npy", taught[:, sensor])
+    assert _run(" ".join(["-o o.npy", *(f"--train t{sensor}.npy" for sensor in range(4))])) == 0
+    assert np.array_equal(np.load("o.npy"), run(SPEC, "data.npy", train=taught).outputs)
+
+
 def test_saturation_is_warned_of(folder, capsys):
     (folder / "spec.toml").write_text(dumps(SPEC.replace(precision=Precision(headroom_bits=0))))
     assert _run("-o o.npy") == 0
@@ -54,6 +89,8 @@ def test_saturation_is_warned_of(folder, capsys):
         ("-o data.npy", "is an input"),
         ("-o o.npy --weights data.npy", "is an input"),
         ("-o o.npy --weights row.npy", "is an input"),
+        ("-o new.npy --train new.npy", "new.npy"),
+        ("-o o.npy --train data.npy --freeze 5:", "cannot be combined"),
         ("-o o.npy --error-bar ./o.npy", "its own name"),
         ("-o o.npy --weights w.xyz", "End its name in"),
         ("-o o.npy --engine exact --error-bar e.npy", "exact engine has no error bars"),
@@ -66,6 +103,14 @@ def test_refusals_write_nothing(folder, capsys, options, complaint):
     assert _run(options) == 2
     assert complaint in capsys.readouterr().err
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_training_data_are_not_overwritten(capsys):
+    np.save("taught.npy", taught := jammed(SPEC, 50))
+    assert _run("-o taught.npy --train taught.npy") == 2
+    assert "is an input" in capsys.readouterr().err and np.array_equal(
+        np.load("taught.npy"), taught
+    )
 
 
 def test_an_interruption_after_the_last_output_leaves_no_file(folder, monkeypatch):

@@ -8,9 +8,8 @@ import section5
 from nullsteer.golden import Estimator, Exact, Model, perturbation_bounds
 from nullsteer.golden.error_analysis.history import History
 from nullsteer.sim import analyze
-from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.spec import Constraint, Precision, Spec
-from support import jammed, lapack_outputs, line_spec, rms, shared_data
+from support import TWO_JAMMERS, jammed, lapack_outputs, line_spec, rms, shared_data
 
 
 def weighted(spec, snapshots):

@@ -9,19 +9,19 @@ from scipy.signal import welch
 from nullsteer.sim import Emitter, Scene, run, sinr
 from nullsteer.sim.analysis import performance
 from nullsteer.sim.analysis.averages import Welch
-from nullsteer.sim.analysis.beam_patterns import gain_db, marks
 from nullsteer.sim.analysis.default_scene import default_scene
 from nullsteer.sim.analysis.performance import measure_performance
+from nullsteer.sim.beam_patterns import gain_db, marks
 from nullsteer.sim.recordings import open_recording
-from nullsteer.sim.scenes.scene import TWO_JAMMERS
+from nullsteer.sim.streaming.playback import Playback
 from nullsteer.spec import Constraint, Spec, load
-from support import ROOT, gaussian, jammed, lapack_weights, line_spec, rms
+from support import ROOT, TWO_JAMMERS, gaussian, jammed, lapack_weights, line_spec, rms
 
 SPEC = line_spec()
 
 
 def _survey(spec, data):
-    return measure_performance(spec, open_recording(data, spec))
+    return measure_performance(Playback(spec, open_recording(data, spec)))
 
 
 def _dbfs(codes):

@@ -18,6 +18,10 @@ def changed(samples, index, value):
     return samples
 
 
+def tone(frequency, angle=20):
+    return np.exp(2j * np.pi * frequency * np.arange(5000))[:, None] * SPEC.steering(angle)
+
+
 def test_codes_pass_unchanged_up_to_the_limits_of_the_word():
     samples = changed(CLEAN, (0, 0), 2047 - 2048j)
     recording = open_recording(samples, SPEC)
@@ -61,6 +65,9 @@ def test_full_scale_overrides_the_factor_and_saturates():
         (changed(NOISE, np.s_[:, 2], 0), "dead sensor: the signal on sensor 2 "),
         (changed(NOISE, np.s_[:, 1:], 0.1), "sensors 1, 2, 3"),
         (NOISE * [1, 1, 1, 1e-3], "dead sensor"),
+        (changed(NOISE, np.s_[:, 3], NOISE[:, 1]), "sensor 3 has the same samples as sensor 1"),
+        (to_codes(3000 * tone(0.05), 12), "clipping"),
+        (np.clip(tone(0.1234).view(float), -0.9, 0.9).view(complex), "clipping"),
         (0 * NOISE, "every sample is zero"),
         ((to_codes(500 * NOISE, 12).view(float) % 4096).view(complex), "wrapped signed 12-bit"),
         (to_codes(20 * NOISE, 8) + (128 + 128j), "8-bit offset binary"),
@@ -79,6 +86,22 @@ def test_a_sound_recording_gets_none(seed):
     quiet = to_codes((1 + seed) * NOISE, 12)
     for samples in (jammed(SPEC, 3000, seed), quiet, NOISE * [1, 0.1, 1, 3]):
         assert open_recording(samples, SPEC).warnings == []
+
+
+@pytest.mark.parametrize("angle", [20, 30])
+@pytest.mark.parametrize("frequency", [0.25, 0.125, 0.1, 0.11, 0.01, 0.001, 2**-0.5])
+def test_a_clean_tone_is_not_clipped(frequency, angle):
+    wave = tone(frequency, angle)
+    for samples in (wave, wave.astype(np.complex64), *(np.round(n * wave) for n in (200, 2047))):
+        assert open_recording(samples, SPEC).warnings == []
+
+
+def test_loading_is_warned_of_if_the_files_peak_decides_what_it_means():
+    loaded = SPEC.replace(loading=20)
+    (warning,) = open_recording(NOISE, loaded).warnings
+    assert warning.code == "loading-scale" and "--full-scale" in warning
+    assert not open_recording(NOISE, loaded, ReadOptions(full_scale=8)).warnings
+    assert not open_recording(CLEAN, loaded).warnings
 
 
 def test_files_in_a_doubtful_order(tmp_path):

@@ -6,9 +6,8 @@ import pytest
 
 from nullsteer.sim import Emitter, Scene, load_scene
 from nullsteer.sim.scenes.emitters import WAVEFORMS
-from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.spec import InputError
-from support import ROOT, line_spec, rms
+from support import ROOT, TWO_JAMMERS, line_spec, rms
 
 EXAMPLES = sorted((ROOT / "examples" / "scenes").glob("*.toml"))
 BINS = line_spec(channels=3, spacing=0.1, wave_speed=343, frequencies=(500, 1000, 1500))
@@ -100,10 +99,6 @@ def test_examples_do_not_clip_at_12_bits(path):
     assert 512 < np.abs(load_scene(path).codes(line_spec()).view(float)).max() < 2047
 
 
-def test_the_demo_scene_is_an_example():
-    assert load_scene(ROOT / "examples" / "scenes" / "two_jammers.toml") == TWO_JAMMERS
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -125,6 +120,12 @@ def test_the_demo_scene_is_an_example():
         ("[[source]]\nangle = 1\nstart = 5000", "only 4096 snapshots"),
         ("[[source]]\nangle = 1\nduty = 0.5", "Give a period"),
         ("[[source]]\nangle = 1\nsymbol_length = 2", "bpsk or qpsk"),
+        ("[errors]\ngain = 1", "Did you mean 'gain_db'"),
+        ("[errors]\nphase = -3", "phase = -3 is out of range"),
+        ("fractional_bandwidth = 2e6", "divided by the carrier"),
+        ("[[source]]\nangle = 1\nbandwidth = 1e6", "cycles per snapshot"),
+        ("[[source]]\nangle = 1\n[source.echo]\nangle = 2", "Write [[source.echo]]"),
+        ("[[source]]\nangle = 1\n[[source.echo]]\ndelay = 2", "echo 1 has no direction"),
         ("angle = ", "not valid TOML"),
     ],
 )

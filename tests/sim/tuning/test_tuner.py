@@ -3,11 +3,10 @@ import pytest
 
 from nullsteer.golden import Exact, Model
 from nullsteer.sim import sinr, tune
-from nullsteer.sim.scenes.scene import TWO_JAMMERS
 from nullsteer.sim.tuning.cost import CostModel
 from nullsteer.sim.tuning.width_search import accuracy_keys, changed
 from nullsteer.spec import InputError, NullsteerError, Precision
-from support import jammed, lapack_outputs, line_spec, rms, shared_data
+from support import TWO_JAMMERS, jammed, lapack_outputs, line_spec, rms, shared_data
 
 SPEC = line_spec(3, forgetting=1 - 2**-5)
 

@@ -8,7 +8,12 @@ import pytest
 
 from lookaside_checks import aside, beams_at
 from nullsteer.spec import Constraint, InputError, Spec, register_writes
-from nullsteer.spec.interfaces.host_access import decode_weights, weight_words
+from nullsteer.spec.interfaces.host_access import (
+    decode_loadings,
+    decode_weights,
+    loading_words,
+    weight_words,
+)
 from nullsteer.synth.package.rendering import render
 from support import gaussian, line_spec, need
 
@@ -197,3 +202,32 @@ def test_c_steers_each_beam_of_a_lookaside_core_as_python_does(bits, tmp_path):
     words = np.arange(1, weight_words(spec) + 1) * 2654435761 % 2**32
     assert lock == [0x18, 0x80, 0]
     assert np.allclose(weights, decode_weights(spec, words).view(float).ravel() * 2.0**40, 1e-12)
+
+
+LIMIT_PROGRAM = (
+    LOOKASIDE_PROGRAM.partition("int main")[0].replace("REG_WEIGHTS", "REG_LOADINGS")
+    + r"""
+int main(void)
+{
+    double limit, levels[BEAMFORMER_CHANNELS * BEAMFORMER_BEAMS];
+    int failures = 0;
+    while (scanf("%lf", &limit) == 1)
+        printf("%d\n", beamformer_set_max_noise_gain(print, &failures, limit));
+    printf("%d\n", beamformer_read_loading(fetch, print, &failures, levels));
+    for (int n = 0; n < BEAMFORMER_CHANNELS * BEAMFORMER_BEAMS; n++)
+        printf("%.0f ", ldexp(levels[n], 8));
+    return 0;
+}
+"""
+)
+
+
+@pytest.mark.parametrize("bits", [12, 26])
+def test_c_sets_the_noise_gain_limit_and_reads_the_loading_as_python_does(bits, tmp_path):
+    spec = beams_at([0, 9, 40], input_bits=bits, channels=2, max_noise_gain_db=1, **STEERABLE)
+    limits = [0.1, 1, 2.7, 60, np.inf, 0.09, 61, -np.inf, np.nan]
+    *found, lock, levels = answers(compiled(spec, tmp_path, LIMIT_PROGRAM), np.c_[limits])
+    assert found == [from_python(spec, max_noise_gain_db=each) for each in limits]
+    assert found.count([-1]) == 4 and lock == [0x18, 0x80, 0]
+    words = np.arange(1, loading_words(spec) + 1) * 2654435761 % 2**32
+    assert np.allclose(levels, decode_loadings(spec, words).ravel() * 2**8, 1e-12)

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Complex, Reals
+from nullsteer.sim.scenes.array_errors import ArrayErrors
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.spec import Spec
+from nullsteer.spec.geometry import plane_wave
 
 FLOOR_DB = -200.0
 # A row stands for a direction if that plane wave explains this share of its power.
@@ -37,10 +39,18 @@ def elevation_grid(spec: Spec) -> Reals:
 
 
 def gain_db(
-    spec: Spec, weights: Complex, angle: ArrayLike, elevation: ArrayLike = 0.0, channel: int = 0
+    spec: Spec,
+    weights: Complex,
+    angle: ArrayLike,
+    elevation: ArrayLike = 0.0,
+    channel: int = 0,
+    errors: ArrayErrors | None = None,
 ) -> Reals:
     """Return one channel's gain towards these directions, given channels x q weights."""
-    return decibels(np.abs(spec.steering(angle, elevation, channel) @ weights[channel]) ** 2)
+    errors, geometry = errors or ArrayErrors(), spec.geometry
+    places = (geometry.places + errors.offsets(spec.sensors)) * geometry.waves[channel]
+    gains = plane_wave(places, angle, elevation) @ (errors.gains(spec.sensors) * weights[channel])
+    return decibels(np.abs(gains) ** 2)
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,7 @@ def marks(spec: Spec, scene: Scene | None, channel: int = 0) -> list[Mark]:
     """List the constraints that have a direction, and the emitters as they are at the end."""
     own = len(spec.problems) > 1
     found = [
-        Mark("constraint", index + 1, *_as_seen(spec, *direction), beam=beam if own else None)
+        Mark("constraint", index + 1, *as_seen(spec, *direction), beam=beam if own else None)
         for beam, problem in enumerate(spec.problems)
         for index in range(len(problem.constraints))
         if (direction := constraint_direction(problem, index, channel))
@@ -81,12 +91,12 @@ def marks(spec: Spec, scene: Scene | None, channel: int = 0) -> list[Mark]:
         last = scene.snapshots - 1
         for kind, emitters in (("source", scene.sources), ("jammer", scene.jammers)):
             for number, each in enumerate(emitters, 1):
-                seen = _as_seen(spec, *map(float, each.direction(last, scene.snapshots)))
+                seen = as_seen(spec, *map(float, each.direction(last, scene.snapshots)))
                 found.append(Mark(kind, number, *seen, active=bool(each.is_on(last))))
     return found
 
 
-def _as_seen(spec: Spec, angle: float, elevation: float) -> tuple[float, float]:
+def as_seen(spec: Spec, angle: float, elevation: float) -> tuple[float, float]:
     """Return the direction within the grids that the array cannot tell from this one."""
     turn, tilt = np.radians([angle, elevation])
     x, y, z = np.sin(turn) * np.cos(tilt), np.cos(turn) * np.cos(tilt), np.sin(tilt)

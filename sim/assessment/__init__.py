@@ -1,0 +1,1 @@
+"""What a recording contains, and whether beamforming it helped, with no ground truth."""

@@ -1,0 +1,173 @@
+"""What to change, given what a beam did to a recording."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from nullsteer.common.arrays import Complex
+from nullsteer.common.notices import Notice
+from nullsteer.sim.beam_patterns import is_line
+from nullsteer.sim.recordings import Recording
+from nullsteer.spec import Spec
+
+from .directions import Direction, Scan
+from .effect import Effect
+from .wanted import looks
+
+_SAFE_LIMIT_DB = 1.0
+_LEAST_OFFSET = 0.5  # degrees
+_CALIBRATED_FIT = 0.999
+_LEAST_EVM = 0.03
+_LISTED = 4
+
+
+def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> Iterator[Notice]:
+    """Yield the remedies, with the most effective first."""
+    if effect.field.degenerate:
+        yield Notice(
+            "Check the sensors. One of them is dead or repeats another, which lets the weights "
+            "cancel everything. Leave it out of the spec and the data.",
+            "sensors",
+        )
+        return
+    if not effect.sees_source:
+        yield from _nothing_in_beam(effect, scan)
+        return
+    mismatched = effect.costly and _mismatched(effect)
+    if adapting and not mismatched:
+        yield from _memory(effect)
+    if effect.cancelled or mismatched:
+        yield from _limit(effect)
+        yield from _loading(effect, recording)
+        yield from _aim(effect)
+    elif effect.spec.limits_gain or effect.spec.loading:
+        yield from _held_back(effect)
+
+
+def place_text(spec: Spec, direction: Direction) -> str:
+    angle, elevation = (f"{round(each, 1) + 0:.1f}" for each in direction.place)
+    level = is_line(spec) or elevation == "0.0"
+    return f"{angle} degrees" + ("" if level else f" (elevation {elevation})")
+
+
+def _mismatched(effect: Effect) -> bool:
+    """Whether the source is further from its constraint than the sample's own error explains."""
+    assert effect.wanted
+    rows = np.array([row for _, row in looks(effect.spec, effect.beam)])
+    misses = 1 - (np.abs(np.vecdot(rows, effect.wanted.wave)) ** 2).max(axis=0)
+    strength = np.average(misses * effect.wanted.power / effect.field.noise, weights=effect.passed)
+    return bool(strength > 4 * effect.spec.sensors / effect.field.snapshots)
+
+
+def _safe_limit_db(effect: Effect) -> float:
+    """Leave room for a jammer near the beam. In wideband data, echoes would use it up."""
+    return _SAFE_LIMIT_DB + math.floor(effect.needed_gain_db) * (effect.spec.channels == 1)
+
+
+def _limit(effect: Effect) -> Iterator[Notice]:
+    spec, limit = effect.spec, _safe_limit_db(effect)
+    setting = f"max_noise_gain_db = {limit:g} in [adapt]"
+    if spec.max_noise_gain_db is None:
+        other = ' and architecture = "lookaside" in [hardware]' * (not spec.lookaside)
+        yield Notice(f"Limit the noise gain: set {setting}{other}.", "limit")
+    elif spec.max_noise_gain_db > limit:
+        yield Notice(f"Lower the limit on the noise gain: set {setting}.", "limit")
+
+
+def _loaded_weights(effect: Effect, loading: float) -> Complex:
+    """Return the conjugated weights that are optimal for the whole recording, with loading."""
+    spec, eigen = effect.spec, effect.field.eigen
+    rows = spec.problems[effect.beam % len(spec.problems)].matrices()[0]
+    roots = np.sqrt(eigen.values + loading**2)[..., None]
+    whitener = eigen.vectors.conj().swapaxes(1, 2) / roots
+    whitened = (whitener @ rows.swapaxes(1, 2)).conj().swapaxes(1, 2)
+    solution = np.linalg.pinv(whitened) @ rows.conj() @ effect.quiescent[..., None]
+    return (whitener.conj().swapaxes(1, 2) @ solution)[..., 0]
+
+
+def _loading(effect: Effect, recording: Recording) -> Iterator[Notice]:
+    """An inline core has no limit, so find the fixed loading that gives the same noise gain."""
+    spec, low, high = effect.spec, 1 / 8, 2.0 ** (effect.spec.input_bits - 2)
+    if spec.lookaside:
+        return
+    limit = 10 ** (_safe_limit_db(effect) / 10)
+    while high > 1.05 * low:
+        middle = math.sqrt(low * high)
+        sizes = np.linalg.norm([_loaded_weights(effect, middle), effect.quiescent], axis=2) ** 2
+        gain = np.average(sizes[0] / sizes[1], weights=effect.passed)
+        low, high = (middle, high) if gain > limit else (low, middle)
+    if high > 1.2 * spec.loading:
+        full_scale = recording.scale * 2 ** (spec.input_bits - 1)
+        scale = f", and give --full-scale {full_scale:.6g}" * (recording.scale != 1)
+        yield Notice(
+            f"To keep an inline core, set loading = {float(f'{high:.2g}'):.10g} in [adapt]{scale}. "
+            "That suits only signals at the level of these.",
+            "loading",
+        )
+
+
+def _aim(effect: Effect) -> Iterator[Notice]:
+    assert effect.wanted
+    source, offset = effect.wanted.direction, effect.wanted.offset
+    if source and offset > _LEAST_OFFSET:
+        yield Notice(
+            f"Look at {place_text(effect.spec, source)}, where the source is. The constraint "
+            f"misses it by {offset:.1f} degrees.",
+            "look-angle",
+        )
+    if not source or source.fit < _CALIBRATED_FIT or len(effect.field.counts) > 1:
+        yield _calibration("The array's response to the source is not the one in the spec.")
+
+
+def _calibration(reason: str) -> Notice:
+    return Notice(
+        f"Calibrate the array. {reason} Record the source alone, run `nullsteer calibrate`, and "
+        "use the result as the constraint's row_file.",
+        "calibration",
+    )
+
+
+def _nothing_in_beam(effect: Effect, scan: Scan) -> Iterator[Notice]:
+    aimed = looks(effect.spec, effect.beam)
+    if effect.wanted or all(constraint.angle is None for constraint, _ in aimed):
+        return
+    if not scan.fits:
+        yield _calibration("The signals do not fit plane waves on the array in the spec.")
+    elif scan.directions:
+        places = ", ".join(place_text(effect.spec, each) for each in scan.directions[:_LISTED])
+        yield Notice(
+            "Check the look angle, unless the wanted signal is below the noise. The core treats "
+            f"the sources that were found as jammers. They are at {places}.",
+            "look-angle",
+        )
+
+
+def _held_back(effect: Effect) -> Iterator[Notice]:
+    """A jammer near the beam can be nulled only with a large noise gain."""
+    unlimited = effect.power_of(_loaded_weights(effect, 0))
+    if effect.output_power > 2 * (effect.wanted_power + unlimited) + 2 * effect.jitter_power:
+        yield Notice(
+            f"{'Raise max_noise_gain_db' if effect.spec.limits_gain else 'Lower loading'}, if the "
+            "array is well calibrated. It keeps the core from nulling some of the interference.",
+            "too-cautious",
+        )
+
+
+def _memory(effect: Effect) -> Iterator[Notice]:
+    """A strong signal in the training data makes the weights jitter, which distorts it."""
+    spec = effect.spec
+    free = spec.sensors - len(spec.constraint_sets[effect.beam % len(spec.constraint_sets)])
+    expected = free * (1 - spec.forgetting) / 2
+    distortion = min(expected, effect.jitter_power / effect.wanted_power)
+    floor = effect.noise_power / effect.wanted_power
+    if distortion > max(floor, _LEAST_EVM**2):
+        enough = 2 * expected / distortion * max(floor, _LEAST_EVM**2) / free
+        bits = math.ceil(-math.log2(enough / 2))
+        yield Notice(
+            f"Use a longer memory: set forgetting = {1 - 2**-bits!r} (1 - 2^-{bits}) if the "
+            "jammers move slowly, or adapt on interference alone with --train. The wanted signal "
+            f"disturbs the weights, which causes an EVM of about {distortion**0.5:.1%}. The noise "
+            f"causes {floor**0.5:.1%}.",
+            "memory",
+        )

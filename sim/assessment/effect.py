@@ -1,0 +1,111 @@
+"""What one beam did to a recording, measured from its inputs and outputs alone.
+
+The fixed weights that best explain the outputs stand for the core's own, which may be changing or
+unreadable. docs/explanation/real-arrays.md explains the measures.
+"""
+
+import numpy as np
+
+from nullsteer.common.arrays import Complex, Reals
+from nullsteer.sim.beam_patterns import decibels
+from nullsteer.spec.lookaside.formats import quiescent_weights
+
+from .directions import Field
+from .tally import Tally
+from .wanted import Wanted
+
+_LOST_DB = 3.0  # an output this far below the wanted source's own power has cancelled it
+_FADED_DB, _COSTLY_DB = 1.0, 4.0  # so has one that both lowers its gain and amplifies the noise
+
+
+class Effect:
+    """Powers are in input LSBs squared, and summed over the channels.
+
+    Weights here are conjugated, so that a wave's gain is an inner product.
+    """
+
+    def __init__(self, field: Field, tally: Tally, beam: int, wanted: Wanted | None) -> None:
+        self.spec, self.field, self.beam, self.wanted = tally.spec, field, beam, wanted
+        self.quiescent = quiescent_weights(self.spec)[:, beam].conj()
+        self._weights = field.eigen.solve(tally.correlation(beam))
+        self._outputs = tally.output_power(beam)
+        self.sensor_power = float(
+            np.einsum("cii->c", field.covariance).real.sum() / self.spec.sensors
+        )
+        self.quiescent_power = self.power_of(self.quiescent)
+        self.output_power = float(self._outputs.sum())
+        self.noise_power = float(field.noise @ _squared_norms(self.quiescent))
+        # The wanted source's power in each channel, after delay-and-sum.
+        self.passed = self._passed(self.quiescent)
+        self.wanted_power = float(self.passed.sum())
+
+    def power_of(self, weights: Complex) -> float:
+        return float(np.einsum("ci,cij,cj->", weights.conj(), self.field.covariance, weights).real)
+
+    @property
+    def sees_source(self) -> bool:
+        """Whether the wanted source is strong enough to tell what became of it."""
+        return self.wanted_power > self.noise_power
+
+    @property
+    def lost_db(self) -> float:
+        """How much weaker the wanted source is than after delay-and-sum, or NaN if it is unseen."""
+        return max(self._shortfall_db, self._fading_db) if self.sees_source else np.nan
+
+    @property
+    def cancelled(self) -> bool:
+        if not self.sees_source:
+            return False
+        # A finite memory lowers the gain a little, even on a perfect array.
+        shrinkage = self.spec.sensors * max(1 - self.spec.forgetting, 1 / self.field.snapshots)
+        faded = self._fading_db > _FADED_DB + 2 * decibels(1 + shrinkage)
+        return bool(self._shortfall_db > _LOST_DB or (faded and self.costly))
+
+    @property
+    def costly(self) -> bool:
+        """Whether the weights amplify the noise far more than nulling the jammers requires."""
+        if not self.sees_source:
+            return False
+        return self._noise_gain_db(self._weights) - self.needed_gain_db > _COSTLY_DB
+
+    @property
+    def needed_gain_db(self) -> float:
+        """The noise gain of weights that know the wanted source's true wave."""
+        assert self.wanted
+        return max(0, self._noise_gain_db(self.field.eigen.solve(self.wanted.wave)))
+
+    @property
+    def jitter_power(self) -> float:
+        """The part of the output that no fixed weights explain."""
+        return max(0, self.output_power - self.power_of(self._weights))
+
+    @property
+    def _shortfall_db(self) -> float:
+        return float(-decibels(np.minimum(self._outputs, self.passed).sum() / self.wanted_power))
+
+    @property
+    def _fading_db(self) -> float:
+        kept = np.minimum(self._passed(self._weights), self.passed)
+        return float(-decibels(kept.sum() / self.wanted_power))
+
+    def _noise_gain_db(self, weights: Complex) -> float:
+        """Return how much more noise than delay-and-sum they pass, at equal gain for the source."""
+        assert self.wanted
+        adapted, quiescent = (
+            decibels(_squared_norms(each)) - decibels(_gains(each, self.wanted.wave))
+            for each in (weights, self.quiescent)
+        )
+        return float(np.average(adapted - quiescent, weights=self.passed))
+
+    def _passed(self, weights: Complex) -> Reals:
+        if not self.wanted:
+            return np.zeros(self.spec.channels)
+        return self.wanted.power * _gains(weights, self.wanted.wave)
+
+
+def _squared_norms(weights: Complex) -> Reals:
+    return np.vecdot(weights, weights).real
+
+
+def _gains(weights: Complex, wave: Complex) -> Reals:
+    return np.abs(np.vecdot(weights, wave)) ** 2

@@ -1,0 +1,167 @@
+"""Whether beamforming a recording helped, and what to change."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullsteer.common.arrays import Complex, Reals
+from nullsteer.common.notices import Notice
+from nullsteer.sim.beam_patterns import decibels
+from nullsteer.sim.recordings import Recording
+from nullsteer.sim.scenes.sinr_history import SceneSinr
+from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.formats import quiescent_weights
+
+from .advice import advice, place_text
+from .covariance import fewest_snapshots
+from .directions import Direction, Field, Scan
+from .effect import Effect
+from .tally import Tally
+from .wanted import Candidates
+
+_CLEAR_DB = 1.0  # a smaller difference is no difference
+_FEWEST_SNAPSHOTS = 32
+_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One figure in dB, for three ways to receive."""
+
+    sensor: float
+    delay_and_sum: float
+    core: float
+
+
+@dataclass(frozen=True)
+class BeamVerdict:
+    outcome: str  # "helped", "no-better", "worse", "cancelled" or "unknown"
+    power_dbfs: Comparison
+    source: Direction | None  # the one in the beam
+    wanted_dbfs: Comparison | None  # its power, if it is strong enough to measure
+    lost_db: float  # in the core, against delay-and-sum; otherwise NaN
+    advice: tuple[Notice, ...]
+    sinr_db: Comparison | None = None  # for a scene with a source
+    optimum_sinr_db: float | None = None
+
+    @property
+    def removed_db(self) -> float:
+        return self.power_dbfs.delay_and_sum - self.power_dbfs.core
+
+    @property
+    def summary(self) -> str:
+        """The evidence for the outcome, as one sentence."""
+        change = f"{abs(self.removed_db):.1f} dB {'below' if self.removed_db >= 0 else 'above'}"
+        if self.outcome == "cancelled":
+            return f"The source in the beam lost {_loss_text(self.lost_db)} against delay-and-sum."
+        if sinr := self.sinr_db:
+            return (
+                f"The SINR is {sinr.core:.1f} dB, against {sinr.delay_and_sum:.1f} dB for "
+                f"delay-and-sum and {sinr.sensor:.1f} dB at one sensor."
+            )
+        fate = f"the source in the beam lost {abs(self.lost_db):.1f} dB"
+        if np.isnan(self.lost_db):
+            fate = "no source stands out in the beam, so the wanted signal cannot be checked"
+        return f"The output power is {change} that of delay-and-sum, and {fate}."
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    beams: tuple[BeamVerdict, ...]
+    scan: Scan
+    measured_from: int  # a snapshot of each channel
+    warnings: tuple[str, ...]
+
+    def with_sinr(self, sinr: SceneSinr) -> "Verdict":
+        """Let a scene's ground truth decide, in every beam that has not cancelled its source."""
+        beams = []
+        for beam, *figures in zip(
+            self.beams, sinr.quiescent, sinr.after, sinr.optimum, strict=True
+        ):
+            quiescent, after, optimum = map(float, figures)
+            if not np.isnan(after):
+                judged = _outcome(after - max(sinr.before, quiescent))
+                doubts = beam.outcome == "unknown" and judged == "helped"  # now laid to rest
+                beam = dataclasses.replace(
+                    beam,
+                    advice=tuple(a for a in beam.advice if not (doubts and a.code == "look-angle")),
+                    outcome=beam.outcome if beam.outcome == "cancelled" else judged,
+                    sinr_db=Comparison(sinr.before, quiescent, after),
+                    optimum_sinr_db=optimum,
+                )
+            beams.append(beam)
+        return dataclasses.replace(self, beams=tuple(beams))
+
+
+def judge(tally: Tally, recording: Recording, adapting: bool) -> Verdict | None:
+    """Return None if the stream is silent, or too short to tell a source from noise."""
+    spec = tally.spec
+    if tally.snapshots < max(2 * fewest_snapshots(spec), _FEWEST_SNAPSHOTS):
+        return None
+    if not tally.covariance.any():
+        return None
+    field = Field(spec, tally.covariance, tally.snapshots)
+    scan = field.scan()
+    candidates = Candidates(field, scan, recording.scene)
+    effects = (Effect(field, tally, n, candidates.in_beam(n)) for n in range(spec.beams))
+    beams = tuple(_judged(e, tuple(advice(e, scan, recording, adapting))) for e in effects)
+    return Verdict(beams, scan, tally.skipped, _warnings(spec, beams))
+
+
+def noise_gains_db(spec: Spec, weights: Complex) -> Reals:
+    """Return each beam's noise gain for channels x beams x q weights, as a mean over channels."""
+    adapted, quiescent = np.linalg.norm([weights, quiescent_weights(spec)], axis=3) ** 2
+    ratios = np.divide(adapted, quiescent, out=np.ones_like(adapted), where=quiescent > 0)
+    return decibels(ratios.mean(axis=0))
+
+
+def _outcome(improvement_db: float) -> str:
+    if abs(improvement_db) <= _CLEAR_DB:
+        return "no-better"
+    return "helped" if improvement_db > 0 else "worse"
+
+
+def _judged(effect: Effect, remedies: tuple[Notice, ...]) -> BeamVerdict:
+    full_scale = effect.spec.channels * 4.0 ** (effect.spec.input_bits - 1)
+    powers = effect.sensor_power, effect.quiescent_power, effect.output_power, effect.wanted_power
+    sensor, quiescent, output, wanted = decibels(np.array(powers) / full_scale).tolist()
+    at_a_sensor = effect.wanted.power.sum() / effect.spec.sensors if effect.wanted else 0
+    levels = float(decibels(at_a_sensor / full_scale)), wanted, wanted - effect.lost_db
+    trusted = effect.sees_source and not effect.field.degenerate
+    outcome = _outcome(quiescent - output - (effect.lost_db if trusted else 0))
+    if effect.cancelled:
+        outcome = "cancelled"
+    elif outcome == "helped" and not trusted:
+        outcome = "unknown"  # what was removed may have been wanted
+    return BeamVerdict(
+        outcome=outcome,
+        power_dbfs=Comparison(sensor, quiescent, output),
+        source=effect.wanted.direction if effect.wanted else None,
+        wanted_dbfs=Comparison(*levels) if effect.sees_source else None,
+        lost_db=effect.lost_db,
+        advice=remedies,
+    )
+
+
+def _loss_text(lost_db: float) -> str:
+    return "over 40 dB" if lost_db > 40 else f"about {lost_db:.0f} dB"
+
+
+def _warnings(spec: Spec, beams: tuple[BeamVerdict, ...]) -> tuple[str, ...]:
+    harmed = [number for number, beam in enumerate(beams) if beam.outcome == "cancelled"]
+    if not harmed:
+        return ()
+    first = beams[harmed[0]]
+    source = f"at {place_text(spec, first.source)}" if first.source else "that fits the constraint"
+    where = f" in beam {harmed[0]}" * (len(beams) > 1)
+    if others := harmed[1:]:
+        listed = ", ".join(map(str, others[:_LISTED])) + ", ..." * (len(others) > _LISTED)
+        where += f" (and in {listed})"
+    cure = first.advice[0] if first.advice else "Adapt on interference alone, with --train."
+    message = (
+        f"self-cancellation{where}: the core removed {_loss_text(first.lost_db)} of the source "
+        f"{source}, which appears to be the wanted signal. {cure} `nullsteer report` lists the "
+        "other remedies."
+    )
+    return (Notice(message, "self-cancellation"),)

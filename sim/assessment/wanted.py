@@ -1,0 +1,109 @@
+"""Decides which source, if any, a beam is meant to pass."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nullsteer.common.arrays import Complex, Reals
+from nullsteer.sim.beam_patterns import as_seen
+from nullsteer.sim.scenes.emitters import Emitter
+from nullsteer.sim.scenes.scene import Scene
+from nullsteer.spec import Constraint, Spec
+
+from .directions import Direction, Field, Scan
+from .sky import Place, degrees_between
+
+# A source is in the beam if it is within both figures of one pair: the degrees between the two
+# steering vectors, and between the two directions. One that is further off is taken for a jammer.
+_IN_BEAM = (6, 180), (25, 8), (55, 3)
+# A measured row stands for a source if its misfit is below this, for each dimension of noise.
+_ROW_MISFIT, _AMPLE_NOISE = 0.02, 3
+_UNEVEN = 0.7  # a row with this share of its power on one sensor is not a steering vector
+
+
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """A source in a beam. The arrays have an entry for each channel."""
+
+    wave: Complex  # a unit vector: the array's true response, as far as the data show it
+    power: Reals  # along `wave`
+    direction: Direction | None = None  # unknown for a constraint that is a row
+    offset: float = 0.0  # in degrees, from the constraint's direction
+
+
+def looks(spec: Spec, beam: int) -> list[tuple[Constraint, Complex]]:
+    """Return the constraints that pass a wave into a beam, each with its unit row by channel."""
+    own = len(spec.problems) > 1
+    problem = spec.problems[beam * own]
+    rows, gains = problem.matrices()
+    rows = rows / np.linalg.norm(rows, axis=2, keepdims=True)
+    return [
+        (constraint, rows[:, index])
+        for index, constraint in enumerate(problem.constraints)
+        if gains[:, index, beam * (not own)].any() and np.abs(rows[:, index]).max() ** 2 < _UNEVEN
+    ]
+
+
+class Candidates:
+    """The sources of a recording. Those that a scene calls jammers are never wanted."""
+
+    def __init__(self, field: Field, scan: Scan, scene: Scene | None) -> None:
+        self._field = field
+        powers = field.powers({each.place: each.fit for each in scan.directions})
+        self._sources = [
+            (each, power)
+            for each, power in zip(scan.directions, powers, strict=True)
+            if power.any() and not (scene and _is_jammer(field.spec, scene, each))
+        ]
+        self._may_be_wanted = not scene or bool(scene.sources)
+
+    def in_beam(self, beam: int) -> Wanted | None:
+        """Return the strongest of the sources that the beam's constraints are aimed at."""
+        found = [
+            self._along(row) if constraint.angle is None else self._towards(constraint)
+            for constraint, row in looks(self._field.spec, beam) * self._may_be_wanted
+        ]
+        return max(filter(None, found), key=lambda each: each.power.sum(), default=None)
+
+    def _towards(self, constraint: Constraint) -> Wanted | None:
+        assert constraint.angle is not None
+        near = self._near(as_seen(self._field.spec, constraint.angle, constraint.elevation))
+        return min(near, key=lambda each: each.offset, default=None)
+
+    def _near(self, look: Place) -> Iterator[Wanted]:
+        field = self._field
+        for direction, power in self._sources:
+            wave, offset = field.wave(direction.place), _offset(direction, look)
+            alike = np.average(np.abs(np.vecdot(wave, field.wave(look))) ** 2, weights=power)
+            apart = np.degrees(np.arccos(min(1, alike**0.5)))
+            if any(apart <= vectors and offset <= degrees for vectors, degrees in _IN_BEAM):
+                yield Wanted(self._true_wave(wave), power * field.spec.sensors, direction, offset)
+
+    def _along(self, row: Complex) -> Wanted | None:
+        """The spec's geometry may mean nothing, so this asks only whether a signal is like it."""
+        field, wave = self._field, self._true_wave(row)
+        spare = field.spec.sensors - field.counts
+        misfit = (1 - np.vecdot(row, field.projected(row)).real) * field.spec.sensors / spare
+        power = (field.eigen.capon(wave[:, None])[:, 0] - field.noise).clip(0)
+        power *= misfit < _ROW_MISFIT * np.minimum(spare, _AMPLE_NOISE)
+        return Wanted(wave, power) if power.any() else None
+
+    def _true_wave(self, wave: Complex) -> Complex:
+        inside = self._field.projected(wave)
+        size = np.linalg.norm(inside, axis=1, keepdims=True)
+        return np.where(size > 0.5, inside / np.maximum(size, 0.5), wave)
+
+
+def _offset(direction: Direction, place: Place) -> float:
+    return min(degrees_between(each, place) for each in (direction.place, *direction.aliases))
+
+
+def _is_jammer(spec: Spec, scene: Scene, direction: Direction) -> bool:
+    def nearest(emitters: tuple[Emitter, ...]) -> float:
+        times = np.linspace(0, scene.snapshots, 33)
+        paths = (zip(*each.direction(times, scene.snapshots), strict=True) for each in emitters)
+        offsets = (_offset(direction, as_seen(spec, *at)) for path in paths for at in path)
+        return min(offsets, default=180)
+
+    return nearest(scene.jammers) < nearest(scene.sources)

@@ -1,0 +1,104 @@
+"""The rows that a core is given, with their flags: any training data, and then the recording."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nullsteer.common.arrays import Complex, Flags
+from nullsteer.sim.assessment.tally import Tally
+from nullsteer.sim.recordings import Recording
+from nullsteer.spec import InputError, Spec
+from nullsteer.spec.lookaside.timetable import settled_after, timetable_of
+from nullsteer.spec.plausibility import geometry_warnings
+
+from .row_flags import RowFlags, RowRange
+from .run_warnings import run_length_warnings, settling_warnings, training_warnings
+
+_LOOP_PERIODS = 8  # the solutions that a limit on the noise gain needs to settle
+
+
+class Rows(NamedTuple):
+    codes: Complex
+    restart: Flags
+    frozen: Flags
+
+
+class Playback:
+    """With `training`, the core adapts on that, and all of `recording` is frozen."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        recording: Recording,
+        restart: Sequence[int] = (),
+        freeze: Sequence[RowRange] = (),
+        training: Recording | None = None,
+    ) -> None:
+        self.spec, self.recording, self.training = spec, recording, training
+        self._flags = RowFlags(len(recording), spec.channels, restart, freeze)
+        self.freezes = bool(freeze) or training is not None
+        self._trained_rows = self._waiting_rows = 0
+        if training is not None:
+            if freeze or np.size(restart):
+                raise InputError(
+                    "--train holds the weights for the whole recording, so it cannot be combined "
+                    "with --restart or --freeze. Remove one of them."
+                )
+            self._flags = RowFlags(len(recording), spec.channels, (), [(0, None)])
+            frame = spec.channels * spec.snapshots_per_clock
+            self._trained_rows = len(training) // frame * frame
+            if not self._trained_rows:
+                raise InputError(
+                    f"the training data have {len(training)} rows, less than one frame of {frame}. "
+                    "Give a longer recording."
+                )
+            if spec.lookaside:
+                period, solutions = (
+                    timetable_of(spec).weight_period,
+                    _LOOP_PERIODS * spec.limits_gain,
+                )
+                self._waiting_rows = -self._trained_rows % period + (2 + solutions) * period
+
+    def __len__(self) -> int:
+        return self._trained_rows + self._waiting_rows + len(self.recording)
+
+    @property
+    def adapts(self) -> bool:
+        """Whether the weights follow the recording for most of its length."""
+        return 2 * self._flags.frozen_rows < len(self.recording)
+
+    @property
+    def input_warnings(self) -> list[str]:
+        """What is known to be doubtful before the first row is played."""
+        taught = self.training.training_warnings if self.training else []
+        return [*geometry_warnings(self.spec), *self.recording.warnings, *taught]
+
+    def tally(self) -> Tally:
+        """Return an empty tally, which leaves out the time that the core needs to settle."""
+        snapshots = len(self.recording) // self.spec.channels
+        return Tally(self.spec, 0 if self._trained_rows else settled_after(self.spec, snapshots))
+
+    def lead_in(self, size: int, progress: bool) -> Iterator[Rows]:
+        """Yield the training data, and then frozen zeros until its weights have come into use."""
+        left = self._trained_rows
+        for codes in self.training.chunks(size, progress) if self.training else ():
+            if count := min(left, len(codes)):
+                yield Rows(codes[:count], np.zeros(count, bool), np.zeros(count, bool))
+            left -= count
+        for start in range(0, self._waiting_rows, size):
+            zeros = np.zeros((min(size, self._waiting_rows - start), self.spec.sensors), complex)
+            yield Rows(zeros, np.zeros(len(zeros), bool), np.ones(len(zeros), bool))
+
+    def chunks(self, size: int, progress: bool) -> Iterator[Rows]:
+        start = 0
+        for codes in self.recording.chunks(size, progress):
+            yield Rows(codes, *self._flags.between(start, start + len(codes)))
+            start += len(codes)
+
+    def warnings(self, fixed_point: bool = True) -> list[str]:
+        trained = self._trained_rows // self.spec.channels
+        found = run_length_warnings(self.spec, trained or self._flags.longest_run()) * fixed_point
+        if trained:
+            return found + training_warnings(self.spec, trained)
+        return found + settling_warnings(self.spec, self._flags.longest_run(with_frozen=True))

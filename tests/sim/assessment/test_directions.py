@@ -1,0 +1,110 @@
+"""`nullsteer.sim.scan`."""
+
+import numpy as np
+import pytest
+from real_arrays import JAMMER, ORDINARY_ERRORS, circle_spec, scene_of
+
+from nullsteer.sim import ArrayErrors, Echo, Emitter, scan
+from nullsteer.spec import Constraint, InputError, Spec, load
+from support import ROOT, line_spec, shared_data
+
+KINECT = load(ROOT / "examples" / "audio" / "kinect.toml")
+CORNERS = (0.4 * np.indices((2, 2, 2)).reshape(3, -1).T).tolist()
+CUBE = Spec(sensors=8, positions=CORNERS, constraints=[Constraint(angle=0)])
+
+
+def scanned(spec, *emitters, **keys):
+    return scan(spec, scene_of(None, *emitters, **keys).codes(spec))
+
+
+def at(angle, power_db, **keys):
+    return Emitter(angle=angle, power_db=power_db, **keys)
+
+
+def codes_of(found):
+    return [each.code for each in found.warnings]
+
+
+@pytest.mark.parametrize(
+    ("spec", "emitters"),
+    [
+        (line_spec(2), [at(40, 20)]),
+        (line_spec(4), [at(-50, 40), at(10, 20, waveform="tone", frequency=0.1)]),
+        (line_spec(8), [at(-35, 35), at(50, 20, waveform="qpsk"), at(5, 0)]),
+        (line_spec(8), [at(26, 40), at(20, 15)]),
+        (line_spec(32), [at(-1, 20), at(3, 10), at(60, -5)]),
+        (circle_spec(), [at(-55, 40), at(170, 20)]),
+        (circle_spec(7, 0.5), [at(100, 30, elevation=50), at(-20, 15, elevation=30)]),
+        (CUBE, [at(-120, 30, elevation=-40), at(20, 10, elevation=10)]),
+        (KINECT, [at(-40, 20), at(15, 10)]),
+    ],
+)
+def test_it_finds_each_source_on_an_imperfect_array(spec, emitters):
+    found = scanned(spec, *emitters, snapshots=8192 if spec.channels == 1 else 200)
+    assert found.signals == len(emitters) and not found.warnings
+    for direction, emitter in zip(found.directions, emitters, strict=True):
+        assert direction.angle == pytest.approx(emitter.angle, abs=2)
+        assert direction.power_db == pytest.approx(emitter.power_db, abs=2)
+        # A flat array is vague near its own plane.
+        assert direction.elevation == pytest.approx(
+            emitter.elevation, abs=3 if emitter.elevation else 15
+        )
+    noise_dbfs = 20 * np.log10(4 / 2 ** (spec.input_bits - 1))
+    assert found.noise_dbfs == pytest.approx(noise_dbfs, abs=0.5)
+
+
+@pytest.mark.parametrize("sensors", [2, 4, 16])
+def test_noise_alone_has_no_source_even_if_the_receivers_differ(sensors):
+    noise = scene_of(None).codes(line_spec(sensors)) * np.linspace(0.93, 1.07, sensors)
+    found = scan(line_spec(sensors), noise)
+    assert (found.directions, found.signals, found.warnings) == ((), 0, ())
+
+
+def test_the_spectrum_peaks_at_a_source():
+    angles = np.arange(-90, 91)
+    levels = scanned(line_spec(), JAMMER).spectrum(angles)
+    assert abs(angles[levels.argmax()] + 35) <= 1 and levels.max() > 20 > 3 > np.median(levels)
+
+
+def test_close_sources_are_resolved_and_a_wideband_one_is_not_split():
+    close = scanned(line_spec(8), at(20, 20), at(24, 20))
+    assert sorted(round(each.angle) for each in close.directions) == [20, 24]
+    assert any("one beamwidth" in note for note in close.notes)
+    (wide,) = scanned(line_spec(), at(50, 40), fractional_bandwidth=0.1).directions
+    assert (wide.angle, wide.power_db) == pytest.approx((50, 40), abs=1)
+
+
+def test_receivers_that_differ_add_signals_but_no_directions():
+    errors = ArrayErrors(delay=0.1, ripple_db=0.3)
+    found = scanned(line_spec(8), at(-35, 40), at(20, 10), errors=errors)
+    assert [each.angle for each in found.directions] == pytest.approx([-35, 20], abs=1)
+    assert any("match no new direction" in note for note in found.notes)
+
+
+def test_grating_lobes_are_reported():
+    found = scanned(line_spec(spacing=1.0), at(40, 20), errors=ArrayErrors())
+    (source,) = found.directions
+    assert [source.angle, source.aliases[0][0]] == pytest.approx([-20.9, 40], abs=0.2)
+    assert codes_of(found) == ["ambiguous"]
+
+
+@pytest.mark.parametrize(
+    ("emitter", "errors"),
+    [(at(20, 20, echoes=[Echo(angle=-30)]), ORDINARY_ERRORS), (at(20, 20), ArrayErrors(phase=90))],
+    ids=["a coherent echo", "no calibration"],
+)
+def test_a_result_that_cannot_be_trusted_says_so(emitter, errors):
+    assert codes_of(scanned(line_spec(8), emitter, errors=errors)) == ["poor-fit"]
+
+
+def test_it_finds_a_talker_in_a_room():
+    found = scan(KINECT, sorted(shared_data("kinect4").glob("*.wav")))
+    assert found.directions[0].angle == pytest.approx(16, abs=1.5) and not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"), [(np.ones((5, 4)), "too few"), (np.zeros((99, 4)), "zeros")]
+)
+def test_data_that_hold_nothing_are_refused(data, cause):
+    with pytest.raises(InputError, match=cause):
+        scan(line_spec(), data + 0j)
