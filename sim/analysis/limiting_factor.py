@@ -71,7 +71,7 @@ def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
             "data",
             6,
             f"The weights would have overflowed, so the core kept safe ones. {errors} A strong "
-            "signal in or near the beam does that. `loading` in [adapt] limits the weights.",
+            "signal in or near the beam does that. `max_noise_gain_db` in [adapt] prevents it.",
         )
     if math.isinf(seen.condition):
         return Finding("data", 6, f"The data do not determine the weights: {_why_open(spec, seen)}")
@@ -102,7 +102,7 @@ def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
             f"Adaptation makes the weights {adapted:.3g} times as large as the constraints need, "
             f"and noise grows with them. {errors} A strong signal near the beam, a faulty sensor "
             "or too few snapshots can do that. `loading` in [adapt] limits the size of the "
-            "weights.",
+            "weights, and so does `max_noise_gain_db` in a look-aside core.",
         )
     if seen.rescaled and seen.input_error > _NOTICEABLE * seen.output_rms:
         return Finding(

@@ -39,7 +39,8 @@ class RaisedFlags:
             found["refused-weights"] = (
                 f"the core refused new weights for {self._raised:,} outputs, the first at row "
                 f"{self.first_saturated}, and kept safe ones. They would have exceeded {limit:g}, "
-                "as they do to cancel a strong signal in or near the beam: set loading in [adapt]."
+                "as they do to cancel a strong signal in or near the beam: set "
+                "max_noise_gain_db or loading in [adapt]."
                 + " A saturated word in the array has the same effect."
                 * formats_of(self._spec).can_saturate
             )

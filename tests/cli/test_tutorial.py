@@ -1,4 +1,4 @@
-"""Follows docs/tutorial.md to the letter, and checks what it tells the reader to look for."""
+"""Follows the step-by-step pages to the letter, and checks what they tell the reader to look for."""
 
 import json
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nullsteer.cli.main import main
+from nullsteer.sim import sinr
 from nullsteer.spec import load
 from report_page import Page
 from support import ROOT
@@ -42,7 +43,8 @@ def test_it_goes_from_a_capture_to_a_report_to_a_core():
     page = Page("report.html")
     assert page.number("Power before") - page.number("Power after") > 25
     assert page.number("Error") < float(page.tables["beams"][0][2]) < 1
-    assert "Warning" not in page.text
+    assert "Warning" not in page.text and "The beamformer helped" in page.text
+    assert len(page.tables["found"]) == 2
 
     wanted, jammer = np.abs(load("radio.toml").steering([10, -30]) @ np.load("weights.npy"))
     assert abs(wanted - 1) < 0.01 and jammer < 0.01
@@ -51,3 +53,15 @@ def test_it_goes_from_a_capture_to_a_report_to_a_core():
 
     assert all(Path(name).exists() for name in re.findall(r"`(core/\S+)`", text))
     assert json.loads(Path("core/radio.json").read_text())["cycles_per_snapshot"] == 2
+
+
+def test_the_sdr_guide_goes_from_a_scan_to_a_core(capsys):
+    text = (ROOT / "docs" / "how-to" / "sdr-capture.md").read_text()
+    assert _follow(text) == ["scan", "report", "report", "run", "generate"]
+    sources = np.loadtxt(capsys.readouterr().out.splitlines()[2:4])
+    assert np.allclose(sources[:, [0, 2]], [[-55, 40], [17, 20]], atol=1.5)
+    assert (sources[:, 4] > 0.98).all()
+    assert "The beamformer cancelled the wanted signal" in Page("first.html").text
+    assert "The beamformer helped" in Page("sdr.html").text
+    scene = runpy.run_path("capture.py")["scene"]
+    assert sinr.output_sinr(scene, load("sdr.toml"), np.load("beam.npy"), 16384) > 22
