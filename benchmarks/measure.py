@@ -25,7 +25,7 @@ Figures = dict[str, Any]
 
 GROWTH = {1: (4, 8, 16), 16: (4, 8, 16, 32)}  # the sensors to try at each budget of clocks
 FOLDS = {"multiplier": (1, 2, 4, 16), "cordic": (23, 1000)}
-LOOKASIDE = ("aside8", "aside16", "wide4")
+LOOKASIDE = ("aside8", "limit8", "aside16", "wide4")
 
 
 def design(name: str) -> Spec:

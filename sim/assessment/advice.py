@@ -10,6 +10,7 @@ from nullsteer.common.notices import Notice
 from nullsteer.sim.beam_patterns import is_line
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.gain_limit import LIMIT_RANGE_DB
 
 from .directions import Direction, Scan
 from .effect import Effect
@@ -62,7 +63,8 @@ def _mismatched(effect: Effect) -> bool:
 
 def _safe_limit_db(effect: Effect) -> float:
     """Leave room for a jammer near the beam. In wideband data, echoes would use it up."""
-    return _SAFE_LIMIT_DB + math.floor(effect.needed_gain_db) * (effect.spec.channels == 1)
+    room = math.floor(effect.needed_gain_db) if effect.spec.channels == 1 else 0
+    return min(_SAFE_LIMIT_DB + room, LIMIT_RANGE_DB[1])
 
 
 def _limit(effect: Effect) -> Iterator[Notice]:

@@ -10,7 +10,7 @@ from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.beam_patterns import decibels
 from nullsteer.spec.lookaside.formats import quiescent_weights
 
-from .directions import Field
+from .field import Field
 from .tally import Tally
 from .wanted import Wanted
 

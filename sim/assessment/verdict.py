@@ -15,8 +15,9 @@ from nullsteer.spec.lookaside.formats import quiescent_weights
 
 from .advice import advice, place_text
 from .covariance import fewest_snapshots
-from .directions import Direction, Field, Scan
+from .directions import Direction, Scan, scan_of
 from .effect import Effect
+from .field import Field
 from .tally import Tally
 from .wanted import Candidates
 
@@ -68,6 +69,7 @@ class BeamVerdict:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
+    spec: Spec
     beams: tuple[BeamVerdict, ...]
     scan: Scan
     measured_from: int  # a snapshot of each channel
@@ -75,6 +77,8 @@ class Verdict:
 
     def with_sinr(self, sinr: SceneSinr) -> "Verdict":
         """Let a scene's ground truth decide, in every beam that has not cancelled its source."""
+        if len(self.spec.problems) > 1:
+            return self  # that SINR counts the sources of the other beams as wanted too
         beams = []
         for beam, *figures in zip(
             self.beams, sinr.quiescent, sinr.after, sinr.optimum, strict=True
@@ -82,10 +86,11 @@ class Verdict:
             quiescent, after, optimum = map(float, figures)
             if not np.isnan(after):
                 judged = _outcome(after - max(sinr.before, quiescent))
-                doubts = beam.outcome == "unknown" and judged == "helped"  # now laid to rest
+                aim_is_right = beam.outcome == "unknown" and judged == "helped"
+                remedies = (a for a in beam.advice if not aim_is_right or a.code != "look-angle")
                 beam = dataclasses.replace(
                     beam,
-                    advice=tuple(a for a in beam.advice if not (doubts and a.code == "look-angle")),
+                    advice=tuple(remedies),
                     outcome=beam.outcome if beam.outcome == "cancelled" else judged,
                     sinr_db=Comparison(sinr.before, quiescent, after),
                     optimum_sinr_db=optimum,
@@ -102,11 +107,11 @@ def judge(tally: Tally, recording: Recording, adapting: bool) -> Verdict | None:
     if not tally.covariance.any():
         return None
     field = Field(spec, tally.covariance, tally.snapshots)
-    scan = field.scan()
+    scan = scan_of(field)
     candidates = Candidates(field, scan, recording.scene)
     effects = (Effect(field, tally, n, candidates.in_beam(n)) for n in range(spec.beams))
     beams = tuple(_judged(e, tuple(advice(e, scan, recording, adapting))) for e in effects)
-    return Verdict(beams, scan, tally.skipped, _warnings(spec, beams))
+    return Verdict(spec, beams, scan, tally.skipped, _warnings(spec, beams))
 
 
 def noise_gains_db(spec: Spec, weights: Complex) -> Reals:

@@ -10,15 +10,17 @@ from nullsteer.sim.beam_patterns import as_seen
 from nullsteer.sim.scenes.emitters import Emitter
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.spec import Constraint, Spec
+from nullsteer.spec.geometry import unit_vector
 
-from .directions import Direction, Field, Scan
+from .directions import Direction, Scan
+from .field import AMPLE_NOISE, Field
 from .sky import Place, degrees_between
 
 # A source is in the beam if it is within both figures of one pair: the degrees between the two
 # steering vectors, and between the two directions. One that is further off is taken for a jammer.
 _IN_BEAM = (6, 180), (25, 8), (55, 3)
 # A measured row stands for a source if its misfit is below this, for each dimension of noise.
-_ROW_MISFIT, _AMPLE_NOISE = 0.02, 3
+_ROW_MISFIT = 0.02
 _UNEVEN = 0.7  # a row with this share of its power on one sensor is not a steering vector
 
 
@@ -28,7 +30,7 @@ class Wanted:
 
     wave: Complex  # a unit vector: the array's true response, as far as the data show it
     power: Reals  # along `wave`
-    direction: Direction | None = None  # unknown for a constraint that is a row
+    direction: Direction | None = None  # unknown if it was found by its likeness to the row
     offset: float = 0.0  # in degrees, from the constraint's direction
 
 
@@ -56,20 +58,23 @@ class Candidates:
             for each, power in zip(scan.directions, powers, strict=True)
             if power.any() and not (scene and _is_jammer(field.spec, scene, each))
         ]
+        self._some_unplaced = scan.signals > len(scan.directions) and field.spec.channels == 1
         self._may_be_wanted = not scene or bool(scene.sources)
 
     def in_beam(self, beam: int) -> Wanted | None:
         """Return the strongest of the sources that the beam's constraints are aimed at."""
         found = [
-            self._along(row) if constraint.angle is None else self._towards(constraint)
+            self._along(row) if constraint.angle is None else self._towards(constraint, row)
             for constraint, row in looks(self._field.spec, beam) * self._may_be_wanted
         ]
         return max(filter(None, found), key=lambda each: each.power.sum(), default=None)
 
-    def _towards(self, constraint: Constraint) -> Wanted | None:
+    def _towards(self, constraint: Constraint, row: Complex) -> Wanted | None:
         assert constraint.angle is not None
         near = self._near(as_seen(self._field.spec, constraint.angle, constraint.elevation))
-        return min(near, key=lambda each: each.offset, default=None)
+        nearest = min(near, key=lambda each: each.offset, default=None)
+        # On an imperfect array, the scan may fail to separate a source from a jammer beside it.
+        return nearest or (self._along(row) if self._some_unplaced else None)
 
     def _near(self, look: Place) -> Iterator[Wanted]:
         field = self._field
@@ -77,7 +82,8 @@ class Candidates:
             wave, offset = field.wave(direction.place), _offset(direction, look)
             alike = np.average(np.abs(np.vecdot(wave, field.wave(look))) ** 2, weights=power)
             apart = np.degrees(np.arccos(min(1, alike**0.5)))
-            if any(apart <= vectors and offset <= degrees for vectors, degrees in _IN_BEAM):
+            seen = min(_seen_offset(field.spec, at, look) for at in direction.places)
+            if any(apart <= vectors and seen <= degrees for vectors, degrees in _IN_BEAM):
                 yield Wanted(self._true_wave(wave), power * field.spec.sensors, direction, offset)
 
     def _along(self, row: Complex) -> Wanted | None:
@@ -86,7 +92,7 @@ class Candidates:
         spare = field.spec.sensors - field.counts
         misfit = (1 - np.vecdot(row, field.projected(row)).real) * field.spec.sensors / spare
         power = (field.eigen.capon(wave[:, None])[:, 0] - field.noise).clip(0)
-        power *= misfit < _ROW_MISFIT * np.minimum(spare, _AMPLE_NOISE)
+        power *= misfit < _ROW_MISFIT * np.minimum(spare, AMPLE_NOISE)
         return Wanted(wave, power) if power.any() else None
 
     def _true_wave(self, wave: Complex) -> Complex:
@@ -96,7 +102,14 @@ class Candidates:
 
 
 def _offset(direction: Direction, place: Place) -> float:
-    return min(degrees_between(each, place) for each in (direction.place, *direction.aliases))
+    return min(degrees_between(each, place) for each in direction.places)
+
+
+def _seen_offset(spec: Spec, first: Place, second: Place) -> float:
+    """Return the part of an offset that lies along the array. A flat one hardly sees the rest."""
+    places = spec.geometry.places - spec.geometry.places.mean(axis=0)
+    step = unit_vector(*first) - unit_vector(*second)
+    return float(np.degrees(np.linalg.norm(np.linalg.pinv(places, 1e-3) @ places @ step)))
 
 
 def _is_jammer(spec: Spec, scene: Scene, direction: Direction) -> bool:

@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullsteer.common import values
-from nullsteer.common.arrays import Flags, Reals
+from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.common.errors import InputError
+from nullsteer.spec.design import Spec
+
+from . import waveforms
 
 MAX_SNAPSHOTS = 2**40
 WAVEFORMS = ("gaussian", "tone", "bpsk", "qpsk", "chirp")
@@ -127,6 +130,14 @@ class Emitter:
 
         return between(self.angle, self.end_angle), between(self.elevation, self.end_elevation)
 
+    def response(self, spec: Spec, times: ArrayLike, snapshots: int) -> Complex:
+        """Return an ideal array's response to its direct wave, (*times' shape, channels, q)."""
+        return spec.steering_of_channels(*self.direction(times, snapshots))
+
+    def signal(self, seed: waveforms.Seed, times: waveforms.Times, channels: int) -> Complex:
+        """Return what it sends at consecutive times, times x channels, in units of the noise."""
+        return waveforms.signal(self, seed, times, channels)
+
     def _refuse_contradictions(self) -> None:
         if abs(self.frequency) > 0.5:
             raise InputError(
@@ -147,9 +158,9 @@ class Emitter:
             )
         if self.bandwidth and self.symbol_length:
             raise InputError("bandwidth and symbol_length both set the symbol rate. Remove one.")
-        for key, waveforms in _SHAPING_KEYS.items():
-            if getattr(self, key) is not None and self.waveform not in waveforms:
+        for key, shaped in _SHAPING_KEYS.items():
+            if getattr(self, key) is not None and self.waveform not in shaped:
                 raise InputError(
                     f"{key} does not apply to waveform = '{self.waveform}'. "
-                    f"Remove it, or choose {' or '.join(waveforms)}."
+                    f"Remove it, or choose {' or '.join(shaped)}."
                 )

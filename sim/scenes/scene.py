@@ -17,7 +17,7 @@ from nullsteer.spec.design import Spec
 from .array_errors import ArrayErrors
 from .emitters import MAX_SNAPSHOTS, Emitter, level_in_db
 from .propagation import Propagation
-from .waveforms import Times, gaussian, signal
+from .waveforms import Times, gaussian
 
 # With no level given, all emitters together are this far below full scale: I and Q then clip at
 # over five standard deviations.
@@ -120,7 +120,7 @@ class Scene:
         emitter = (self.sources if kind == _SOURCE else self.jammers)[index]
         step, level = _BLOCK_ROWS // spec.channels, self.noise_rms(spec)
         blocks = (
-            signal(emitter, (self.seed, kind, index), np.arange(first, first + step), spec.channels)
+            emitter.signal((self.seed, kind, index), np.arange(first, first + step), spec.channels)
             for first in itertools.count(0, step)
         )
         held = np.zeros((margin, spec.channels), complex)

@@ -1,13 +1,15 @@
 """What an emitter sends, as samples and as a spectrum."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex, Reals
 
-from .emitters import Emitter
+if TYPE_CHECKING:
+    from .emitters import Emitter
 
 Seed = tuple[int, ...]
 Times = NDArray[np.int64]
@@ -26,8 +28,7 @@ def gaussian(seed: Seed, shape: tuple[int, ...]) -> Complex:
     return (parts * math.sqrt(0.5)).view(complex)[..., 0]
 
 
-def signal(emitter: Emitter, seed: Seed, times: Times, channels: int) -> Complex:
-    """Return what it sends at consecutive times, times x channels, in units of the noise."""
+def signal(emitter: "Emitter", seed: Seed, times: Times, channels: int) -> Complex:
     if emitter.waveform in ("tone", "chirp"):
         wave = np.exp(2j * np.pi * np.random.default_rng(seed).random((1, channels)))
     elif emitter.bandwidth:
@@ -51,7 +52,7 @@ def signal(emitter: Emitter, seed: Seed, times: Times, channels: int) -> Complex
     return wave * envelope[:, None]
 
 
-def spectrum(emitter: Emitter, count: int) -> tuple[Reals, Reals]:
+def spectrum(emitter: "Emitter", count: int) -> tuple[Reals, Reals]:
     """Return up to `count` frequencies, in cycles per snapshot, and each one's share of power."""
     if emitter.waveform == "tone":
         return np.array([emitter.frequency]), np.ones(1)

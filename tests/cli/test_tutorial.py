@@ -1,4 +1,4 @@
-"""Follows the step-by-step pages to the letter, and checks what they tell the reader to look for."""
+"""Follows the step-by-step pages to the letter, and checks what they promise."""
 
 import json
 import re

@@ -113,7 +113,9 @@ def test_a_beam_with_a_low_gain_keeps_its_nulls(gain):
 def test_weights_that_a_silence_has_spoiled_are_flagged():
     spec = line_spec(sensors=2, forgetting=1 - 2**-6, input_bits=24, cells="cordic", loading=2)
     codes = Signal("bursts", 0.98, 2, 448).frames(spec, 764)[:, 0] / 2**23
-    assert not run(spec, codes[:410], weights=True).warnings
+    assert [each.code for each in run(spec, codes[:410], weights=True).warnings] == [
+        "loading-scale"
+    ]
     assert "run of zero input" in run(spec, codes, weights=True).warnings[-1]
 
 

@@ -52,7 +52,21 @@ def test_the_verilog_follows_the_model_through_every_control(core):
     for seed in range(6):
         flags.append(assert_follows_the_model(core, seed, chunks=16).saturated)
         core.process(jammed(core.spec, 500), reset_at=90 * seed + 7)
-    assert 0 < np.concatenate(flags).mean() < 0.5
+    assert np.concatenate(flags).mean() < 0.5
+    assert np.concatenate(flags).any() or core.spec.limits_gain
+
+
+def test_weights_that_overflow_are_refused_and_a_limit_then_raises_the_loading(core):
+    spec, model, period = core.spec, Model(core.spec), period_of(core.spec)
+    change = {"loading": 0} | ({"max_noise_gain_db": np.inf} if spec.limits_gain else {})
+    core.write(register_writes(spec, **change))
+    model.steer(**change)
+    codes, flags = jammed(spec, 20 * period, noise=0, angles=[20.3], level=0.3), []
+    for chunk in np.split(codes, 20):
+        results = core.process(chunk)
+        assert first_difference(results, model.process(chunk)) is None
+        flags.append(results.saturated.any())
+    assert any(flags) and all(flags[flags.index(True) :]) != spec.limits_gain
 
 
 def test_locked_weights_stay_one_set_while_the_stream_and_the_solver_go_on(core):

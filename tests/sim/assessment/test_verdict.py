@@ -52,6 +52,7 @@ def settings_in(sentence):
         (line_spec(4, nulls=[-60]), scene_of(20, JAMMER)),
         (limited(line_spec(), None), scene_of(20, JAMMER)),
         (circle_spec(), scene_of(20, JAMMER)),
+        (circle_spec(), scene_of(20, sources=[Emitter(angle=22, elevation=15, power_db=20)])),
         (BY_ROW, scene_of(20, JAMMER)),
         (line_spec(channels=3), scene_of(20, JAMMER, snapshots=2000)),
         (line_spec(), scene_of(0, sources=[Emitter(angle=22, power_db=20, waveform="tone")])),
