@@ -1,5 +1,6 @@
 """What to change, given what a beam did to a recording."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 
@@ -9,8 +10,9 @@ from nullsteer.common.arrays import Complex
 from nullsteer.common.notices import Notice
 from nullsteer.sim.beam_patterns import is_line
 from nullsteer.sim.recordings import Recording
-from nullsteer.spec import Spec
+from nullsteer.spec import InputError, Precision, Spec
 from nullsteer.spec.lookaside.gain_limit import LIMIT_RANGE_DB
+from nullsteer.spec.lookaside.timetable import settling_snapshots
 
 from .directions import Direction, Scan
 from .effect import Effect
@@ -21,6 +23,7 @@ _LEAST_OFFSET = 0.5  # degrees
 _CALIBRATED_FIT = 0.999
 _LEAST_EVM = 0.03
 _LISTED = 4
+_SETTLINGS = 4  # a recording should be this many times as long as the wait for the first weights
 
 
 def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> Iterator[Notice]:
@@ -39,7 +42,7 @@ def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> 
     if adapting and not mismatched:
         yield from _memory(effect)
     if effect.cancelled or mismatched:
-        yield from _limit(effect)
+        yield from _limit(effect, recording)
         yield from _loading(effect, recording)
         yield from _aim(effect)
     elif effect.spec.limits_gain or effect.spec.loading:
@@ -67,14 +70,35 @@ def _safe_limit_db(effect: Effect) -> float:
     return min(_SAFE_LIMIT_DB + room, LIMIT_RANGE_DB[1])
 
 
-def _limit(effect: Effect) -> Iterator[Notice]:
+def _limit(effect: Effect, recording: Recording) -> Iterator[Notice]:
     spec, limit = effect.spec, _safe_limit_db(effect)
     setting = f"max_noise_gain_db = {limit:g} in [adapt]"
     if spec.max_noise_gain_db is None:
         other = ' and architecture = "lookaside" in [hardware]' * (not spec.lookaside)
-        yield Notice(f"Limit the noise gain: set {setting}{other}.", "limit")
+        yield Notice(
+            f"Limit the noise gain: set {setting}{other}.{_pace(spec, recording)}", "limit"
+        )
     elif spec.max_noise_gain_db > limit:
         yield Notice(f"Lower the limit on the noise gain: set {setting}.", "limit")
+    elif len(recording) < _SETTLINGS * settling_snapshots(spec) * spec.channels:
+        yield Notice(
+            "Give a longer recording. The limit on the noise gain needs a few weight periods to "
+            "take effect, and the first adapted weights can exceed it.",
+            "limit",
+        )
+
+
+def _pace(spec: Spec, recording: Recording) -> str:
+    """At one snapshot per clock cycle, a solver can take longer than a slow stream lasts."""
+    for cycles in (spec.cycles_per_snapshot, 4, 16, 64, 256, 1024):
+        changes = {"cycles_per_snapshot": cycles, "error_bar": False, "precision": Precision()}
+        with contextlib.suppress(InputError):
+            limited = spec.replace(architecture="lookaside", max_noise_gain_db=1, **changes)
+            if _SETTLINGS * settling_snapshots(limited) * spec.channels < len(recording):
+                return (
+                    f" To adapt within this recording, it needs cycles_per_snapshot = {cycles}."
+                ) * (cycles != spec.cycles_per_snapshot)
+    return " It will need a longer recording than this to adapt."
 
 
 def _loaded_weights(effect: Effect, loading: float) -> Complex:
@@ -148,6 +172,8 @@ def _nothing_in_beam(effect: Effect, scan: Scan) -> Iterator[Notice]:
 def _held_back(effect: Effect) -> Iterator[Notice]:
     """A jammer near the beam can be nulled only with a large noise gain."""
     unlimited = effect.power_of(_loaded_weights(effect, 0))
+    if effect.noise_gain_db < (effect.spec.max_noise_gain_db or 0.02) / 2:
+        return  # it has not adapted
     if effect.output_power > 2 * (effect.wanted_power + unlimited) + 2 * effect.jitter_power:
         yield Notice(
             f"{'Raise max_noise_gain_db' if effect.spec.limits_gain else 'Lower loading'}, if the "

@@ -12,7 +12,6 @@ from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 
 # Receivers differ in their noise, so an eigenvalue must exceed the rest by this to be a source.
 _LEAST_RISE = 1.4
-LEAST_EIGENVALUE = ROUNDING_VARIANCE / 8  # ADC codes of any real signal have more noise than this
 _DEPTH = 1e-13  # below this share of the largest eigenvalue lies rounding error
 _BISECTIONS = 24
 
@@ -65,7 +64,7 @@ class Eigen:
     @classmethod
     def of(cls, covariance: Complex) -> "Eigen":
         values, vectors = np.linalg.eigh(covariance)
-        least = np.maximum(LEAST_EIGENVALUE, _DEPTH * values[..., -1:])
+        least = np.maximum(ROUNDING_VARIANCE / 8, _DEPTH * values[..., -1:])
         return cls(np.maximum(values, least)[..., ::-1], vectors[..., ::-1])
 
     def source_counts(self, snapshots: int) -> NDArray[np.int64]:

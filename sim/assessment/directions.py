@@ -19,7 +19,7 @@ from .covariance import moments
 from .field import Field
 from .sky import Place
 
-_GOOD_FIT = 0.85
+_GOOD_FIT, _CLEAR_DB = 0.85, 8
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Direction:
     power_db: float  # above the noise
     power_dbfs: float
     fit: float  # 1 for a plane wave on exactly the spec's array
+    spread: bool  # it moves, is wideband, has echoes, or is two sources that are too close
     aliases: tuple[Place, ...]  # other directions that the array cannot tell from it
 
     @property
@@ -57,7 +58,7 @@ class Scan:
     @property
     def fits(self) -> bool:
         """Whether the signals are like plane waves on the spec's array."""
-        return not self.signals or _mean_fit(self.directions) >= _GOOD_FIT
+        return not self.signals or _all_fit(self.directions)
 
     def spectrum(self, angle: ArrayLike, elevation: ArrayLike = 0.0) -> Reals:
         """Return the Capon spectrum towards these directions, in dB above the noise."""
@@ -67,21 +68,23 @@ class Scan:
 def scan_of(waves: Field) -> Scan:
     spec, found, noise, directions = waves.spec, waves.search(), waves.noise.mean(), []
     full_scale = 4.0 ** (spec.input_bits - 1)
-    for (place, fit), power in zip(found.items(), waves.powers(found).mean(axis=1), strict=True):
-        first, *aliases = waves.aliases(place)
-        levels = float(decibels(power / noise)), float(decibels(power / full_scale))
-        if power > 0:
-            directions.append(Direction(*first, *levels, fit, tuple(aliases)))
+    for (place, spread), powers in zip(found.items(), waves.powers([*found]), strict=True):
+        if (power := powers.mean()) > 0:
+            first, *aliases = waves.aliases(place)
+            levels = float(decibels(power / noise)), float(decibels(power / full_scale))
+            fit = float(np.average(waves.fits(waves.wave(place)), weights=powers))
+            directions.append(Direction(*first, *levels, fit, spread, tuple(aliases)))
     directions.sort(key=lambda each: -each.power_db)
     signals = max(waves.signals, len(directions))
-    notes, warnings = _remarks(spec, directions, signals)
+    notes, warnings = _remarks(waves, directions, signals)
     noise_dbfs = float(decibels(noise / full_scale))
     return Scan(tuple(directions), signals, noise_dbfs, waves.snapshots, notes, warnings, waves)
 
 
-def _mean_fit(directions: Sequence[Direction]) -> float:
-    powers = [10 ** (each.power_db / 10) for each in directions]
-    return float(np.average([each.fit for each in directions], weights=powers)) if powers else 0.0
+def _all_fit(directions: Sequence[Direction]) -> bool:
+    """Judge by the strongest source, and by any other that is well above the noise."""
+    judged = [*directions[:1], *(each for each in directions if each.power_db > _CLEAR_DB)]
+    return bool(judged) and min(each.fit for each in judged) >= _GOOD_FIT
 
 
 def _in_one_beam(spec: Spec, first: Place, second: Place) -> bool:
@@ -90,9 +93,9 @@ def _in_one_beam(spec: Spec, first: Place, second: Place) -> bool:
 
 
 def _remarks(
-    spec: Spec, directions: list[Direction], signals: int
+    waves: Field, directions: list[Direction], signals: int
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    notes, warnings = [], []
+    spec, notes, warnings = waves.spec, [], []
     if directions and is_line(spec):
         notes.append("a line cannot tell front from back, or elevation from angle.")
     elif directions and elevation_grid(spec)[0] == 0:
@@ -101,6 +104,11 @@ def _remarks(
     if any(_in_one_beam(spec, first.place, second.place) for first, second in pairs):
         notes.append(
             "directions within one beamwidth may be a single source that moves or is wideband."
+        )
+    if spread := [f"{each.angle:.1f}" for each in directions if each.spread]:
+        notes.append(
+            f"the signal from {' and '.join(spread)} degrees is spread out. It moves, is wideband "
+            "or has echoes, or it is two sources that are too close to separate."
         )
     if signals >= spec.sensors - 1:
         notes.append(
@@ -113,17 +121,23 @@ def _remarks(
             "that are at most half a wavelength apart, and not in a line, avoid that."
         )
         warnings.append(Notice(message, "ambiguous"))
-    if signals and _mean_fit(directions) < _GOOD_FIT:
+    if waves.degenerate:
+        message = (
+            "the noise level cannot be measured, so the sources and powers may be wrong. A sensor "
+            "is dead or repeats another, or the data have no noise. Check the sensors."
+        )
+        warnings.append(Notice(message, "no-noise"))
+    elif signals and not _all_fit(directions):
         message = (
             "the signals do not fit plane waves well, so the directions and powers are uncertain. "
             "Echoes do that, and so do wrong positions, a wrong order of sensors, and receivers "
             "that differ in phase. Check those, or use `nullsteer calibrate`."
         )
         warnings.append(Notice(message, "poor-fit"))
-    elif signals > len(directions) and spec.channels == 1:
+    elif signals > len(directions) + len(spread) and spec.channels == 1:
         notes.append(
-            f"{signals - len(directions)} more signal(s) match no new direction. A source that "
-            "moves, receivers that differ across the band, or unequal noise can cause that."
+            "some signals match no new direction. Echoes, a source that moves, receivers that "
+            "differ across the band, or unequal noise can cause that."
         )
     return tuple(notes), tuple(warnings)
 

@@ -16,6 +16,7 @@ from .wanted import Wanted
 
 _LOST_DB = 3.0  # an output this far below the wanted source's own power has cancelled it
 _FADED_DB, _COSTLY_DB = 1.0, 4.0  # so has one that both lowers its gain and amplifies the noise
+_DOUBT = 0.06  # the share of the wanted source's power by which its estimates may be out
 
 
 class Effect:
@@ -48,9 +49,33 @@ class Effect:
         return self.wanted_power > self.noise_power
 
     @property
+    def kept_power(self) -> float:
+        """The wanted source's power in the core's output."""
+        return float(np.minimum(self._passed(self._weights), self._outputs).sum())
+
+    @property
     def lost_db(self) -> float:
         """How much weaker the wanted source is than after delay-and-sum, or NaN if it is unseen."""
-        return max(self._shortfall_db, self._fading_db) if self.sees_source else np.nan
+        return float(-decibels(self.kept_power / self.wanted_power)) if self.sees_source else np.nan
+
+    @property
+    def improvement_db(self) -> float:
+        """Estimate the SINR over that of delay-and-sum, or return NaN if the source hides it."""
+        restored = 10 ** (self.lost_db / 10)
+        removed = self.quiescent_power - restored * self.output_power
+        noise = float(self.field.noise @ _squared_norms(self._weights))
+        least = restored * (self.jitter_power + noise)
+        doubt, rest = _DOUBT * self.wanted_power, self.quiescent_power - self.wanted_power
+        if abs(removed) < doubt and rest < 4 * doubt:
+            alone = self.field.counts.max() <= 1
+            return float(decibels(self.noise_power) - decibels(least)) if alone else np.nan
+        rest = max(rest, least + removed, self.noise_power)
+        return float(decibels(rest) - decibels(rest - removed))
+
+    @property
+    def noise_gain_db(self) -> float:
+        adapted, quiescent = (_squared_norms(w).sum() for w in (self._weights, self.quiescent))
+        return float(decibels(adapted) - decibels(quiescent))
 
     @property
     def cancelled(self) -> bool:
@@ -66,13 +91,13 @@ class Effect:
         """Whether the weights amplify the noise far more than nulling the jammers requires."""
         if not self.sees_source:
             return False
-        return self._noise_gain_db(self._weights) - self.needed_gain_db > _COSTLY_DB
+        return self._snr_loss_db(self._weights) - self.needed_gain_db > _COSTLY_DB
 
     @property
     def needed_gain_db(self) -> float:
         """The noise gain of weights that know the wanted source's true wave."""
         assert self.wanted
-        return max(0, self._noise_gain_db(self.field.eigen.solve(self.wanted.wave)))
+        return max(0, self._snr_loss_db(self.field.eigen.solve(self.wanted.wave)))
 
     @property
     def jitter_power(self) -> float:
@@ -88,7 +113,7 @@ class Effect:
         kept = np.minimum(self._passed(self._weights), self.passed)
         return float(-decibels(kept.sum() / self.wanted_power))
 
-    def _noise_gain_db(self, weights: Complex) -> float:
+    def _snr_loss_db(self, weights: Complex) -> float:
         """Return how much more noise than delay-and-sum they pass, at equal gain for the source."""
         assert self.wanted
         adapted, quiescent = (

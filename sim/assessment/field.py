@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.beam_patterns import decibels
 from nullsteer.sim.recordings.levels import DEAD_SHARE
+from nullsteer.sim.recordings.stft import leakage, stft_rate
 from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 
-from .covariance import LEAST_EIGENVALUE, Eigen
+from .covariance import Eigen
 from .sky import Place, Sky, likeness
 
 _MOST_CHANNELS = 160  # the strongest so many are searched
@@ -26,7 +28,11 @@ _MISFITS = 0.24, 0.6  # a source's misfit must be below this share of a random d
 _DISTINCT = 0.1, 0.4  # the share of its wave that must differ from that of each other source
 AMPLE_NOISE = 3  # with fewer dimensions of noise than this, a random direction often fits
 _FEW, _FAINT = 0.1, 3  # a share of the channels, and a power over the noise
-_FINE_FIT = 0.95
+# A signal with a coherent echo fits only roughly. It must be strong to count, as a faint one that
+# fits no better is usually what unequal receivers leave of a jammer.
+_ECHOED_MISFIT, _STRONG = 0.5, 10
+_ROUGH_FIT, FINE_FIT = 0.5, 0.95
+_NO_WEIGHT = 1e-9
 _TOLERANCE = math.radians(20)  # how far an imperfect array's response may be from a plane wave's
 
 
@@ -39,8 +45,15 @@ class Field:
         self.counts = self.eigen.source_counts(snapshots)
         self.noise = self.eigen.noise(self.counts)
         rises = np.log(self.eigen.values[:, 0] / self.noise) * (spec.geometry.waves != 0)
+        self._clear_counts = self.counts
+        if stft_rate(spec):
+            # Leakage keeps its tone's steering vector, which is another direction in this bin.
+            powers = self.eigen.values - self.noise[:, None]
+            direct, mirrored = leakage(powers[:, 0], snapshots)
+            rises *= powers[:, 0] > direct
+            self._clear_counts = (powers > mirrored[:, None]).sum(axis=1).clip(0, self.counts)
         self._searched = np.sort(np.argsort(-rises)[:_MOST_CHANNELS])
-        self._weights = rises[self._searched] + 1e-9
+        self._weights = rises[self._searched] + _NO_WEIGHT
         self._sky = Sky(spec, self._searched)
         self._eigen = Eigen(self.eigen.values[self._searched], self.eigen.vectors[self._searched])
 
@@ -49,17 +62,30 @@ class Field:
         """Whether a sensor is dead or repeats another, in most channels."""
         powers = np.diagonal(self.covariance, axis1=1, axis2=2).real.sum(axis=0)
         least, next_least = self.eigen.values[:, -1], self.eigen.values[:, -2]
-        singular = (least <= LEAST_EIGENVALUE) & (next_least > 8 * least)
+        singular = (least < 1.3 * ROUNDING_VARIANCE) & (next_least > 16 * least)
         return bool(powers.min() <= DEAD_SHARE * np.median(powers) or singular.mean() > 0.5)
 
     def wave(self, place: Place) -> Complex:
         """Return a unit vector for each channel."""
         return self.spec.steering_of_channels(*place) / math.sqrt(self.spec.sensors)
 
-    def projected(self, wave: Complex) -> Complex:
-        """Return the part of each channel's wave that lies in its signal subspace."""
+    def _projected(self, wave: Complex) -> Complex:
         signal = self.eigen.vectors * (np.arange(self.spec.sensors) < self.counts[:, None])[:, None]
         return np.einsum("cin,cjn,cj->ci", signal, signal.conj(), wave)
+
+    def fits(self, wave: Complex) -> Reals:
+        """Return the share of each channel's unit wave that lies in its signal subspace."""
+        return np.vecdot(wave, self._projected(wave)).real
+
+    def true_wave(self, wave: Complex) -> Complex:
+        """Return the unit vector in each signal subspace that is nearest, if one is near."""
+        inside = self._projected(wave)
+        size = np.linalg.norm(inside, axis=1, keepdims=True)
+        return np.where(size > 0.5, inside / np.maximum(size, 0.5), wave)
+
+    def power_along(self, wave: Complex) -> Reals:
+        """Return each channel's power, less the noise, along exactly this unit vector."""
+        return (self.eigen.capon(wave[:, None])[:, 0] - self.noise).clip(0)
 
     def spectrum(self, angles: Reals, elevations: Reals) -> Reals:
         def score(waves: Complex) -> Reals:
@@ -76,8 +102,8 @@ class Field:
     def aliases(self, place: Place) -> list[Place]:
         return self._sky.aliases(place, self._weights)
 
-    def search(self) -> dict[Place, float]:
-        """Return each source's place and fit."""
+    def search(self) -> dict[Place, bool]:
+        """Return each source's place, and whether it has more than one component."""
         q, counts = self.spec.sensors, self._directional_counts()
         signal = self._eigen.vectors * (np.arange(q) < counts[:, None])[:, None]
         taken: list[Place] = []
@@ -87,20 +113,24 @@ class Field:
             weights = self._weights * (left > 0)
             basis = np.linalg.svd(rest @ signal)[0] * (np.arange(q) < left[:, None])[:, None]
             place, misfit = self._best(rest, basis, weights, 1 - left / (q - step))
-            spare = np.minimum(q - counts, AMPLE_NOISE) @ weights / weights.sum() / AMPLE_NOISE
-            if taken and misfit > _between((_MISFITS[0] * spare, _MISFITS[1]), weights):
+            if taken and misfit > self._greatest_misfit(step, q - counts, weights):
                 break
             taken.append(place)
             # A source that moves or is wideband has further components just beside the first.
             twin = next((each for each in spread if self._too_alike(each, place)), None)
             spread[twin or place] = twin is not None
-        places = [self._centre(each, [*spread]) if wide else each for each, wide in spread.items()]
-        fits = (likeness(signal.swapaxes(1, 2), self._sky.wave(at)).sum(axis=1) for at in places)
-        return {at: self._mean(fit) for at, fit in zip(places, fits, strict=True)}
+        return {(self._centre(at, [*spread]) if wide else at): wide for at, wide in spread.items()}
+
+    def _greatest_misfit(self, step: int, noise_dimensions: NDArray, weights: Reals) -> float:
+        spare = np.average(np.minimum(noise_dimensions, AMPLE_NOISE), weights=weights)
+        rises = self._eigen.values[:, step] / self.noise[self._searched] / self.spec.sensors
+        may_echo = spare >= 2 and np.average(rises, weights=weights) > _STRONG
+        of_one = _ECHOED_MISFIT if may_echo else _MISFITS[0] * spare / AMPLE_NOISE
+        return _between((float(of_one), _MISFITS[1]), weights)
 
     def _directional_counts(self) -> NDArray[np.int64]:
-        """Leave out 0 Hz, and the faint components that a few of many channels have by chance."""
-        counts = (self.counts * (self.spec.geometry.waves != 0))[self._searched]
+        """Leave out 0 Hz, leakage, and faint components that a few channels have by chance."""
+        counts = self._clear_counts[self._searched] * (self._weights > _NO_WEIGHT)
         rises = self._eigen.values / self.noise[self._searched, None]
         for step in range(counts.max()):
             if self._mean(counts > step) < _FEW and rises[counts > step, step].max() < _FAINT:
@@ -140,14 +170,13 @@ class Field:
         place, best = self._sky.best(score)
         return place, -best
 
-    def powers(self, fits: dict[Place, float]) -> Reals:
-        """Return each source's power at one sensor, sources x channels, given its place and fit.
+    def powers(self, places: list[Place]) -> Reals:
+        """Return each source's power at one sensor, sources x channels.
 
         It is the lesser of two estimates, as each errs upwards on a real array. Least squares lets
-        a strong source leak into a weak one. Robust Capon borrows only a little from the others,
-        but it misses a source that is far from a plane wave.
+        a strong source leak into a weak one. Robust Capon borrows only a little from the others.
         """
-        if not (places := [*fits]):
+        if not places:
             return np.zeros((0, self.spec.channels))
         q, waves = self.spec.sensors, np.stack([self.wave(each) for each in places], axis=2)
         solver = np.linalg.pinv(waves, 1e-3)
@@ -156,9 +185,11 @@ class Field:
         powers = []
         for place, least_squares in zip(places, fitted, strict=True):
             tolerance = self._tolerance(place, [each for each in places if each != place])
-            robust = self.eigen.robust_capon(self.wave(place), tolerance) - self.noise
-            power = np.minimum(least_squares, robust if fits[place] > _FINE_FIT else np.inf)
-            powers.append(power.clip(0) / q)
+            wave = self.wave(place)
+            robust, fits = self.eigen.robust_capon(wave, tolerance) - self.noise, self.fits(wave)
+            beyond_tolerance = (fits > _ROUGH_FIT) & (fits < FINE_FIT)
+            capon = np.where(beyond_tolerance, self.power_along(self.true_wave(wave)), robust)
+            powers.append(np.minimum(least_squares, capon).clip(0) / q)
         return np.array(powers)
 
     def _tolerance(self, place: Place, others: list[Place]) -> Reals:

@@ -52,7 +52,7 @@ class BeamVerdict:
 
     @property
     def summary(self) -> str:
-        """The evidence for the outcome, as one sentence."""
+        """The evidence for the outcome, in words."""
         change = f"{abs(self.removed_db):.1f} dB {'below' if self.removed_db >= 0 else 'above'}"
         if self.outcome == "cancelled":
             return f"The source in the beam lost {_loss_text(self.lost_db)} against delay-and-sum."
@@ -61,9 +61,12 @@ class BeamVerdict:
                 f"The SINR is {sinr.core:.1f} dB, against {sinr.delay_and_sum:.1f} dB for "
                 f"delay-and-sum and {sinr.sensor:.1f} dB at one sensor."
             )
-        fate = f"the source in the beam lost {abs(self.lost_db):.1f} dB"
+        verb = "lost" if self.lost_db > -0.05 else "gained"
+        fate = f"the source in the beam {verb} {abs(self.lost_db):.1f} dB"
         if np.isnan(self.lost_db):
             fate = "no source stands out in the beam, so the wanted signal cannot be checked"
+        elif self.outcome == "unknown":
+            fate += ". That source is so strong that it hides what is left of the interference"
         return f"The output power is {change} that of delay-and-sum, and {fate}."
 
 
@@ -74,6 +77,18 @@ class Verdict:
     scan: Scan
     measured_from: int  # a snapshot of each channel
     warnings: tuple[str, ...]
+
+    @property
+    def notes(self) -> list[str]:
+        """The advice on a beam that has no source in it, which may or may not be a mistake."""
+        if len(self.beams) > 1 or self.beams[0].outcome != "unknown":
+            return []
+        aimed = [each for each in self.beams[0].advice if each.code == "look-angle"]
+        return [
+            f"no source stands out in the beam. {each}"
+            for each in aimed
+            if not self.beams[0].source
+        ]
 
     def with_sinr(self, sinr: SceneSinr) -> "Verdict":
         """Let a scene's ground truth decide, in every beam that has not cancelled its source."""
@@ -122,6 +137,8 @@ def noise_gains_db(spec: Spec, weights: Complex) -> Reals:
 
 
 def _outcome(improvement_db: float) -> str:
+    if np.isnan(improvement_db):
+        return "unknown"
     if abs(improvement_db) <= _CLEAR_DB:
         return "no-better"
     return "helped" if improvement_db > 0 else "worse"
@@ -133,11 +150,10 @@ def _judged(effect: Effect, remedies: tuple[Notice, ...]) -> BeamVerdict:
     sensor, quiescent, output, wanted = decibels(np.array(powers) / full_scale).tolist()
     at_a_sensor = effect.wanted.power.sum() / effect.spec.sensors if effect.wanted else 0
     levels = float(decibels(at_a_sensor / full_scale)), wanted, wanted - effect.lost_db
-    trusted = effect.sees_source and not effect.field.degenerate
-    outcome = _outcome(quiescent - output - (effect.lost_db if trusted else 0))
+    outcome = _outcome(effect.improvement_db if effect.sees_source else quiescent - output)
     if effect.cancelled:
         outcome = "cancelled"
-    elif outcome == "helped" and not trusted:
+    elif effect.field.degenerate or (outcome == "helped" and not effect.sees_source):
         outcome = "unknown"  # what was removed may have been wanted
     return BeamVerdict(
         outcome=outcome,

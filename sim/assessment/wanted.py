@@ -13,12 +13,13 @@ from nullsteer.spec import Constraint, Spec
 from nullsteer.spec.geometry import unit_vector
 
 from .directions import Direction, Scan
-from .field import AMPLE_NOISE, Field
+from .field import AMPLE_NOISE, FINE_FIT, Field
 from .sky import Place, degrees_between
 
 # A source is in the beam if it is within both figures of one pair: the degrees between the two
 # steering vectors, and between the two directions. One that is further off is taken for a jammer.
 _IN_BEAM = (6, 180), (25, 8), (55, 3)
+_MAIN_LOBE = 45  # between the vectors: the limit for a source that an echo may have displaced
 # A measured row stands for a source if its misfit is below this, for each dimension of noise.
 _ROW_MISFIT = 0.02
 _UNEVEN = 0.7  # a row with this share of its power on one sensor is not a steering vector
@@ -52,7 +53,7 @@ class Candidates:
 
     def __init__(self, field: Field, scan: Scan, scene: Scene | None) -> None:
         self._field = field
-        powers = field.powers({each.place: each.fit for each in scan.directions})
+        powers = field.powers([each.place for each in scan.directions])
         self._sources = [
             (each, power)
             for each, power in zip(scan.directions, powers, strict=True)
@@ -74,7 +75,8 @@ class Candidates:
         near = self._near(as_seen(self._field.spec, constraint.angle, constraint.elevation))
         nearest = min(near, key=lambda each: each.offset, default=None)
         # On an imperfect array, the scan may fail to separate a source from a jammer beside it.
-        return nearest or (self._along(row) if self._some_unplaced else None)
+        doubtful = not nearest or (nearest.direction and nearest.direction.spread)
+        return (self._along(row) if doubtful and self._some_unplaced else None) or nearest
 
     def _near(self, look: Place) -> Iterator[Wanted]:
         field = self._field
@@ -83,22 +85,17 @@ class Candidates:
             alike = np.average(np.abs(np.vecdot(wave, field.wave(look))) ** 2, weights=power)
             apart = np.degrees(np.arccos(min(1, alike**0.5)))
             seen = min(_seen_offset(field.spec, at, look) for at in direction.places)
-            if any(apart <= vectors and seen <= degrees for vectors, degrees in _IN_BEAM):
-                yield Wanted(self._true_wave(wave), power * field.spec.sensors, direction, offset)
+            vague = direction.fit < FINE_FIT and apart <= _MAIN_LOBE and field.spec.channels == 1
+            if vague or any(apart <= vectors and seen <= degrees for vectors, degrees in _IN_BEAM):
+                yield Wanted(field.true_wave(wave), power * field.spec.sensors, direction, offset)
 
     def _along(self, row: Complex) -> Wanted | None:
-        """The spec's geometry may mean nothing, so this asks only whether a signal is like it."""
-        field, wave = self._field, self._true_wave(row)
+        """Ask only whether some signal is like the row, which needs no geometry."""
+        field, wave = self._field, self._field.true_wave(row)
         spare = field.spec.sensors - field.counts
-        misfit = (1 - np.vecdot(row, field.projected(row)).real) * field.spec.sensors / spare
-        power = (field.eigen.capon(wave[:, None])[:, 0] - field.noise).clip(0)
-        power *= misfit < _ROW_MISFIT * np.minimum(spare, AMPLE_NOISE)
+        misfit = (1 - field.fits(row)) * field.spec.sensors / spare
+        power = field.power_along(wave) * (misfit < _ROW_MISFIT * np.minimum(spare, AMPLE_NOISE))
         return Wanted(wave, power) if power.any() else None
-
-    def _true_wave(self, wave: Complex) -> Complex:
-        inside = self._field.projected(wave)
-        size = np.linalg.norm(inside, axis=1, keepdims=True)
-        return np.where(size > 0.5, inside / np.maximum(size, 0.5), wave)
 
 
 def _offset(direction: Direction, place: Place) -> float:

@@ -135,15 +135,21 @@ class Levels:
         )
 
     def _identical(self) -> str | None:
-        sensors = self._loudest.reshape(len(self._loudest), -1, self._parts).swapaxes(0, 1)
-        firsts: dict[bytes, int] = {}
-        for number, each in enumerate(sensors if len(self._loudest) >= 8 else ()):
-            first = firsts.setdefault(each.tobytes(), number)
-            if first != number and (each != each[0]).any():
+        block = self._loudest if self.samples.is_real else self._loudest.view(complex)
+        live = np.flatnonzero((block != block[0]).any(axis=0))
+        if len(block) < 8 or len(live) < 2:
+            return None
+        columns = block[:, live] / np.linalg.norm(block[:, live], axis=0)
+        unshared = 1 - np.abs(columns.conj().T @ columns) ** 2
+        for first, second in live[np.argwhere(np.triu(unshared < _SAME_LEVEL**2, 1))]:
+            equal = np.array_equal(block[:, first], block[:, second])
+            # One plane wave with no noise makes every sensor a multiple of every other.
+            if equal or unshared.max() > _SAME_LEVEL:
                 return (
-                    f"identical sensors: sensor {number} has the same samples as sensor {first}. "
-                    "The weights can then cancel everything, including the wanted signal. Check "
-                    "the channel list, or leave one of them out of the array."
+                    f"identical sensors: sensor {second} has the same samples as sensor {first}"
+                    f"{', apart from a constant factor' * (not equal)}. The weights can then "
+                    "cancel everything, including the wanted signal. Check the channel list, or "
+                    "leave one of them out of the array."
                 )
         return None
 

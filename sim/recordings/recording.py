@@ -30,6 +30,7 @@ from .stft import Stft
 
 Source = PathLike | Sequence[PathLike] | NDArray[Any] | Scene
 _CHUNK = 65536
+_ALIKE_SCALES = 4
 
 
 @dataclass(kw_only=True, eq=False)
@@ -106,7 +107,10 @@ def open_with_training(
     *,
     progress: bool = False,
 ) -> tuple[Recording, Recording | None]:
-    """Open a recording and any training data at one scale, as one converter would deliver them."""
+    """Open a recording and any training data at one scale, as one converter would deliver them.
+
+    If their own scales are far apart, they keep those, as the files may be in different units.
+    """
 
     def opened(data: Source | Recording, least_scale: float = 0.0) -> Recording:
         if isinstance(data, Recording):
@@ -116,9 +120,12 @@ def open_with_training(
     main = opened(source)
     if training is None:
         return main, None
-    taught = opened(training, 0.0 if main.scene else main.scale)
-    if taught.scale > main.scale and not taught.scene:
-        main = opened(source, taught.scale)
+    taught = opened(training)
+    if not (main.scene or taught.scene):
+        if 1 < main.scale / taught.scale <= _ALIKE_SCALES:
+            taught = opened(training, main.scale)
+        elif 1 < taught.scale / main.scale <= _ALIKE_SCALES:
+            main = opened(source, taught.scale)
     if len({main.sample_rate, taught.sample_rate} - {None}) > 1:
         raise InputError(
             f"the training data have a sample rate of {taught.sample_rate:g} Hz, and the recording "

@@ -20,6 +20,20 @@ def stft_rate(spec: Spec) -> float | None:
     return 2 * spec.frequencies[-1] if on_bins else None
 
 
+def leakage(powers: Reals, frames: int) -> tuple[Reals, Reals]:
+    """Return the most power that each bin may owe to a tone in another, and to its mirror image."""
+    bins = np.arange(len(powers))
+    gaps = np.arange(2, 2 * len(powers))
+    # The window's skirt, and the frames in which the tone starts and stops.
+    shares = np.r_[0, 0.3, 6 / (4 * (gaps - 0.5) ** 2 - 1) ** 2 + 4 / (frames * gaps**2)]
+    direct, mirrored = np.zeros((2, len(powers)))
+    for source, power in enumerate(powers):
+        to_image = np.minimum(bins + source, 2 * bins[-1] - bins - source)
+        direct = np.maximum(direct, power * shares[np.abs(bins - source)])
+        mirrored = np.maximum(mirrored, power * shares[to_image])
+    return direct, mirrored
+
+
 @dataclass(frozen=True)
 class Stft:
     """Half-overlapped frames under a sine window, for a signal of `samples` samples.

@@ -125,7 +125,9 @@ class Beamforming:
             if self._needs_weights:
                 self.weights = self._read_weights(core)
         self.verdict = judge(tally, self.recording, playback.adapts)
-        self.warnings += self.verdict.warnings if self.verdict else ()
+        if self.verdict:
+            self.warnings += self.verdict.warnings
+            self.notes += () if self.recording.scene else self.verdict.notes
 
     @contextmanager
     def _core(self) -> Iterator[tuple[Exact | Core, int]]:

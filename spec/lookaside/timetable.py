@@ -91,6 +91,7 @@ def settled_after(spec: Spec, snapshots: int) -> int:
     """Return where to start measuring a stream: four memories in, or halfway if that is sooner."""
     memory = 1 / (1 - spec.forgetting) if spec.forgetting < 1 else np.inf
     wanted = 4 * memory * training_interval(spec) + settling_snapshots(spec)
+    wanted += settling_snapshots(spec) * spec.limits_gain  # the loop's first two steps
     return round(min(wanted, snapshots // 2))
 
 

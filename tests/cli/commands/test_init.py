@@ -32,7 +32,7 @@ def test_the_starter_keeps_a_strong_source_on_an_imperfect_array(tmp_path):
         load(tmp_path / "a.toml"),
         load_scene(ROOT / "examples/scenes/imperfect_array.toml"),
     )
-    found = run(spec, scene)
+    found = run(spec, scene := scene.replace(snapshots=32768))
     assert not found.warnings
     assert sinr.output_sinr(scene, spec, found.outputs) > sinr.optimum_sinr(scene, spec) - 4
 

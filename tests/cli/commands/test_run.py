@@ -60,6 +60,12 @@ def test_json_gives_the_noise_gain_the_verdict_and_the_warnings(folder, capsys):
     assert found["noise_gain_db"] < 1.2 and found["warnings"] == []
 
 
+def test_an_empty_beam_gets_a_note_with_the_directions_that_were_removed(capsys):
+    np.save("data.npy", scene_of(20, angle=0).codes(SPEC))
+    assert _run("-o o.npy") == 0
+    assert re.search(r"note: no source stands out.* at -?0\.\d degrees", capsys.readouterr().err)
+
+
 def test_json_is_the_same_from_the_hardware_and_whole_for_a_short_run(capsys):
     np.save("data.npy", jammed(SPEC, 20))
     found = []

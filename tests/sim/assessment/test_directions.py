@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from real_arrays import JAMMER, ORDINARY_ERRORS, circle_spec, scene_of
 
-from nullsteer.sim import ArrayErrors, Echo, Emitter, scan
+from nullsteer.sim import ArrayErrors, Echo, Emitter, run, scan
 from nullsteer.spec import Constraint, InputError, Spec, load
 from support import ROOT, line_spec, shared_data
 
@@ -71,7 +71,7 @@ def test_close_sources_are_resolved_and_a_wideband_one_is_not_split():
     assert sorted(round(each.angle) for each in close.directions) == [20, 24]
     assert any("one beamwidth" in note for note in close.notes)
     (wide,) = scanned(line_spec(), at(50, 40), fractional_bandwidth=0.1).directions
-    assert (wide.angle, wide.power_db) == pytest.approx((50, 40), abs=1)
+    assert wide.spread and (wide.angle, wide.power_db) == pytest.approx((50, 40), abs=1)
 
 
 def test_receivers_that_differ_add_signals_but_no_directions():
@@ -95,6 +95,23 @@ def test_grating_lobes_are_reported():
 )
 def test_a_result_that_cannot_be_trusted_says_so(emitter, errors):
     assert codes_of(scanned(line_spec(8), emitter, errors=errors)) == ["poor-fit"]
+
+
+@pytest.mark.parametrize("hertz", [440, 700, 3000])
+def test_a_loud_tone_in_audio_is_not_misplaced_by_its_leakage(hertz):
+    leads = np.ravel(KINECT.positions) * np.sin(np.radians(-45)) / 343
+    times, rng = np.arange(40000)[:, None] / 16000, np.random.default_rng(0)
+    audio = 3000 * np.sin(2 * np.pi * hertz * (times + leads)) + rng.normal(0, 3, (40000, 4))
+    (tone,) = scan(KINECT, audio.round()).directions
+    assert tone.angle == pytest.approx(-45, abs=3)
+    inline = KINECT.problem((Constraint(angle=20),))
+    assert not run(inline, audio.round(), "exact").warnings
+
+
+def test_a_sensor_that_repeats_another_makes_the_result_doubtful():
+    codes = scene_of(20, JAMMER).codes(line_spec())
+    codes[:, 3] = np.round(0.9 * codes[:, 1])
+    assert "no-noise" in codes_of(scan(line_spec(), codes))
 
 
 def test_it_finds_a_talker_in_a_room():

@@ -16,6 +16,7 @@ from nullsteer.spec import Constraint, load
 from support import ROOT, line_spec, shared_data
 
 PERFECT = {"angle": 20, "errors": ArrayErrors()}
+ECHOED = Emitter(angle=20, power_db=20, echoes=[Echo(angle=-30, phase=90)])
 BY_ROW = line_spec().replace(constraints=[Constraint(row=line_spec().steering(20))])
 
 
@@ -53,6 +54,7 @@ def settings_in(sentence):
         (limited(line_spec(), None), scene_of(20, JAMMER)),
         (circle_spec(), scene_of(20, JAMMER)),
         (circle_spec(), scene_of(20, sources=[Emitter(angle=22, elevation=15, power_db=20)])),
+        (line_spec(), scene_of(0, Emitter(angle=60, power_db=30), sources=[ECHOED])),
         (BY_ROW, scene_of(20, JAMMER)),
         (line_spec(channels=3), scene_of(20, JAMMER, snapshots=2000)),
         (line_spec(), scene_of(0, sources=[Emitter(angle=22, power_db=20, waveform="tone")])),
@@ -110,6 +112,26 @@ def test_the_estimates_are_near_the_truth():
         (line_spec(), scene_of(3, JAMMER, **PERFECT), "helped", []),
         (limited(line_spec()), scene_of(15, JAMMER), "helped", []),
         (line_spec(), scene_of(3, **PERFECT), "no-better", []),
+        (line_spec(), scene_of(25, **PERFECT), "worse", ["memory"]),
+        (
+            limited(line_spec()),
+            scene_of(20, Emitter(angle=-20, power_db=25), snapshots=16384, **PERFECT),
+            "helped",
+            ["memory"],
+        ),
+        (
+            line_spec(),
+            scene_of(20, Emitter(angle=-40, power_db=20), **PERFECT),
+            "unknown",
+            ["memory"],
+        ),
+        (
+            circle_spec(forgetting=0.999),
+            scene_of(10, Emitter(angle=28, power_db=35), **PERFECT),
+            "helped",
+            [],
+        ),
+        (limited(line_spec()), scene_of(10, JAMMER, snapshots=2000), "no-better", []),
         (line_spec(), scene_of(20, JAMMER, angle=0), "unknown", ["look-angle"]),
         (
             line_spec(8),
@@ -163,6 +185,14 @@ def test_the_advised_memory_brings_the_evm_down_to_near_that_of_the_noise():
     assert "memory" not in advice_of(blind(longer, scene))
 
 
+def test_a_source_in_one_channel_is_not_sought_in_the_others():
+    spec = limited(line_spec(channels=8))
+    scenes = [scene_of(20 if n == 1 else None, JAMMER, seed=n) for n in range(8)]
+    codes = np.stack([each.codes(line_spec()) for each in scenes], axis=1).reshape(-1, 4)
+    (beam,) = verdict_of(spec, codes).beams
+    assert beam.outcome == "helped" and beam.lost_db < 1 and beam.source.fit > 0.98
+
+
 def test_only_the_beams_that_cancel_are_named():
     spec = beams_at([60, 20, -10])
     verdict = verdict_of(spec, scene_of(20, JAMMER, errors=ORDINARY_ERRORS).codes(spec))
@@ -184,3 +214,5 @@ def test_real_speech_is_cancelled_without_a_limit_and_kept_with_one():
     assert verdict_of(spec, paths).beams[0].lost_db < 1
     (beam,) = verdict_of(spec.problems[0], paths).beams
     assert beam.outcome == "cancelled" and beam.lost_db > 5
+    plain = spec.problems[0]
+    assert not run(plain.replace(**settings_in(beam.advice[0])), paths).warnings

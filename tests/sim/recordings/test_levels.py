@@ -66,6 +66,7 @@ def test_full_scale_overrides_the_factor_and_saturates():
         (changed(NOISE, np.s_[:, 1:], 0.1), "sensors 1, 2, 3"),
         (NOISE * [1, 1, 1, 1e-3], "dead sensor"),
         (changed(NOISE, np.s_[:, 3], NOISE[:, 1]), "sensor 3 has the same samples as sensor 1"),
+        (changed(NOISE, np.s_[:, 3], 0.9j * NOISE[:, 1]), "apart from a constant factor"),
         (to_codes(3000 * tone(0.05), 12), "clipping"),
         (np.clip(tone(0.1234).view(float), -0.9, 0.9).view(complex), "clipping"),
         (0 * NOISE, "every sample is zero"),

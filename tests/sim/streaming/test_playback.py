@@ -46,6 +46,13 @@ def test_both_recordings_get_one_scale_as_if_they_were_one(gains):
     assert np.abs(found.weights - lapack_weights(SPEC, taught)).max() < 0.01
 
 
+@pytest.mark.parametrize("unit", [2**-15, 65536])
+def test_files_in_different_units_keep_their_own_scales(unit):
+    expected = run(SPEC, SCENE, train=TRAINING).outputs
+    found = run(SPEC, SCENE.codes(SPEC), train=unit * TRAINING.codes(SPEC))
+    assert rms(found.outputs - expected) < 0.5 and not found.warnings
+
+
 @pytest.mark.parametrize("spec", [line_spec(2), limited(line_spec(2, input_bits=8), None)])
 def test_the_hardware_gives_the_same(spec):
     taught, main = (each.replace(snapshots=99, noise_lsb=0.5) for each in (TRAINING, SCENE))
