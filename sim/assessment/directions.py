@@ -1,14 +1,14 @@
 """Finds the sources in a recording: what `nullsteer scan` does."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Reals
-from nullsteer.common.notices import Notice
+from nullsteer.common.notices import notices
 from nullsteer.sim.beam_patterns import decibels, elevation_grid, is_line
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, as_recording
@@ -19,7 +19,8 @@ from .covariance import moments
 from .field import Field
 from .sky import Place
 
-_GOOD_FIT, _CLEAR_DB = 0.85, 8
+_GOOD_FIT = 0.85  # asked of the strongest source, and of any that is clear of the noise
+_CLEAR_DB, _WEAKER_DB = 8, 10
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,15 @@ class Scan:
     @property
     def fits(self) -> bool:
         """Whether the signals are like plane waves on the spec's array."""
-        return not self.signals or _all_fit(self.directions)
+        clear = [each for each in self.directions if each.power_db > _CLEAR_DB]
+        fits = [each.fit for each in (*self.directions[:1], *clear)]
+        return not self.signals or min(fits, default=0) >= _GOOD_FIT
+
+    @property
+    def unexplained(self) -> bool:
+        """Whether a narrowband recording has signals that the directions do not account for."""
+        explained = sum(1 + each.spread for each in self.directions)
+        return self._field.spec.channels == 1 and self.signals > explained
 
     def spectrum(self, angle: ArrayLike, elevation: ArrayLike = 0.0) -> Reals:
         """Return the Capon spectrum towards these directions, in dB above the noise."""
@@ -76,15 +85,9 @@ def scan_of(waves: Field) -> Scan:
             directions.append(Direction(*first, *levels, fit, spread, tuple(aliases)))
     directions.sort(key=lambda each: -each.power_db)
     signals = max(waves.signals, len(directions))
-    notes, warnings = _remarks(waves, directions, signals)
     noise_dbfs = float(decibels(noise / full_scale))
-    return Scan(tuple(directions), signals, noise_dbfs, waves.snapshots, notes, warnings, waves)
-
-
-def _all_fit(directions: Sequence[Direction]) -> bool:
-    """Judge by the strongest source, and by any other that is well above the noise."""
-    judged = [*directions[:1], *(each for each in directions if each.power_db > _CLEAR_DB)]
-    return bool(judged) and min(each.fit for each in judged) >= _GOOD_FIT
+    bare = Scan(tuple(directions), signals, noise_dbfs, waves.snapshots, (), (), waves)
+    return replace(bare, notes=tuple(_notes(spec, bare)), warnings=tuple(_warnings(waves, bare)))
 
 
 def _in_one_beam(spec: Spec, first: Place, second: Place) -> bool:
@@ -92,54 +95,58 @@ def _in_one_beam(spec: Spec, first: Place, second: Place) -> bool:
     return bool(np.mean(np.abs(overlaps / spec.sensors) ** 2) > 0.5)
 
 
-def _remarks(
-    waves: Field, directions: list[Direction], signals: int
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    spec, notes, warnings = waves.spec, [], []
+def _notes(spec: Spec, found: Scan) -> Iterator[str]:
+    directions = found.directions
     if directions and is_line(spec):
-        notes.append("a line cannot tell front from back, or elevation from angle.")
+        yield "a line cannot tell front from back, or elevation from angle."
     elif directions and elevation_grid(spec)[0] == 0:
-        notes.append("a flat array cannot tell up from down, and is vague about low elevations.")
+        yield "a flat array cannot tell up from down, and is vague about low elevations."
     pairs = itertools.combinations(directions, 2)
     if any(_in_one_beam(spec, first.place, second.place) for first, second in pairs):
-        notes.append(
-            "directions within one beamwidth may be a single source that moves or is wideband."
-        )
+        yield "directions within one beamwidth may be a single source that moves or is wideband."
     if spread := [f"{each.angle:.1f}" for each in directions if each.spread]:
-        notes.append(
+        yield (
             f"the signal from {' and '.join(spread)} degrees is spread out. It moves, is wideband "
             "or has echoes, or it is two sources that are too close to separate."
         )
-    if signals >= spec.sensors - 1:
-        notes.append(
+    if found.signals >= spec.sensors - 1:
+        yield (
             f"{spec.sensors} sensors resolve at most {spec.sensors - 1} signal(s), so there may be "
             "more, and the noise may be lower."
         )
+    if found.unexplained:
+        yield (
+            "some signals match no new direction. Echoes, a source that moves, receivers that "
+            "differ across the band, or unequal noise can cause that."
+        )
+
+
+def _warnings(waves: Field, found: Scan) -> list[str]:
+    spec, directions, messages = waves.spec, found.directions, {}
     if any(each.aliases for each in directions):
-        message = (
+        messages["ambiguous"] = (
             "some directions are ambiguous: their aliases give the array the same signals. Sensors "
             "that are at most half a wavelength apart, and not in a line, avoid that."
         )
-        warnings.append(Notice(message, "ambiguous"))
+    crowded = found.unexplained or (spec.channels == 1 and found.signals >= spec.sensors - 1)
     if waves.degenerate:
-        message = (
+        messages["no-noise"] = (
             "the noise level cannot be measured, so the sources and powers may be wrong. A sensor "
             "is dead or repeats another, or the data have no noise. Check the sensors."
         )
-        warnings.append(Notice(message, "no-noise"))
-    elif signals and not _all_fit(directions):
-        message = (
+    elif not found.fits:
+        messages["poor-fit"] = (
             "the signals do not fit plane waves well, so the directions and powers are uncertain. "
             "Echoes do that, and so do wrong positions, a wrong order of sensors, and receivers "
             "that differ in phase. Check those, or use `nullsteer calibrate`."
         )
-        warnings.append(Notice(message, "poor-fit"))
-    elif signals > len(directions) + len(spread) and spec.channels == 1:
-        notes.append(
-            "some signals match no new direction. Echoes, a source that moves, receivers that "
-            "differ across the band, or unequal noise can cause that."
+    elif crowded and directions[-1].power_db < directions[0].power_db - _WEAKER_DB:
+        messages["crowded"] = (
+            "there are too many signals to confirm the weaker directions. They may be what "
+            "receivers that differ across the band make of a strong source. A narrower band or "
+            "more sensors would tell."
         )
-    return tuple(notes), tuple(warnings)
+    return notices(messages)
 
 
 def scan(spec: Spec, data: Source | Recording, *, progress: bool = False) -> Scan:

@@ -22,6 +22,7 @@ _IN_BEAM = (6, 180), (25, 8), (55, 3)
 _MAIN_LOBE = 45  # between the vectors: the limit for a source that an echo may have displaced
 # A measured row stands for a source if its misfit is below this, for each dimension of noise.
 _ROW_MISFIT = 0.02
+_RESIDUE = 10**-2.5  # receivers that differ can turn this share of a jammer into a false source
 _UNEVEN = 0.7  # a row with this share of its power on one sensor is not a steering vector
 
 
@@ -60,6 +61,7 @@ class Candidates:
             if power.any() and not (scene and _is_jammer(field.spec, scene, each))
         ]
         self._some_unplaced = scan.signals > len(scan.directions) and field.spec.channels == 1
+        self._least_power = _RESIDUE * field.eigen.values[:, 0].sum() * scan.unexplained
         self._may_be_wanted = not scene or bool(scene.sources)
 
     def in_beam(self, beam: int) -> Wanted | None:
@@ -68,7 +70,8 @@ class Candidates:
             self._along(row) if constraint.angle is None else self._towards(constraint, row)
             for constraint, row in looks(self._field.spec, beam) * self._may_be_wanted
         ]
-        return max(filter(None, found), key=lambda each: each.power.sum(), default=None)
+        strong = (each for each in found if each and each.power.sum() > self._least_power)
+        return max(strong, key=lambda each: each.power.sum(), default=None)
 
     def _towards(self, constraint: Constraint, row: Complex) -> Wanted | None:
         assert constraint.angle is not None

@@ -79,6 +79,7 @@ def test_receivers_that_differ_add_signals_but_no_directions():
     found = scanned(line_spec(8), at(-35, 40), at(20, 10), errors=errors)
     assert [each.angle for each in found.directions] == pytest.approx([-35, 20], abs=1)
     assert any("match no new direction" in note for note in found.notes)
+    assert codes_of(found) == ["crowded"]
 
 
 def test_grating_lobes_are_reported():

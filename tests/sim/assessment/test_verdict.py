@@ -89,6 +89,14 @@ def test_removing_only_jammers_is_not(sensors, scene):
     assert not run(line_spec(sensors), scene.codes(line_spec(sensors)), "exact").warnings
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_what_unequal_receivers_leave_of_a_jammer_is_not_taken_for_the_source(seed):
+    jammers = Emitter(angle=-8, power_db=46), Emitter(angle=53, power_db=40)
+    errors = ArrayErrors(delay=0.05, phase=3, seed=seed)
+    scene = scene_of(-12, *jammers, errors=errors, noise_lsb=2, snapshots=3000)
+    assert blind(line_spec(8), scene).outcome != "cancelled"
+
+
 def test_a_scene_knows_that_a_source_just_beside_the_look_is_a_jammer():
     scene = scene_of(-10, Emitter(angle=24, power_db=30), **PERFECT)
     assert blind(line_spec(), scene).outcome == "cancelled"
