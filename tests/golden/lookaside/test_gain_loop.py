@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from real_arrays import JAMMER, circle_spec, limited, scene_of
 
-from lookaside_checks import beams_at, period_of
+from lookaside_checks import beams_at, period_of, zgglse_weights
 from nullsteer.golden import Exact, Model
 from nullsteer.sim import ArrayErrors, Emitter, sinr
 from nullsteer.sim.assessment.verdict import noise_gains_db
@@ -58,6 +58,21 @@ def test_it_settles_under_the_limit_at_any_level_with_the_weights_of_its_loading
         )
         assert rms(model.weights() - expected) < 0.15 * rms(expected)
     assert levels[0] == pytest.approx(levels[1], rel=0.03)
+
+
+@pytest.mark.parametrize("waveform", ["gaussian", "tone"])
+def test_every_set_of_weights_is_lapacks_for_the_loading_that_it_reports(waveform):
+    spec = limited(line_spec(), **MEMORY)
+    period, model = period_of(spec), Model(spec)
+    source = Emitter(angle=22, power_db=20, waveform=waveform, frequency=0.1)
+    jammer = Emitter(angle=-35, power_db=35, waveform=waveform, frequency=-0.23)
+    codes = scene_of(None, jammer, sources=[source], snapshots=12 * period).codes(spec)
+    codes[5 * period : 7 * period + 100] = 0
+    model.process(codes[: 2 * period])
+    for start in range(2 * period, len(codes), period):
+        model.process(codes[start : start + period])
+        expected = zgglse_weights(spec, codes, start, least_loading=model.loading()[0, 0])
+        assert np.abs(model.weights()[0] - expected).max() < 1e-3
 
 
 def test_each_beam_and_channel_has_its_own_loading():
