@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Flags, Reals
+from nullsteer.common.arrays import Flags, Reals, deinterleaved
 from nullsteer.golden.inputs import beat_flags
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.tables import BeamTable, built_in_tables
@@ -153,9 +153,7 @@ class LookasideStream(ABC):
     def _filtered(self, rows: NDArray[Any], ages: range, weights: NDArray[Any]) -> NDArray[Any]:
         """Multiply each row by the weights of its channel, which are channels x beams x columns."""
         channels = self.spec.channels
+        frames = deinterleaved(rows.astype(weights.dtype, copy=False), ages.start, channels)
+        outputs = (frames.transpose(0, 2, 1) @ weights.transpose(0, 2, 1)).transpose(1, 0, 2)
         before = ages.start % channels
-        if channels > 1:
-            rows = np.pad(rows, [(before, -(before + len(ages)) % channels), (0, 0)])
-        frames = rows.astype(weights.dtype, copy=False).reshape(-1, channels, rows.shape[1])
-        outputs = (frames.transpose(1, 0, 2) @ weights.transpose(0, 2, 1)).transpose(1, 0, 2)
-        return outputs.reshape(len(rows), -1)[before : before + len(ages)]
+        return outputs.reshape(-1, weights.shape[1])[before : before + len(ages)]

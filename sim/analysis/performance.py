@@ -12,10 +12,7 @@ from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory, sinr_history
 from nullsteer.sim.streaming.playback import Playback
-from nullsteer.sim.streaming.run_warnings import (
-    RaisedFlags,
-    weight_warnings,
-)
+from nullsteer.sim.streaming.run_warnings import RaisedFlags, weight_warnings
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.timetable import training_interval
 

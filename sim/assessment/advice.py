@@ -22,6 +22,7 @@ _SAFE_LIMIT_DB = 1.0
 _LEAST_OFFSET = 0.5  # degrees
 _CALIBRATED_FIT = 0.999
 _LEAST_EVM = 0.03
+_UNADAPTED_DB = 0.01  # weights with less noise gain than this are still the quiescent ones
 _LISTED = 4
 _SETTLINGS = 4  # a recording should be this many times as long as the wait for the first weights
 
@@ -80,7 +81,7 @@ def _limit(effect: Effect, recording: Recording) -> Iterator[Notice]:
         )
     elif spec.max_noise_gain_db > limit:
         yield Notice(f"Lower the limit on the noise gain: set {setting}.", "limit")
-    elif len(recording) < _SETTLINGS * settling_snapshots(spec) * spec.channels:
+    elif len(recording) < _rows_to_adapt(spec):
         yield Notice(
             "Give a longer recording. The limit on the noise gain needs a few weight periods to "
             "take effect, and the first adapted weights can exceed it.",
@@ -88,13 +89,17 @@ def _limit(effect: Effect, recording: Recording) -> Iterator[Notice]:
         )
 
 
+def _rows_to_adapt(spec: Spec) -> int:
+    return _SETTLINGS * settling_snapshots(spec) * spec.channels
+
+
 def _pace(spec: Spec, recording: Recording) -> str:
-    """At one snapshot per clock cycle, a solver can take longer than a slow stream lasts."""
+    """Return a sentence on what a look-aside core needs to adapt within the recording, or none."""
     for cycles in (spec.cycles_per_snapshot, 4, 16, 64, 256, 1024):
         changes = {"cycles_per_snapshot": cycles, "error_bar": False, "precision": Precision()}
         with contextlib.suppress(InputError):
             limited = spec.replace(architecture="lookaside", max_noise_gain_db=1, **changes)
-            if _SETTLINGS * settling_snapshots(limited) * spec.channels < len(recording):
+            if _rows_to_adapt(limited) < len(recording):
                 return (
                     f" To adapt within this recording, it needs cycles_per_snapshot = {cycles}."
                 ) * (cycles != spec.cycles_per_snapshot)
@@ -103,8 +108,7 @@ def _pace(spec: Spec, recording: Recording) -> str:
 
 def _loaded_weights(effect: Effect, loading: float) -> Complex:
     """Return the conjugated weights that are optimal for the whole recording, with loading."""
-    spec, eigen = effect.spec, effect.field.eigen
-    rows = spec.problems[effect.beam % len(spec.problems)].matrices()[0]
+    eigen, rows = effect.field.eigen, effect.problem.matrices()[0]
     roots = np.sqrt(eigen.values + loading**2)[..., None]
     whitener = eigen.vectors.conj().swapaxes(1, 2) / roots
     whitened = (whitener @ rows.swapaxes(1, 2)).conj().swapaxes(1, 2)
@@ -142,7 +146,7 @@ def _aim(effect: Effect) -> Iterator[Notice]:
             f"misses it by {offset:.1f} degrees.",
             "look-angle",
         )
-    if not source or source.fit < _CALIBRATED_FIT or len(effect.field.counts) > 1:
+    if not source or source.fit < _CALIBRATED_FIT or effect.spec.channels > 1:
         yield _calibration("The array's response to the source is not the one in the spec.")
 
 
@@ -171,9 +175,10 @@ def _nothing_in_beam(effect: Effect, scan: Scan) -> Iterator[Notice]:
 
 def _held_back(effect: Effect) -> Iterator[Notice]:
     """A jammer near the beam can be nulled only with a large noise gain."""
+    limit = effect.spec.max_noise_gain_db
+    if effect.noise_gain_db < (limit / 2 if limit else _UNADAPTED_DB):
+        return
     unlimited = effect.power_of(_loaded_weights(effect, 0))
-    if effect.noise_gain_db < (effect.spec.max_noise_gain_db or 0.02) / 2:
-        return  # it has not adapted
     if effect.output_power > 2 * (effect.wanted_power + unlimited) + 2 * effect.jitter_power:
         yield Notice(
             f"{'Raise max_noise_gain_db' if effect.spec.limits_gain else 'Lower loading'}, if the "
@@ -185,13 +190,14 @@ def _held_back(effect: Effect) -> Iterator[Notice]:
 def _memory(effect: Effect) -> Iterator[Notice]:
     """A strong signal in the training data makes the weights jitter, which distorts it."""
     spec = effect.spec
-    free = spec.sensors - len(spec.constraint_sets[effect.beam % len(spec.constraint_sets)])
+    free = spec.sensors - len(effect.problem.constraints)
     expected = free * (1 - spec.forgetting) / 2
     distortion = min(expected, effect.jitter_power / effect.wanted_power)
     floor = effect.noise_power / effect.wanted_power
-    if distortion > max(floor, _LEAST_EVM**2):
-        enough = 2 * expected / distortion * max(floor, _LEAST_EVM**2) / free
-        bits = math.ceil(-math.log2(enough / 2))
+    goal = max(floor, _LEAST_EVM**2)
+    if distortion > goal:
+        # Distortion is inversely proportional to the memory. This brings it to half of the goal.
+        bits = math.ceil(math.log2(2 * distortion / goal / (1 - spec.forgetting)))
         yield Notice(
             f"Use a longer memory: set forgetting = {1 - 2**-bits!r} (1 - 2^-{bits}) if the "
             "jammers move slowly, or adapt on interference alone with --train. The wanted signal "

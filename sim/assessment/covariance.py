@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nullsteer.common.arrays import Complex, Reals
+from nullsteer.common.arrays import Complex, Reals, deinterleaved
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
@@ -19,14 +19,6 @@ _BISECTIONS = 24
 def fewest_snapshots(spec: Spec) -> int:
     """Return the snapshots of each channel that it takes to tell a source from noise."""
     return 2 * spec.sensors
-
-
-def by_channel(rows: NDArray, first: int, channels: int) -> NDArray:
-    """Return rows that start at row `first` as channels x columns x frames, filled with zeros."""
-    if channels > 1:
-        before = first % channels
-        rows = np.pad(rows, [(before, -(before + len(rows)) % channels), (0, 0)])
-    return rows.reshape(-1, channels, rows.shape[1]).transpose(1, 2, 0)
 
 
 def outer_sum(frames: Complex) -> Complex:
@@ -44,7 +36,7 @@ def moments(recording: Recording, spec: Spec, progress: bool) -> tuple[Complex, 
     products = np.zeros((channels, spec.sensors, spec.sensors), complex)
     sums = np.zeros((channels, spec.sensors), complex)
     for chunk in recording.chunks(channels * max(1, 2**16 // channels), progress):
-        frames = by_channel(chunk[: len(chunk) - len(chunk) % channels], 0, channels)
+        frames = deinterleaved(chunk[: len(chunk) - len(chunk) % channels], 0, channels)
         products += outer_sum(frames)
         sums += frames.sum(axis=2)
     if not products.any():

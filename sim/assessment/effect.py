@@ -8,11 +8,10 @@ import numpy as np
 
 from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.beam_patterns import decibels
-from nullsteer.spec.lookaside.formats import quiescent_weights
 
 from .field import Field
 from .tally import Tally
-from .wanted import Wanted
+from .wanted import Wanted, problem_of
 
 _LOST_DB = 3.0  # an output this far below the wanted source's own power has cancelled it
 _FADED_DB, _COSTLY_DB = 1.0, 4.0  # so has one that both lowers its gain and amplifies the noise
@@ -25,9 +24,12 @@ class Effect:
     Weights here are conjugated, so that a wave's gain is an inner product.
     """
 
-    def __init__(self, field: Field, tally: Tally, beam: int, wanted: Wanted | None) -> None:
+    def __init__(
+        self, field: Field, tally: Tally, beam: int, quiescent: Complex, wanted: Wanted | None
+    ) -> None:
         self.spec, self.field, self.beam, self.wanted = tally.spec, field, beam, wanted
-        self.quiescent = quiescent_weights(self.spec)[:, beam].conj()
+        self.problem = problem_of(self.spec, beam)
+        self.quiescent = quiescent.conj()
         self._weights = field.eigen.solve(tally.correlation(beam))
         self._outputs = tally.output_power(beam)
         self.sensor_power = float(

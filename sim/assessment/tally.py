@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from nullsteer.common.arrays import Complex, Reals
+from nullsteer.common.arrays import Complex, Reals, deinterleaved
 from nullsteer.spec import Spec
 
-from .covariance import by_channel, outer_sum
+from .covariance import outer_sum
 
 
 class Tally:
@@ -22,7 +22,8 @@ class Tally:
         channels = self.spec.channels
         start = max(0, self.skipped * channels - self._rows)
         if start < len(codes):
-            x, y = (by_channel(v[start:], self._rows + start, channels) for v in (codes, outputs))
+            first = self._rows + start
+            x, y = (deinterleaved(each[start:], first, channels) for each in (codes, outputs))
             self._inputs += outer_sum(x)
             self._crossed += x @ y.conj().swapaxes(1, 2)
             self._outputs += np.vecdot(y, y).real

@@ -124,7 +124,8 @@ def judge(tally: Tally, recording: Recording, adapting: bool) -> Verdict | None:
     field = Field(spec, tally.covariance, tally.snapshots)
     scan = scan_of(field)
     candidates = Candidates(field, scan, recording.scene)
-    effects = (Effect(field, tally, n, candidates.in_beam(n)) for n in range(spec.beams))
+    quiescent = quiescent_weights(spec).swapaxes(0, 1)
+    effects = (Effect(field, tally, n, w, candidates.in_beam(n)) for n, w in enumerate(quiescent))
     beams = tuple(_judged(e, tuple(advice(e, scan, recording, adapting))) for e in effects)
     return Verdict(spec, beams, scan, tally.skipped, _warnings(spec, beams))
 

@@ -36,16 +36,21 @@ class Wanted:
     offset: float = 0.0  # in degrees, from the constraint's direction
 
 
+def problem_of(spec: Spec, beam: int) -> Spec:
+    """Return the inline spec that has a beam's constraints."""
+    return spec.problems[beam if len(spec.problems) > 1 else 0]
+
+
 def looks(spec: Spec, beam: int) -> list[tuple[Constraint, Complex]]:
     """Return the constraints that pass a wave into a beam, each with its unit row by channel."""
-    own = len(spec.problems) > 1
-    problem = spec.problems[beam * own]
+    problem = problem_of(spec, beam)
+    column = beam if problem.beams > 1 else 0
     rows, gains = problem.matrices()
     rows = rows / np.linalg.norm(rows, axis=2, keepdims=True)
     return [
         (constraint, rows[:, index])
         for index, constraint in enumerate(problem.constraints)
-        if gains[:, index, beam * (not own)].any() and np.abs(rows[:, index]).max() ** 2 < _UNEVEN
+        if gains[:, index, column].any() and np.abs(rows[:, index]).max() ** 2 < _UNEVEN
     ]
 
 
@@ -66,9 +71,11 @@ class Candidates:
 
     def in_beam(self, beam: int) -> Wanted | None:
         """Return the strongest of the sources that the beam's constraints are aimed at."""
+        if not self._may_be_wanted:
+            return None
         found = [
             self._along(row) if constraint.angle is None else self._towards(constraint, row)
-            for constraint, row in looks(self._field.spec, beam) * self._may_be_wanted
+            for constraint, row in looks(self._field.spec, beam)
         ]
         strong = (each for each in found if each and each.power.sum() > self._least_power)
         return max(strong, key=lambda each: each.power.sum(), default=None)

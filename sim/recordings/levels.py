@@ -15,6 +15,7 @@ from .samples import Samples
 
 DEAD_SHARE = 1e-4  # of the median sensor's power
 _SAME_LEVEL = 1e-6  # of the peak
+_COPIED, _DISTINCT = 1e-12, 1e-6  # the share of one sensor's power that another does not explain
 _SANE = 1e100  # beyond this, or its reciprocal, squares leave double precision
 
 
@@ -141,10 +142,10 @@ class Levels:
             return None
         columns = block[:, live] / np.linalg.norm(block[:, live], axis=0)
         unshared = 1 - np.abs(columns.conj().T @ columns) ** 2
-        for first, second in live[np.argwhere(np.triu(unshared < _SAME_LEVEL**2, 1))]:
+        for first, second in live[np.argwhere(np.triu(unshared < _COPIED, 1))]:
             equal = np.array_equal(block[:, first], block[:, second])
             # One plane wave with no noise makes every sensor a multiple of every other.
-            if equal or unshared.max() > _SAME_LEVEL:
+            if equal or unshared.max() > _DISTINCT:
                 return (
                     f"identical sensors: sensor {second} has the same samples as sensor {first}"
                     f"{', apart from a constant factor' * (not equal)}. The weights can then "

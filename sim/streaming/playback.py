@@ -54,11 +54,9 @@ class Playback:
                     "Give a longer recording."
                 )
             if spec.lookaside:
-                period, solutions = (
-                    timetable_of(spec).weight_period,
-                    _LOOP_PERIODS * spec.limits_gain,
-                )
-                self._waiting_rows = -self._trained_rows % period + (2 + solutions) * period
+                period = timetable_of(spec).weight_period
+                periods = 2 + (_LOOP_PERIODS if spec.limits_gain else 0)
+                self._waiting_rows = -self._trained_rows % period + periods * period
 
     def __len__(self) -> int:
         return self._trained_rows + self._waiting_rows + len(self.recording)
@@ -98,7 +96,8 @@ class Playback:
 
     def warnings(self, fixed_point: bool = True) -> list[str]:
         trained = self._trained_rows // self.spec.channels
-        found = run_length_warnings(self.spec, trained or self._flags.longest_run()) * fixed_point
+        longest = trained or self._flags.longest_run()
+        found = run_length_warnings(self.spec, longest) if fixed_point else []
         if trained:
             return found + training_warnings(self.spec, trained)
         return found + settling_warnings(self.spec, self._flags.longest_run(with_frozen=True))
