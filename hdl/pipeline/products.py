@@ -1,4 +1,4 @@
-"""Multiplication: in a DSP block, as a tree of shifts and adds, or bit by bit in a serial core."""
+"""Multiplication: in a DSP block, as a tree or a chain of adders, or a bit in each clock cycle."""
 
 import operator
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Value, signed
 
+from .recoding import shared_digits, signed_digits
 from .timed import Operand, Timed, resized
 
 
@@ -24,7 +25,6 @@ def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64, name: str = ""
         whole = p.reg(whole, f"{name}_unrounded" if drop else name) if ticks else whole
         return p.reg(whole.rounded(drop), name) if drop else whole
     if isinstance(b, int):
-        terms = [_Term(a, shift, negative) for shift, negative in _signed_digits(b)]
         bits = len(a) + b.bit_length() + 1
     else:
         bits = len(a) + len(b) + (not (a.value.shape().signed and b.value.shape().signed))
@@ -33,18 +33,23 @@ def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64, name: str = ""
         p.longest_iteration = max(p.longest_iteration, steps)
         if p.timing.serial:
             return p.reg(_serial(a, b, steps, name).rounded(drop).fit(signed(bits - drop)), name)
+    if isinstance(b, Timed) and _radix4_digits(b) < ticks:
+        return _chain(a, b, drop, name).fit(signed(bits)) >> drop
     if isinstance(b, Timed):
-        top = len(b) - 1 if b.value.shape().signed else None
-        stage = max(a.stage, b.stage)
-        a, b = a.at(stage), b.at(stage)
-        partials = [p.select(b[bit], a, 0).called(f"{name}_part{bit}") for bit in range(len(b))]
-        terms = [_Term(partial, bit, bit == top) for bit, partial in enumerate(partials)]
-    if not terms:
+        terms = _partial_products(a, b, name)
+    elif b:
+        terms, ticks = _shifted_multiples(a, b, drop > 0, ticks)
+    else:
         return a.map(lambda _: Const(0, signed(1))).called(name)
     if drop:
         terms.append(_Term(1, drop - 1, False))
     total = _sum(sorted(terms, key=lambda term: term.shift), ticks, name).called(name)
     return total.fit(signed(bits)) >> drop
+
+
+def tree_levels(b: Operand) -> int:
+    """Return the levels of adders in the quickest rounded product with `b`, without DSP blocks."""
+    return (len(b) if isinstance(b, Timed) else len(signed_digits(b))).bit_length()
 
 
 def complex_product(a: list[Timed], b: list[Timed], part: int, conjugate: bool = False) -> Timed:
@@ -83,35 +88,53 @@ def wide_product(a: Timed, b: Timed, limb_bits: int, name: str) -> Timed:
     return total.fit(signed(len(a) + len(b))).called(name)
 
 
-def _signed_digits(constant: int) -> list[tuple[int, bool]]:
-    """Return the fewest powers of two, each added or subtracted, that make up a constant."""
-    digits, shift = [], 0
-    while constant:
-        if constant & 1:
-            digit = 2 - (constant & 3)
-            digits.append((shift, digit < 0))
-            constant -= digit
-        constant >>= 1
-        shift += 1
-    return digits
+def _shifted_multiples(
+    a: Timed, constant: int, rounded: bool, ticks: int
+) -> tuple[list[_Term], int]:
+    """Return the terms of a product with a constant, and the ticks that are left to add them."""
+    digits, multiples = shared_digits(constant, rounded), {1: _Term(a, 0, False)}
+    for size in sorted({abs(digit.multiple) for digit in digits} - {1}):
+        pair = (_Term(a, shift, one < 0) for one, shift in signed_digits(size))
+        multiples[size] = _add(*pair, ticks > 0, f"{a.name}_times{size}")
+    terms = []
+    for multiple, shift in digits:
+        value, _, negative = multiples[abs(multiple)]
+        terms.append(_Term(value, shift, negative != (multiple < 0)))
+    return terms, ticks - (len(multiples) > 1)
+
+
+def _partial_products(a: Timed, b: Timed, name: str) -> list[_Term]:
+    top = len(b) - 1 if b.value.shape().signed else None
+    stage = max(a.stage, b.stage)
+    a, b = a.at(stage), b.at(stage)
+    return [
+        _Term(a.pipeline.select(b[bit], a, 0).called(f"{name}_part{bit}"), bit, bit == top)
+        for bit in range(len(b))
+    ]
 
 
 def _sum(terms: Sequence[_Term], ticks: int, name: str) -> Timed:
     while len(terms) > 1:
-        pairs = [_add(terms[n - 1], terms[n], ticks > 0, name) for n in range(1, len(terms), 2)]
+        pairs = []
+        for n in range(1, len(terms), 2):
+            low, high = terms[n - 1 : n + 1]
+            # Negating a sum takes an inverter for every bit, and so does taking a constant from it.
+            positive = n == 1 or any(isinstance(term.value, int) for term in terms[n : n + 2])
+            pairs.append(_add(low, high, ticks > 0, f"{name}_part{low.shift}", positive))
         terms, ticks = pairs + list(terms[2 * len(pairs) :]), ticks - 1
     value, shift, negative = terms[0]
     assert isinstance(value, Timed)
     return (-value if negative else value) << shift
 
 
-def _add(low: _Term, high: _Term, registered: bool, name: str) -> _Term:
+def _add(low: _Term, high: _Term, registered: bool, name: str, positive: bool = False) -> _Term:
+    """The sum takes the lower term's sign, as that is cheapest, unless it should be `positive`."""
     p = next(term.value.pipeline for term in (low, high) if isinstance(term.value, Timed))
-    gap = high.shift - low.shift
+    gap, reverses = high.shift - low.shift, positive and low.negative and not high.negative
 
     def combine(below: Value | int, above: Value | int) -> Value:
         below, above = Value.cast(below), Value.cast(above)
-        if low.negative and not high.negative:
+        if reverses:
             return above.shift_left(gap) - below
         # The bits below the higher term pass straight through, and need no adder.
         passed = resized(below, signed(max(gap + 1, len(below) + 1)))[:gap]
@@ -119,9 +142,36 @@ def _add(low: _Term, high: _Term, registered: bool, name: str) -> _Term:
         upper = upper + above if low.negative == high.negative else upper - above
         return Cat(passed, upper).as_signed() if upper.shape().signed else Cat(passed, upper)
 
-    total = p.apply(combine, low.value, high.value).called(f"{name}_part{low.shift}")
-    negative = low.negative and high.negative
-    return _Term(p.reg(total) if registered else total, low.shift, negative)
+    total = p.apply(combine, low.value, high.value).called(name)
+    return _Term(p.reg(total) if registered else total, low.shift, low.negative and not reverses)
+
+
+def _radix4_digits(b: Timed) -> int:
+    return (len(b) + (not b.value.shape().signed)) // 2 + 1
+
+
+def _chain(a: Timed, b: Timed, drop: int, name: str) -> Timed:
+    """Return a * b, plus half of what is dropped. Each tick adds -2, -1, 0 or 1 times a.
+
+    That takes half the adders of a tree, and each multiple fits in the LUTs of its adder.
+    """
+    p, count = a.pipeline, _radix4_digits(b)
+    a, twos = a.fit(signed(len(a) + (not a.value.shape().signed))), int("10" * count, 2)
+    digits = p.reg((b + twos)[: 2 * count], f"{b.name}_digits")  # each pair of bits, less 2
+
+    def step(high: Value | int, whole: Value, digit: Value) -> Value:
+        multiple = Mux(digit[0], whole, Mux(digit[1], 0, whole.shift_left(1)))
+        start = Const(high, signed(drop + 1)) if isinstance(high, int) else high
+        return add_or_subtract(start, multiple, ~digit[1])
+
+    high: Operand = (1 << drop) >> 1
+    settled = []
+    for index in range(count):
+        digit = digits[2 * index : 2 * index + 2].called(f"{b.name}_digit{index}")
+        total = p.reg(p.apply(step, high, a, digit), f"{name}_high")
+        settled.append(total[:2].called(f"{name}_digit{index}"))
+        high = total >> 2
+    return p.apply(lambda top, *low: Cat(low, top).as_signed(), high, *settled).called(name)
 
 
 def _serial(a: Timed, b: Operand, steps: int, name: str) -> Timed:

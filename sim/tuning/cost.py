@@ -45,7 +45,7 @@ class CostModel:
 
     def _product_luts(self, a: int, b: int, blocks: int) -> int:
         if not blocks:
-            return (a + b) * (1 if self._timing.serial else min(a, b))
+            return a + b if self._timing.serial else (a + 2) * (b // 2 + 1)  # a radix-4 chain
         overhangs = max(a, b) > self._family.dsp_bits[0] or min(a, b) > self._family.dsp_bits[1]
         return (a + b) * max(blocks - 1, 2 * overhangs)
 
