@@ -2,7 +2,8 @@
 
 Each cell input is a register fed by a multiplexer. A value that must wait goes into a delay line: a
 shift register that advances only in the slots that feed it, so that it is no longer than the number
-of values in flight. A long delay line is a circular buffer in RAM.
+of values in flight. A long delay line is a circular buffer in RAM, and so is one from which an
+input would read many taps.
 """
 
 import operator
@@ -22,18 +23,19 @@ from nullsteer.hdl.pipeline.timed import Names, pick
 # The first select bit of a larger tree has too many loads for one clock cycle, so it is one-hot.
 _MOST_TREE_CHOICES = 8
 _MOST_FAST_SLOTS = 256  # a longer table may go in block RAM, whose output is slow
+_FEWEST_TAP_BITS_IN_RAM = 80  # below this, a read port and its address are larger than the taps
 
 
 class Slots:
     """The tick and slot counters, and values that depend on the slot alone."""
 
     def __init__(self, m: Module, ticks: int, clocks_per_tick: int) -> None:
-        self._m, self.ticks = m, ticks
+        self._m, self.ticks, self.serial = m, ticks, clocks_per_tick > 1
         self._tables: dict[tuple[int, ...], Value] = {}
         self._long: list[tuple[Signal, tuple[int, ...]]] = []
         self.clock_in_tick = Signal(range(clocks_per_tick), name="clock_in_tick")
         self.tick: Value = Const(1)
-        if clocks_per_tick > 1:
+        if self.serial:
             self.tick = Signal(name="tick")
             m.d.sync += self.tick.eq(self.clock_in_tick == clocks_per_tick - 2)
             m.d.sync += self.clock_in_tick.eq(Mux(self.tick, 0, self.clock_in_tick + 1))
@@ -58,7 +60,7 @@ class Slots:
         signed = min(words) < 0  # a one-hot select can be too wide for a `range`
         shape = Shape(max(bits_for(each, signed) for each in (min(words), max(words))), signed)
         register, following = Signal(shape, name=name, init=words[0]), words[1:] + words[:1]
-        if not isinstance(self.tick, Const):
+        if self.serial:
             value = memories.look_up(self._m, f"{name}_rom", shape, following, self._slot)
             load(self._m, register, value, self.tick)
         elif self.ticks <= _MOST_FAST_SLOTS:
@@ -155,7 +157,7 @@ class Router:
 
     def _chosen(self, port: _Input, values: list[Value], chosen: Mapping[int, int]) -> Value:
         name = f"{port.register.name}_select"
-        if len(values) <= _MOST_TREE_CHOICES or not isinstance(self._slots.tick, Const):
+        if len(values) <= _MOST_TREE_CHOICES or self._slots.serial:
             return pick(values, self._slots.table(name, chosen))
         select = self._slots.table(name, {time: 1 << n for time, n in chosen.items()})
         return reduce(operator.or_, (Mux(select[n], value, 0) for n, value in enumerate(values)))
@@ -173,6 +175,13 @@ class Router:
         later = sum((slot - offered - 1) % self._slots.ticks < rest for slot in line.slots)
         return rounds * len(line.slots) + later
 
+    def _needs_many_taps(self, line: _Line, transfers: list[Transfer]) -> bool:
+        """Whether a RAM's read port is smaller than a multiplexer over the taps."""
+        waits = (each for each in transfers if each.taken - each.offered > 1)
+        taps = {self._written_since(line, each.offered, each.taken) for each in waits}
+        bits = len(taps) * len(line.value)
+        return len(taps) > 2 and bits >= _FEWEST_TAP_BITS_IN_RAM and not self._slots.serial
+
     def _build_line(self, line: _Line) -> None:
         m, name, shape = self._m, line.name, line.value.shape()
         advance = self._slots.only_in(f"{name}_advance", line.slots)
@@ -181,18 +190,19 @@ class Router:
             for _, transfers in line.readers
             for each in transfers
         )
-        in_ram = memories.worth_a_ring(depth // len(line.readers), shape.width)
-        if in_ram:
+        deep = memories.worth_a_ring(depth // len(line.readers), shape.width)
+        in_ram = [deep or self._needs_many_taps(line, transfers) for _, transfers in line.readers]
+        if any(in_ram):
             head = Signal(depth.bit_length(), name=f"{name}_ring_head")
             load(m, head, head + 1, advance)
             ring = memories.read_write(
                 m, f"{name}_ring", shape, 1 << len(head), head, line.value, advance
             )
         taps = [line.value]
-        for port, transfers in line.readers:
+        for (port, transfers), reads_ram in zip(line.readers, in_ram, strict=True):
             by_tap, from_ram = defaultdict(list), {}
             for _, offered, taken in transfers:
-                if in_ram and taken - offered > 1:  # the read takes a tick
+                if reads_ram and taken - offered > 1:  # the read takes a tick
                     from_ram[taken - 1] = 1 + self._written_since(line, offered, taken - 1)
                 else:
                     by_tap[1 + self._written_since(line, offered, taken)].append(taken)
