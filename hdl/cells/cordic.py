@@ -10,7 +10,7 @@ same phase rotations as u, so a last rotation can undo them. Real samples need n
 
 from amaranth import Cat, Const, Mux, Value, signed
 
-from nullsteer.hdl.pipeline.products import add_or_subtract, product
+from nullsteer.hdl.pipeline.products import add_or_subtract, product, tree_levels
 from nullsteer.hdl.pipeline.timed import Timed
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells.cordic import CordicFormats
@@ -103,7 +103,10 @@ def givens_cell(p: CellPipeline) -> None:
     ticks = cells.fewest_ticks if p.timing.tight else cells.stages
     r, z = _rotate(p, r, z.at(1).fit(shape), finds, directions, ticks)
 
-    kept = product(r, p.forgetting("state_gain", r.stage), cells.gain_bits, name="new_r")
+    gain = p.forgetting("state_gain", r.stage)
+    # The state itself can be the last adder's register, unless a limiter lies between them.
+    levels = tree_levels(gain) - (p.timing.tight and not p.formats.can_saturate)
+    kept = product(r, gain, cells.gain_bits, levels, "new_r")
     kept = state.limit(kept, cells.state_bits, used=holds)
     state.write(kept, enable=holds)
     passed = product(z, cells.output_gain, cells.output_gain_bits, name="next_z")
