@@ -92,15 +92,35 @@ def scaled_down(value: int, factor: int, drop: int) -> int:
 
 
 @inlined
+def _table_row(offset_bits: int, argument: int) -> int:
+    return narrowed(argument >> offset_bits) & ((1 << INDEX_BITS) - 1)
+
+
+@inlined
+def _times_offset(total: int, offset_bits: int, argument: int, double: bool | None) -> int:
+    offset = narrowed(argument & ((1 << offset_bits) - 1)) - (1 << (offset_bits - 1))
+    return narrowed((widened(total, double) * offset) >> (offset_bits - 1))
+
+
+@inlined
 def polynomial(table: Words, offset_bits: int, argument: int, double: bool | None) -> int:
     """Evaluate the rows of a table of `Polynomials`."""
-    index = narrowed(argument >> offset_bits) & ((1 << INDEX_BITS) - 1)
-    offset = narrowed(argument & ((1 << offset_bits) - 1)) - (1 << (offset_bits - 1))
-    total = table[index, 0]
-    for power in range(1, table.shape[1]):
-        term = (widened(total, double) * offset) >> (offset_bits - 1)
-        total = table[index, power] + narrowed(term)
-    return narrowed(total)
+    row, total = _table_row(offset_bits, argument), 0
+    for power in range(table.shape[1]):
+        total = table[row, power] + _times_offset(total, offset_bits, argument, double)
+    return total
+
+
+@compilable
+def polynomials(
+    table: Words, offset_bits: int, arguments: Words, totals: Words, double: bool | None
+) -> None:
+    """The same for many arguments, a power at a time, so that it can be vectorised."""
+    totals[:] = 0
+    for power in range(table.shape[1]):
+        for n in range(len(totals)):
+            term = _times_offset(totals[n], offset_bits, arguments[n], double)
+            totals[n] = table[_table_row(offset_bits, arguments[n]), power] + term
 
 
 def words(values: Any, interpreted: bool) -> Words:

@@ -23,7 +23,7 @@ from nullsteer.golden.arithmetic.fixed import (
     factor,
     magnitude,
     narrowed,
-    polynomial,
+    polynomials,
     rounded,
     scaled_down,
     widened,
@@ -42,8 +42,8 @@ from .steps import LEADING, Steps, limit_words
 # low bits.
 _ROOT, _INVERSE, _EXPONENT, _RESIDUE = range(2, 6)
 CELL_WORDS = 6
-# The words of a step's rotation, and those that the boundary cell finds on the way.
-_COSINE, _MINUS_KEEP, _S_RE, _S_IM, _NEW_ROOT, _NEW_INVERSE, _NEW_EXPONENT = range(7)
+# A step's rotation starts with the boundary cell's new words. Its old ones are `_OLD` further on.
+_COSINE, _MINUS_KEEP, _S_RE, _S_IM, _ARGUMENT, _OLD = range(CELL_WORDS, CELL_WORDS + 6)
 
 
 class Constants(NamedTuple):
@@ -157,49 +157,71 @@ def entries(k: Constants, cells: Words) -> Words:
     return rows
 
 
-@inlined
-def _reciprocal_root(k: Constants, normal: int) -> int:
-    """Return 1 / sqrt(v), for v in [1/4, 1) with twice a word's bits."""
-    top = aligned(normal, 2 * k.word_bits - INDEX_BITS - k.table_offset_bits)
-    total = polynomial(k.table, k.table_offset_bits, top, k.double)
-    inverse = clamped(rounded(total, k.table_bits - (k.root_bits - 2)), k.root_bits)
-    # Near 2 it is kept even, so that nothing is lost in halving it when the exponent changes.
-    return inverse & ~1 if inverse >> (k.root_bits - 3) == 3 else inverse
-
-
 @compilable
 def _mantissa(value: int, fraction_bits: int, root_bits: int) -> int:
     return clamped(rounded(aligned(value, fraction_bits - root_bits), 1), root_bits)
 
 
 @compilable
-def _diagonals(k: Constants, cell: Words, steps: Steps, row: int, count: int, frozen: bool) -> None:
-    """The start of the boundary cell: find the new r and 1 / r, and keep the z that went in."""
+def _energies(k: Constants, cell: Words, steps: Steps, row: int, count: int, frozen: bool) -> None:
+    """The start of the boundary cell: find the new r^2, and keep the z that went in."""
     z, found, peak = steps.z[row], steps.rotation, 0
-    old = stored_energy(cell, k.energy_low_bits, k.double)
-    most = (widened(1, k.double) << 2 * k.word_bits) - 1
     for n in range(count):
         re, im = z[0, n] - k.offset, z[1, n] - k.offset
         if (magnitude(re) | magnitude(im)) >> (k.near_bits - 1):
             re, im = z[0, n] >> k.carried << k.carried, z[1, n] >> k.carried << k.carried
+        found[_S_RE, n], found[_S_IM, n] = re, im
+    old = stored_energy(cell, k.energy_low_bits, k.double)
+    most = (widened(1, k.double) << 2 * k.word_bits) - 1
+    for n in range(count):
+        re, im = found[_S_RE, n], found[_S_IM, n]
         power = widened(re, k.double) * re + widened(im, k.double) * im
         energy = old + power - scaled_down(old, k.decay, k.decay_bits)
         peak |= narrowed(energy >> k.energy_low_bits)
         energy = energy if energy < most else most
         old = old if frozen else energy
-        if len(steps.sizes):
-            steps.sizes[n, row, row] = top_bit(energy)
-            steps.sizes[n, row, LEADING] = size_of(z[0, n] - k.offset, z[1, n] - k.offset, 0, 0)
-        exponent = 0 if energy == 0 else (2 * k.word_bits - bit_length(energy)) >> 1
-        normal = energy << 2 * exponent
-        inverse = _reciprocal_root(k, normal)
-        size = widened(_mantissa(normal, 2 * k.word_bits, k.root_bits), k.double)
-        found[_NEW_ROOT, n] = clamped(rounded(size * inverse, k.root_bits - 2), k.root_bits)
-        found[_NEW_INVERSE, n], found[_NEW_EXPONENT, n] = inverse, exponent
-        found[_S_RE, n], found[_S_IM, n] = re << exponent, im << exponent
+        store_energy(found[:, n], energy, k.energy_low_bits)
+    for n in range(count if len(steps.sizes) else 0):
+        steps.sizes[n, row, row] = top_bit(stored_energy(found[:, n], k.energy_low_bits, k.double))
+        steps.sizes[n, row, LEADING] = size_of(z[0, n] - k.offset, z[1, n] - k.offset, 0, 0)
     if not frozen:
         steps.peaks[ENERGY] |= peak
         store_energy(cell, old, k.energy_low_bits)
+
+
+@compilable
+def _roots(k: Constants, found: Words, count: int) -> None:
+    """Find r and 1 / r from v, which is r^2 shifted into [1/4, 1). Shift z to match."""
+    roots, inverses, exponents = found[_ROOT], found[_INVERSE], found[_EXPONENT]
+    arguments, bits = found[_ARGUMENT], 2 * k.word_bits
+    for n in range(count):
+        energy = stored_energy(found[:, n], k.energy_low_bits, k.double)
+        exponents[n] = exponent = 0 if energy == 0 else (bits - bit_length(energy)) >> 1
+        normal = energy << 2 * exponent
+        arguments[n] = narrowed(aligned(normal, bits - INDEX_BITS - k.table_offset_bits))
+        roots[n] = _mantissa(normal, bits, k.root_bits)
+    polynomials(k.table, k.table_offset_bits, arguments, inverses[:count], k.double)
+    for n in range(count):
+        inverse = clamped(rounded(inverses[n], k.table_bits - (k.root_bits - 2)), k.root_bits)
+        # Near 2 it is kept even, so that nothing is lost in halving it when the exponent changes.
+        inverses[n] = inverse = inverse & ~1 if inverse >> (k.root_bits - 3) == 3 else inverse
+        root = rounded(widened(roots[n], k.double) * inverse, k.root_bits - 2)
+        roots[n] = clamped(root, k.root_bits)
+    for n in range(count):
+        found[_S_RE, n] <<= exponents[n]
+        found[_S_IM, n] <<= exponents[n]
+
+
+@compilable
+def _replace_root(cell: Words, found: Words, count: int, frozen: bool) -> None:
+    """Give each step the r, 1 / r and exponent that it starts from, and store the last ones."""
+    for word in range(_ROOT, _EXPONENT + 1):
+        old, new = found[_OLD + word], found[word]
+        old[:count] = cell[word]
+        if not frozen:
+            for n in range(count - 1):
+                old[n + 1] = new[n]
+            cell[word] = new[count - 1]
 
 
 @compilable
@@ -209,34 +231,32 @@ def _cosines(k: Constants, cell: Words, found: Words, count: int, frozen: bool) 
     An error in keep that repeats is multiplied by the memory. So keep comes from the change in
     1 / r, whose errors cancel from step to step, and its own rounding is carried forward.
     """
-    root, inverse, exponent, residue = cell[_ROOT], cell[_INVERSE], cell[_EXPONENT], cell[_RESIDUE]
     spare, drop = k.keep_bits - k.unit, 2 * k.root_bits - 3 - k.keep_bits
+    old_roots, ratios, residue = found[_OLD + _ROOT], found[_MINUS_KEEP], cell[_RESIDUE]
     for n in range(count):
-        cosine, keep = 0, 0
-        if root:
-            places = min(exponent - found[_NEW_EXPONENT, n], k.root_bits)
-            change = widened(aligned(found[_NEW_INVERSE, n], places) - inverse, k.double)
-            # The old r over the new.
-            ratio = (1 << k.keep_bits) + rounded(aligned(change * root, drop - 1), 1)
-            cosine = rounded(widened(ratio, k.double) * k.root, k.cosine_scale_bits + spare)
-            keep = ratio - rounded(widened(ratio, k.double) * k.decay, k.decay_bits)
-        elif frozen:
-            found[_S_RE, n] = found[_S_IM, n] = 0
-        keep = min(keep, 1 << k.keep_bits) + residue
+        places = min(found[_OLD + _EXPONENT, n] - found[_EXPONENT, n], k.root_bits)
+        change = aligned(found[_INVERSE, n], places) - found[_OLD + _INVERSE, n]
+        rise = rounded(aligned(widened(change, k.double) * old_roots[n], drop - 1), 1)
+        ratios[n] = (1 << k.keep_bits) + rise if old_roots[n] else 0  # the old r over the new
+    if frozen and not cell[_ROOT]:
+        found[_S_RE] = found[_S_IM] = 0
+    for n in range(count):
+        cosine = rounded(widened(ratios[n], k.double) * k.root, k.cosine_scale_bits + spare)
         idle = (found[_S_RE, n] | found[_S_IM, n]) == 0
         found[_COSINE, n] = 1 << k.unit if idle else min(cosine, 1 << k.unit)
+    for n in range(count):
+        keep = ratios[n] - rounded(widened(ratios[n], k.double) * k.decay, k.decay_bits)
+        keep = min(keep, 1 << k.keep_bits) + residue
         found[_MINUS_KEEP, n] = -(keep >> spare)
-        if not frozen:
-            root, inverse = found[_NEW_ROOT, n], found[_NEW_INVERSE, n]
-            exponent, residue = found[_NEW_EXPONENT, n], keep & ((1 << spare) - 1)
-    cell[_ROOT], cell[_INVERSE], cell[_EXPONENT], cell[_RESIDUE] = root, inverse, exponent, residue
+        residue = residue if frozen else keep & ((1 << spare) - 1)
+    cell[_RESIDUE] = residue
 
 
 @compilable
 def _sines(k: Constants, steps: Steps, count: int) -> None:
     """The end of the boundary cell: turn the normalised z into s, and multiply gamma by c."""
     found, drop, double = steps.rotation, 2 * k.root_bits - 3 - k.unit, k.double
-    inverses, fourth_root = found[_NEW_INVERSE], factor(k.fourth_root, double)
+    inverses, fourth_root = found[_INVERSE], factor(k.fourth_root, double)
     for n in range(count):
         inverses[n] = rounded(factor(inverses[n], double) * fourth_root, k.scale_bits)
         chained = factor(steps.minus_gamma[n], double) * factor(found[_COSINE, n], double)
@@ -320,7 +340,9 @@ def adaptive_rows(
         if restart:
             state[i] = 0
             state[i, i + 1 :, 2:4] = (1 << k.state_carried) >> 1
-        _diagonals(k, state[i, i], steps, i, count, frozen)
+        _energies(k, state[i, i], steps, i, count, frozen)
+        _roots(k, steps.rotation, count)
+        _replace_root(state[i, i], steps.rotation, count, frozen)
         _cosines(k, state[i, i], steps.rotation, count, frozen)
         _sines(k, steps, count)
         for j in range(i + 1, state.shape[1]):
