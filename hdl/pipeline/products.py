@@ -94,8 +94,8 @@ def _shifted_multiples(
     """Return the terms of a product with a constant, and the ticks that are left to add them."""
     digits, multiples = shared_digits(constant, rounded), {1: _Term(a, 0, False)}
     for size in sorted({abs(digit.multiple) for digit in digits} - {1}):
-        pair = (_Term(a, shift, one < 0) for one, shift in signed_digits(size))
-        multiples[size] = _add(*pair, ticks > 0, f"{a.name}_times{size}")
+        low, high = (_Term(a, shift, one < 0) for one, shift in signed_digits(size))
+        multiples[size] = _add(low, high, ticks > 0, f"{a.name}_times{size}")
     terms = []
     for multiple, shift in digits:
         value, _, negative = multiples[abs(multiple)]
