@@ -52,7 +52,7 @@ def inlined(function: Function) -> Function:
 
 
 class CompiledLoop:
-    """Takes integers, None, C-ordered arrays, and named tuples of these. It releases the GIL."""
+    """Takes words, double words, None, C-ordered arrays, and named tuples. It releases the GIL."""
 
     def __init__(self, loop: Callable[..., None], name: str) -> None:
         self._loop, self._name = loop, name
@@ -96,6 +96,8 @@ class _Packed:
         if isinstance(value, tuple):
             self.classes[type(value).__name__] = type(value)
             return f"{type(value).__name__}({', '.join(map(self.add, value))})"
+        if isinstance(value, int) and value.bit_length() > 63:
+            return f"joined({self.add(value >> 63)}, {self.add(value % 2**63)})"
         at = len(self.words)
         if not isinstance(value, np.ndarray):
             self.words.append(int(value))

@@ -37,7 +37,7 @@ def _type_of_widened(context: Any) -> Callable[..., Any]:
     return lambda value, double: types.int64 if double == types.none else _DOUBLE
 
 
-@lower_builtin(widened, types.Integer, types.Any)
+@lower_builtin(widened, types.Any, types.Any)
 def _widen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.cast(builder, values[0], signature.args[0], signature.return_type)
 

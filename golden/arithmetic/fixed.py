@@ -14,7 +14,8 @@ Words = NDArray[Any]  # of int64, or of Python integers where those are too narr
 # The kinds of word that can saturate: the indices of a `peaks` array.
 WORD, STATE, ENERGY, OUTPUT = range(4)
 WORD_KINDS = ("z", "R", "energy", "output")
-DOUBLE_BITS = 128
+WORD_BITS, DOUBLE_BITS = 64, 128
+LIMB_BITS = 42  # of each part in which `long_product` takes its value
 
 
 class Width(NamedTuple):
@@ -37,6 +38,12 @@ def factor(value: int, double: bool | None) -> int:
 def narrowed(value: int) -> int:
     """Return a value that is known to fit 64 bits to that width."""
     return value
+
+
+@compilable
+def joined(high: int, low: int) -> int:
+    """Return a double word, from its high part and the 63 bits below that."""
+    return (widened(high, True) << 63) + low
 
 
 def bit_length(value: int) -> int:
@@ -86,9 +93,32 @@ def limited(re: int, im: int, bits: int, peak: int) -> tuple[int, int, int]:
 
 
 @compilable
-def scaled_down(value: int, factor: int, drop: int) -> int:
-    """Return `value * factor >> drop` without forming the whole product."""
-    return (value >> drop) * factor + (((value & ((1 << drop) - 1)) * factor) >> drop)
+def within(value: int, most: int) -> int:
+    """Clamp a value, which may be a double word, to the range from -1 - most to most."""
+    return most if value > most else most ^ -1 if value < most ^ -1 else value
+
+
+@compilable
+def nearest_word(value: int, double: bool | None) -> int:
+    """Narrow a value that may not fit a word, and that is going to be clamped in any case."""
+    return narrowed(within(value, 1 << 62) if double else value)
+
+
+@inlined
+def long_product(value: int, factor: int, drop: int, double: bool | None) -> int:
+    """Return `value * factor >> drop`. With `double`, the whole product need not fit."""
+    value = widened(value, double)
+    if double and drop > LIMB_BITS:
+        low = (value & ((1 << LIMB_BITS) - 1)) * factor >> LIMB_BITS
+        return ((value >> LIMB_BITS) * factor + low) >> (drop - LIMB_BITS)
+    return value * factor >> drop
+
+
+@inlined
+def scaled_down(value: int, factor: int, drop: int, double: bool | None) -> int:
+    """The same, for a factor below 2^drop and a value that is longer still."""
+    low = value & ((widened(1, double) << drop) - 1)
+    return (value >> drop) * factor + long_product(low, factor, drop, double)
 
 
 @inlined

@@ -12,6 +12,7 @@ from numba.extending import register_jitable
 
 from . import double_word  # noqa: F401  # it teaches Numba the wide integers
 from .compiling import ENTRY, MARKED, target_machine
+from .fixed import joined
 
 # So that arrays have no reference counts, and a division cannot raise.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
@@ -24,7 +25,8 @@ def object_code(loop: Callable[..., None], unpacking: str, classes: dict[str, ty
     """`unpacking` lists the loop's arguments, as expressions in `words` and `pointers`."""
     for function, inline in (MARKED | {loop: False}).items():
         _register(function, inline)
-    names: dict[str, Any] = {"loop": loop, "carray": numba.carray, "np": np, **classes}
+    names: dict[str, Any] = {"loop": loop, "carray": numba.carray, "np": np, "joined": joined}
+    names |= classes
     exec(f"def entry(words, pointers): loop({unpacking})", names)
     signature = types.void(types.CPointer(types.int64), types.CPointer(types.voidptr))
     compiled = numba.cfunc(signature)(names["entry"])

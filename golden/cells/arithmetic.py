@@ -4,7 +4,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from nullsteer.golden.arithmetic.fixed import DOUBLE_BITS, WORD_KINDS, Width, Words, words
+from nullsteer.golden.arithmetic.fixed import (
+    DOUBLE_BITS,
+    WORD_BITS,
+    WORD_KINDS,
+    Width,
+    Words,
+    words,
+)
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 
@@ -19,12 +26,12 @@ class CellArithmetic:
         self.cells = cells = cell_model(spec)
         widest_word = max(
             cells.widest_word(formats, formats.cells),
-            formats.word_bits + 3,
-            formats.cells.gamma_fraction_bits + 5,
+            formats.word_bits + 2 + 2 * formats.can_saturate,
+            formats.cells.gamma_fraction_bits + 6,
         )
         widest_product = max(cells.widest_product(formats, formats.cells), other_products)
-        self.double = widest_product > 63 or None
-        self.interpreted = not compiled or widest_word > 63 or widest_product >= DOUBLE_BITS
+        self.double = widest_product >= WORD_BITS or None
+        self.interpreted = not compiled or widest_word > WORD_BITS or widest_product >= DOUBLE_BITS
         state, energy = cells.state_widths(formats, formats.cells)
         self._widths = Width(formats.word_bits), state, energy, Width(formats.output_bits)
         self.overflow_levels = self.words([1 << (bits - low - 1) for bits, low in self._widths])

@@ -53,7 +53,9 @@ def state_widths(formats: Formats, cells: CordicFormats) -> tuple[Width, Width]:
 
 
 def widest_word(formats: Formats, cells: CordicFormats) -> int:
-    return max(cells.rotator_bits, cells.gain_bits, cells.output_gain_bits, cells.stages) + 1
+    # A rotator that cannot saturate has a margin, which leaves room for the half that rounds it.
+    rotator = cells.rotator_bits + formats.can_saturate
+    return max(rotator, 2 + max(cells.gain_bits, cells.output_gain_bits, cells.stages))
 
 
 def widest_product(formats: Formats, cells: CordicFormats) -> int:

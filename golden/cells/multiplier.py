@@ -14,6 +14,7 @@ from nullsteer.common.arrays import Complex
 from nullsteer.golden.arithmetic.compiling import compilable, inlined
 from nullsteer.golden.arithmetic.fixed import (
     ENERGY,
+    LIMB_BITS,
     STATE,
     Width,
     Words,
@@ -21,6 +22,7 @@ from nullsteer.golden.arithmetic.fixed import (
     bit_length,
     clamped,
     factor,
+    long_product,
     magnitude,
     narrowed,
     polynomials,
@@ -33,9 +35,9 @@ from nullsteer.spec.arithmetic.formats import Formats
 from nullsteer.spec.arithmetic.polynomials import INDEX_BITS, root_table
 from nullsteer.spec.cells.multiplier import MultiplierFormats
 
-from .energy import HIGH, LOW, energy_low_bits, store_energy, stored_energy
 from .error_bar import record_sizes, size_of, top_bit
 from .steps import LEADING, Steps, limit_words
+from .word_pairs import load_pair, low_bits_of, pair_values, store_pair
 
 # A boundary cell's words: r^2 in two parts, the mantissas of r and 1 / r, their exponent, and
 # what rounding has left over of `keep`. An internal cell has the tops of I and Q, then their
@@ -72,22 +74,22 @@ class Constants(NamedTuple):
 
 def state_widths(formats: Formats, cells: MultiplierFormats) -> tuple[Width, Width]:
     state = Width(cells.state_bits, cells.state_bits - cells.operand_bits)
-    return state, Width(2 * formats.word_bits + 1, energy_low_bits(2 * formats.word_bits))
-
-
-def _ratio_bits(cells: MultiplierFormats) -> int:
-    return max(cells.keep_bits, cells.root_bits) + cells.max_exponent_rise + 1
+    return state, Width(2 * formats.word_bits + 1, low_bits_of(2 * formats.word_bits))
 
 
 def widest_word(formats: Formats, cells: MultiplierFormats) -> int:
-    return 2 + max(cells.operand_bits, cells.cosine_scale_bits, _ratio_bits(cells))
+    spare = cells.keep_bits - cells.coefficient_bits
+    root = cells.root_bits + max(cells.max_exponent_rise + 4, INDEX_BITS - 2)
+    return max(cells.operand_bits + 3, cells.scale_bits + 3, spare + 4, root)
 
 
 def widest_product(formats: Formats, cells: MultiplierFormats) -> int:
+    ratio = max(cells.keep_bits, cells.root_bits) + cells.max_exponent_rise + 1
+    scale = max(cells.cosine_scale_bits, cells.decay_bits) + 1
     return max(
         2 * formats.word_bits + 3,
-        2 * cells.decay_bits + 1,
-        _ratio_bits(cells) + max(cells.cosine_scale_bits, cells.decay_bits) + 1,
+        scale + max(min(ratio, LIMB_BITS), ratio - LIMB_BITS),
+        ratio + min(scale, LIMB_BITS + 2),
         2 * max(cells.operand_bits, cells.coefficient_bits, cells.scale_bits + 1) + 2,
         2 * cells.root_bits + cells.max_exponent_rise + 3,
     )
@@ -115,7 +117,7 @@ def constants(
         operand_bits=cells.operand_bits,
         state_bits=cells.state_bits,
         state_carried=cells.state_bits - cells.operand_bits,
-        energy_low_bits=energy_low_bits(2 * formats.word_bits),
+        energy_low_bits=low_bits_of(2 * formats.word_bits),
         unit=cells.coefficient_bits - 1,
         keep_bits=cells.keep_bits,
         root_bits=cells.root_bits,
@@ -140,7 +142,7 @@ def triangles(k: Constants, cells: Words) -> Complex:
     index = np.arange(cells.shape[1])
     boundary = cells[:, index, index].astype(float)
     # R's other entries were scaled by the rounded 1 / r, so r is taken from that and from r^2.
-    energy = boundary[..., HIGH] * 2.0**k.energy_low_bits + boundary[..., LOW]
+    energy = pair_values(boundary, k.energy_low_bits, float)
     exponent = boundary[..., _EXPONENT] + 2 - k.root_bits - k.word_bits - k.scale_bits
     rows[:, index, index] = energy * boundary[..., _INVERSE] * k.fourth_root * np.exp2(exponent)
     return rows
@@ -171,22 +173,22 @@ def _energies(k: Constants, cell: Words, steps: Steps, row: int, count: int, fro
         if (magnitude(re) | magnitude(im)) >> (k.near_bits - 1):
             re, im = z[0, n] >> k.carried << k.carried, z[1, n] >> k.carried << k.carried
         found[_S_RE, n], found[_S_IM, n] = re, im
-    old = stored_energy(cell, k.energy_low_bits, k.double)
+    old = load_pair(cell, k.energy_low_bits, k.double)
     most = (widened(1, k.double) << 2 * k.word_bits) - 1
     for n in range(count):
         re, im = found[_S_RE, n], found[_S_IM, n]
         power = widened(re, k.double) * re + widened(im, k.double) * im
-        energy = old + power - scaled_down(old, k.decay, k.decay_bits)
+        energy = old + power - scaled_down(old, k.decay, k.decay_bits, k.double)
         peak |= narrowed(energy >> k.energy_low_bits)
         energy = energy if energy < most else most
         old = old if frozen else energy
-        store_energy(found[:, n], energy, k.energy_low_bits)
+        store_pair(found[:, n], energy, k.energy_low_bits)
     for n in range(count if len(steps.sizes) else 0):
-        steps.sizes[n, row, row] = top_bit(stored_energy(found[:, n], k.energy_low_bits, k.double))
+        steps.sizes[n, row, row] = top_bit(load_pair(found[:, n], k.energy_low_bits, k.double))
         steps.sizes[n, row, LEADING] = size_of(z[0, n] - k.offset, z[1, n] - k.offset, 0, 0)
     if not frozen:
         steps.peaks[ENERGY] |= peak
-        store_energy(cell, old, k.energy_low_bits)
+        store_pair(cell, old, k.energy_low_bits)
 
 
 @compilable
@@ -195,7 +197,7 @@ def _roots(k: Constants, found: Words, count: int) -> None:
     roots, inverses, exponents = found[_ROOT], found[_INVERSE], found[_EXPONENT]
     arguments, bits = found[_ARGUMENT], 2 * k.word_bits
     for n in range(count):
-        energy = stored_energy(found[:, n], k.energy_low_bits, k.double)
+        energy = load_pair(found[:, n], k.energy_low_bits, k.double)
         exponents[n] = exponent = 0 if energy == 0 else (bits - bit_length(energy)) >> 1
         normal = energy << 2 * exponent
         arguments[n] = narrowed(aligned(normal, bits - INDEX_BITS - k.table_offset_bits))
@@ -232,23 +234,27 @@ def _cosines(k: Constants, cell: Words, found: Words, count: int, frozen: bool) 
     1 / r, whose errors cancel from step to step, and its own rounding is carried forward.
     """
     spare, drop = k.keep_bits - k.unit, 2 * k.root_bits - 3 - k.keep_bits
-    old_roots, ratios, residue = found[_OLD + _ROOT], found[_MINUS_KEEP], cell[_RESIDUE]
-    for n in range(count):
-        places = min(found[_OLD + _EXPONENT, n] - found[_EXPONENT, n], k.root_bits)
-        change = aligned(found[_INVERSE, n], places) - found[_OLD + _INVERSE, n]
-        rise = rounded(aligned(widened(change, k.double) * old_roots[n], drop - 1), 1)
-        ratios[n] = (1 << k.keep_bits) + rise if old_roots[n] else 0  # the old r over the new
+    whole, spare_mask = widened(1, k.double) << k.keep_bits, (1 << spare) - 1
     if frozen and not cell[_ROOT]:
         found[_S_RE] = found[_S_IM] = 0
     for n in range(count):
-        cosine = rounded(widened(ratios[n], k.double) * k.root, k.cosine_scale_bits + spare)
+        places = min(found[_OLD + _EXPONENT, n] - found[_EXPONENT, n], k.root_bits)
+        change = aligned(found[_INVERSE, n], places) - found[_OLD + _INVERSE, n]
+        root = widened(found[_OLD + _ROOT, n], k.double)
+        # The old r over the new.
+        ratio = root if root == 0 else whole + ((aligned(change * root, drop - 1) + 1) >> 1)
+        cosine = rounded(long_product(ratio, k.root, k.cosine_scale_bits + spare - 1, k.double), 1)
         idle = (found[_S_RE, n] | found[_S_IM, n]) == 0
         found[_COSINE, n] = 1 << k.unit if idle else min(cosine, 1 << k.unit)
+        keep = ratio - ((long_product(ratio, k.decay, k.decay_bits - 1, k.double) + 1) >> 1)
+        keep = keep if keep < whole else whole
+        found[_MINUS_KEEP, n] = -narrowed(keep >> spare)
+        found[_RESIDUE, n] = narrowed(keep & spare_mask)
+    residue = cell[_RESIDUE]
     for n in range(count):
-        keep = ratios[n] - rounded(widened(ratios[n], k.double) * k.decay, k.decay_bits)
-        keep = min(keep, 1 << k.keep_bits) + residue
-        found[_MINUS_KEEP, n] = -(keep >> spare)
-        residue = residue if frozen else keep & ((1 << spare) - 1)
+        total = residue + found[_RESIDUE, n]
+        found[_MINUS_KEEP, n] -= total >> spare
+        residue = residue if frozen else total & spare_mask
     cell[_RESIDUE] = residue
 
 

@@ -19,12 +19,13 @@ from nullsteer.golden.arithmetic.fixed import (
     bit_length,
     clamped,
     factor,
-    limited,
     magnitude,
     narrowed,
+    nearest_word,
     polynomial,
     rounded,
     widened,
+    within,
     words,
 )
 from nullsteer.spec.arithmetic.formats import Formats
@@ -37,14 +38,14 @@ from nullsteer.spec.arithmetic.polynomials import (
 )
 from nullsteer.spec.cells.squared import SquaredFormats
 
-from .energy import HIGH, LOW, energy_low_bits, store_energy, stored_energy
 from .error_bar import record_sizes, size_of
 from .steps import LEADING, Steps, limit_words
+from .word_pairs import load_pair, low_bits_of, pair_values, store_pair
 
 # A boundary cell's words: -d in two parts, its length in bits, its mantissa and the reciprocal of
-# that. The first row also holds the phase. An internal cell uses the first two, for I and Q.
+# that. The first row also holds the phase, in two parts. So are an internal cell's I and Q.
 _LENGTH, _MANTISSA, _INVERSE, _PHASE = range(2, 6)
-CELL_WORDS = 6
+CELL_WORDS = 7
 # The words of a step's rotation, those that pass from row to row, and the boundary cell's own.
 _ALPHA_RE, _ALPHA_IM, _ALPHA_FINE, _MINUS_BETA_RE, _MINUS_BETA_IM, _BETA_FINE = range(6)
 _STATE_SHIFT, _Z_SHIFT = range(6, 8)
@@ -60,6 +61,9 @@ class Constants(NamedTuple):
     operand_drop: int
     lift: int
     state_low: int
+    old_drop: int  # the bits of U below the one that rounds its operand
+    state_pair_bits: int
+    phase_pair_bits: int
     energy_low_bits: int
     unit: int  # fraction bits of alpha and beta
     fine_bits: int
@@ -71,21 +75,24 @@ class Constants(NamedTuple):
     powers: Words
 
 
+def _old_drop(cells: SquaredFormats) -> int:
+    return cells.state_low_bits - 1
+
+
 def state_widths(formats: Formats, cells: SquaredFormats) -> tuple[Width, Width]:
-    return Width(cells.state_bits), Width(cells.energy_bits, energy_low_bits(cells.energy_bits))
+    energy = Width(cells.energy_bits, low_bits_of(cells.energy_bits))
+    return Width(cells.state_bits, _old_drop(cells)), energy
 
 
 def widest_word(formats: Formats, cells: SquaredFormats) -> int:
-    phase = cells.phase_bits + (cells.most_halvings + 1).bit_length() + 1
-    mantissas = max(cells.root_bits, cells.coefficient_bits) + 6
-    return max(
-        cells.state_bits + 1 + 2 * formats.can_saturate, formats.word_bits + 5, phase, mantissas
-    )
+    mantissas = max(cells.root_bits, cells.coefficient_bits) + 7
+    return max(cells.operand_bits + 3 + 2 * formats.can_saturate, mantissas)
 
 
 def widest_product(formats: Formats, cells: SquaredFormats) -> int:
     factors = max(cells.operand_bits, cells.coefficient_bits, cells.root_bits)
-    return max(cells.energy_bits + 4, 2 * factors + 1)
+    phase = cells.phase_bits + (cells.most_halvings + 1).bit_length() + 1
+    return max(cells.energy_bits + 4, 2 * factors + 1, phase)
 
 
 def constants(
@@ -102,7 +109,10 @@ def constants(
         operand_drop=cells.operand_drop,
         lift=cells.lift_bits,
         state_low=cells.state_low_bits,
-        energy_low_bits=energy_low_bits(cells.energy_bits),
+        old_drop=_old_drop(cells),
+        state_pair_bits=low_bits_of(cells.state_bits),
+        phase_pair_bits=low_bits_of(cells.phase_bits),
+        energy_low_bits=low_bits_of(cells.energy_bits),
         unit=cells.coefficient_bits - 2,
         fine_bits=cells.fine_bits,
         root_bits=cells.root_bits,
@@ -114,16 +124,21 @@ def constants(
     )
 
 
+def _internal_states(k: Constants, cells: Words, kind: type) -> Words:
+    return np.stack([pair_values(cells[..., at:], k.state_pair_bits, kind) for at in (0, 2)], -1)
+
+
 def triangles(k: Constants, cells: Words) -> Complex:
     """Return [R, rotated v] of each channel, in LSBs of a word."""
     index = np.arange(cells.shape[1])
     boundary = cells[:, index, index].astype(float)
-    energy = -(boundary[..., HIGH] * 2.0**k.energy_low_bits + boundary[..., LOW])
+    energy = -pair_values(boundary, k.energy_low_bits, float)
     exponent = np.ceil(boundary[..., _LENGTH] / 2) + k.operand_drop - k.state_low
-    rows = np.triu(cells[..., :2].astype(float).view(complex)[..., 0], 1)
+    rows = np.triu(_internal_states(k, cells, float).view(complex)[..., 0], 1)
     rows *= np.exp2(exponent)[..., None]
     rows[:, index, index] = energy
-    weight = np.exp2(boundary[:, :1, _PHASE] * 2.0**-k.phase_bits)
+    phase = pair_values(boundary[:, :1, _PHASE:], k.phase_pair_bits, float)
+    weight = np.exp2(phase * 2.0**-k.phase_bits)
     return np.asarray(rows / np.sqrt(weight * np.maximum(energy, 1))[..., None])
 
 
@@ -139,7 +154,7 @@ def entries(k: Constants, cells: Words) -> Words:
 
     mantissa, length = boundary[..., _MANTISSA], boundary[..., _LENGTH]
     root = np.frompyfunc(reciprocal_root, 2, 1)(mantissa, length)
-    operands = (cells[..., :2].astype(object) + (1 << k.state_low >> 1)) >> k.state_low
+    operands = (_internal_states(k, cells, object) + (1 << k.state_low >> 1)) >> k.state_low
     operands = np.minimum(operands, (1 << k.operand_bits - 1) - 1)
     rows = (operands * root[..., None, None] + (1 << bits - 3)) >> (bits - 2)
     diagonal = (-mantissa * root) >> (bits - 3) << length // 2
@@ -156,14 +171,15 @@ def _power_of_two(k: Constants, phase: int) -> int:
 @compilable
 def _weight_cell(k: Constants, cell: Words, found: Words, count: int, frozen: bool) -> None:
     """Weight each step 1 / lambda times the last, and halve all the state when that reaches 2."""
+    old = load_pair(cell[_PHASE:], k.phase_pair_bits, k.double)
     for n in range(count):
-        total = cell[_PHASE] + k.phase_step
-        phase = total & ((1 << k.phase_bits) - 1)
-        if not frozen:
-            cell[_PHASE] = phase
-        found[_SNAPSHOT_PHASE, n] = phase = aligned(phase, k.phase_bits - (k.root_bits - 2))
+        total = old + k.phase_step
+        new = total & ((widened(1, k.double) << k.phase_bits) - 1)
+        old = old if frozen else new
+        found[_SNAPSHOT_PHASE, n] = phase = narrowed(aligned(new, k.phase_bits - (k.root_bits - 2)))
         found[_WEIGHT, n] = _power_of_two(k, phase)
-        found[_HALVINGS, n], found[_ALL_Z_SHIFTS, n] = total >> k.phase_bits, 0
+        found[_HALVINGS, n], found[_ALL_Z_SHIFTS, n] = narrowed(total >> k.phase_bits), 0
+    store_pair(cell[_PHASE:], old, k.phase_pair_bits)
 
 
 @compilable
@@ -180,7 +196,7 @@ def _gamma_cell(k: Constants, steps: Steps, count: int, frozen: bool) -> None:
 def _energies(k: Constants, cell: Words, steps: Steps, row: int, count: int, frozen: bool) -> None:
     """The start of the boundary cell: add w |z|^2 to d, and keep the mantissas of z and w z."""
     z, found, bits, peak = steps.z[row], steps.rotation, k.root_bits, 0
-    old = stored_energy(cell, k.energy_low_bits, k.double)
+    old = load_pair(cell, k.energy_low_bits, k.double)
     least = widened(-1, k.double) << 2 * k.word_bits - 2
     for n in range(count):
         length = bit_length(magnitude(z[0, n]) | magnitude(z[1, n]))
@@ -204,7 +220,7 @@ def _energies(k: Constants, cell: Words, steps: Steps, row: int, count: int, fro
         steps.sizes[n, row, LEADING] = size_of(z[0, n], z[1, n], 0, 0)
     if not frozen:
         steps.peaks[ENERGY] |= peak
-        store_energy(cell, old, k.energy_low_bits)
+        store_pair(cell, old, k.energy_low_bits)
 
 
 @compilable
@@ -262,33 +278,45 @@ def _coefficients(k: Constants, found: Words, count: int) -> None:
     _scale(k, found, _MINUS_BETA_RE, places, count)
     for n in range(count):
         growth = ((found[_NEW_LENGTH, n] + 1) >> 1) - ((found[_OLD_LENGTH, n] + 1) >> 1)
-        found[_STATE_SHIFT, n] = min(found[_HALVINGS, n] + growth, _LONGEST_SHIFT)
+        found[_STATE_SHIFT, n] = min(found[_HALVINGS, n] + growth, k.operand_bits + k.state_low)
         found[_ALL_Z_SHIFTS, n] += found[_Z_SHIFT, n]
         found[_Z_SHIFT, n] = min(found[_Z_SHIFT, n], _LONGEST_SHIFT)
 
 
-@compilable
-def _gains(k: Constants, z: Words, steps: Steps, count: int) -> None:
-    """Find conj(alpha) z. A small z keeps more of its low bits."""
-    found, double, least_large = steps.rotation, k.double, 1 << (k.word_bits - k.lift - 1)
-    for n in range(count):
-        lift = k.lift if (magnitude(z[0, n]) | magnitude(z[1, n])) < least_large else 0
-        re = factor(z[0, n] >> (k.operand_drop - lift), double)
-        im = factor(z[1, n] >> (k.operand_drop - lift), double)
-        a_re, a_im = factor(found[_ALPHA_RE, n], double), factor(found[_ALPHA_IM, n], double)
-        drop = k.unit - k.state_low + lift + found[_ALPHA_FINE, n]
-        steps.gained[0, n] = rounded(a_re * re + a_im * im, drop)
-        steps.gained[1, n] = rounded(a_re * im - a_im * re, drop)
+@inlined
+def _gain(k: Constants, z: Words, found: Words, n: int) -> tuple[int, int]:
+    """Return conj(alpha) z, which is as wide as U. A small z keeps more of its low bits."""
+    double, least_large = k.double, 1 << (k.word_bits - k.lift - 1)
+    lift = k.lift if (magnitude(z[0, n]) | magnitude(z[1, n])) < least_large else 0
+    re = factor(z[0, n] >> (k.operand_drop - lift), double)
+    im = factor(z[1, n] >> (k.operand_drop - lift), double)
+    a_re, a_im = factor(found[_ALPHA_RE, n], double), factor(found[_ALPHA_IM, n], double)
+    drop = k.unit - k.state_low + lift + found[_ALPHA_FINE, n]
+    half = (widened(1, double) << drop) >> 1
+    return (a_re * re + a_im * im + half) >> drop, (a_re * im - a_im * re + half) >> drop
 
 
 @compilable
-def _recursion(k: Constants, cell: Words, steps: Steps, count: int) -> None:
-    re, im, peak = cell[0], cell[1], 0
+def _recursion(k: Constants, cell: Words, z: Words, steps: Steps, count: int) -> None:
+    found, stored, peak = steps.rotation, steps.gained, 0
+    for n in range(0 if k.double else count):  # double words gain nothing from a loop of their own
+        gained = _gain(k, z, found, n)
+        stored[0, n], stored[1, n] = narrowed(gained[0]), narrowed(gained[1])
+    re = load_pair(cell, k.state_pair_bits, k.double)
+    im = load_pair(cell[2:], k.state_pair_bits, k.double)
+    most = (widened(1, k.double) << (k.operand_bits + k.state_low - 1)) - 1
     for n in range(count):
-        steps.old[0, n], steps.old[1, n], shift = re, im, steps.rotation[_STATE_SHIFT, n]
-        re, im = (re >> shift) + steps.gained[0, n], (im >> shift) + steps.gained[1, n]
-        re, im, peak = limited(re, im, k.operand_bits + k.state_low, peak)
-    cell[0], cell[1] = re, im
+        gained = widened(stored[0, n], k.double), widened(stored[1, n], k.double)
+        if k.double:
+            gained = _gain(k, z, found, n)
+        steps.old[0, n], steps.old[1, n] = narrowed(re >> k.old_drop), narrowed(im >> k.old_drop)
+        shift = found[_STATE_SHIFT, n]
+        re, im = (re >> shift) + gained[0], (im >> shift) + gained[1]
+        peak |= magnitude(narrowed(re >> k.old_drop)) | magnitude(narrowed(im >> k.old_drop))
+        if peak >> k.operand_bits:
+            re, im = within(re, most), within(im, most)
+    store_pair(cell, re, k.state_pair_bits)
+    store_pair(cell[2:], im, k.state_pair_bits)
     steps.peaks[STATE] |= peak
 
 
@@ -296,7 +324,7 @@ def _recursion(k: Constants, cell: Words, steps: Steps, count: int) -> None:
 def _round_operands(k: Constants, old: Words, count: int) -> None:
     for part in range(2):
         for n in range(count):
-            old[part, n] = min(rounded(old[part, n], k.state_low), (1 << (k.operand_bits - 1)) - 1)
+            old[part, n] = min(rounded(old[part, n], 1), (1 << (k.operand_bits - 1)) - 1)
 
 
 @compilable
@@ -308,10 +336,11 @@ def _pass_down(k: Constants, z: Words, steps: Steps, count: int) -> None:
         b_re = factor(found[_MINUS_BETA_RE, n], double)
         b_im = factor(found[_MINUS_BETA_IM, n], double)
         u_re, u_im = factor(steps.old[0, n], double), factor(steps.old[1, n], double)
-        re = (2 * z[0, n] >> found[_Z_SHIFT, n]) + narrowed((b_re * u_re - b_im * u_im) >> drop)
-        im = (2 * z[1, n] >> found[_Z_SHIFT, n]) + narrowed((b_re * u_im + b_im * u_re) >> drop)
-        z[0, n], z[1, n] = (re + 1) >> 1, (im + 1) >> 1
-        peak |= magnitude((re + 1) >> 1) | magnitude((im + 1) >> 1)
+        re = (2 * z[0, n] >> found[_Z_SHIFT, n]) + ((b_re * u_re - b_im * u_im) >> drop)
+        im = (2 * z[1, n] >> found[_Z_SHIFT, n]) + ((b_re * u_im + b_im * u_re) >> drop)
+        z[0, n] = new_re = nearest_word((re + 1) >> 1, double)
+        z[1, n] = new_im = nearest_word((im + 1) >> 1, double)
+        peak |= magnitude(new_re) | magnitude(new_im)
     for part in range(2):
         limit_words(z[part], count, k.word_bits, peak, steps.peaks)
 
@@ -322,7 +351,7 @@ def adaptive_rows(
 ) -> None:
     if restart:
         state[:] = 0
-        state[0, 0, _PHASE] = 1 << (k.phase_bits - 1)
+        state[0, 0, _PHASE] = 1 << (k.phase_bits - k.phase_pair_bits - 1)
     _weight_cell(k, state[0, 0], steps.rotation, count, frozen)
     for i in range(len(state)):
         _energies(k, state[i, i], steps, i, count, frozen)
@@ -331,10 +360,10 @@ def adaptive_rows(
         for j in range(i + 1, state.shape[1]):
             if frozen:
                 for part in range(2):
-                    steps.old[part] = state[i, j, part]
+                    held = load_pair(state[i, j, 2 * part :], k.state_pair_bits, k.double)
+                    steps.old[part] = narrowed(held >> k.old_drop)
             else:
-                _gains(k, steps.z[j], steps, count)
-                _recursion(k, state[i, j], steps, count)
+                _recursion(k, state[i, j], steps.z[j], steps, count)
             _round_operands(k, steps.old, count)
             record_sizes(steps, i, j, count, k.operand_drop)
             _pass_down(k, steps.z[j], steps, count)

@@ -9,7 +9,7 @@ import pytest
 
 from nullsteer.golden.arithmetic import compiling, machine_code
 from nullsteer.golden.arithmetic.compiling import CompiledLoop
-from nullsteer.golden.arithmetic.fixed import bit_length, factor, narrowed
+from nullsteer.golden.arithmetic.fixed import bit_length, factor, long_product, narrowed, widened
 from nullsteer.golden.inline.exact_stream import cached_if_possible
 
 
@@ -44,6 +44,15 @@ def test_each_width_is_compiled_once_and_damaged_code_is_replaced(compilations, 
     stored.write_bytes(stored.read_bytes()[:-9])
     assert scaled(3 << 28, 8) == [6, 33] and len(compilations) == 2
     assert scaled(3 << 40, 1 << 45, double=True) == [3 << 55, 87] and len(compilations) == 3
+
+
+def test_a_long_product_takes_a_constant_of_two_words(compilations):
+    def loop(k, values):
+        values[0] = narrowed(long_product(widened(values[0], k.double) << 20, k.by, 100, k.double))
+
+    values = np.array([-(3**35)])
+    CompiledLoop(loop, "long product")(Scale(True, 7**26), values)
+    assert values[0] == -(3**35) * 7**26 >> 80
 
 
 def test_a_loop_runs_even_if_it_cannot_be_cached(compilations, tmp_path):

@@ -39,12 +39,14 @@ def test_threads_share_the_channels(cells, monkeypatch):
     assert first_difference(found[0][0], found[1][0]) is None and found[0][1] == found[1][1]
 
 
-@pytest.mark.parametrize("forgetting", [0.5, 0.9999, 0.999999])
-def test_every_input_width_is_compiled(cells, forgetting):
-    specs = [line_spec(8, cells=cells, input_bits=b, forgetting=forgetting) for b in range(8, 33)]
+@pytest.mark.parametrize("freeze", [False, True])
+@pytest.mark.parametrize("forgetting", [0.5, 0.9999, 0.999999, 1 - 2**-24])
+def test_every_input_width_is_compiled(cells, forgetting, freeze):
+    spec = line_spec(8, cells=cells, forgetting=forgetting, freeze=freeze)
+    specs = [spec.replace(input_bits=bits) for bits in range(8, 33)]
     assert all(Model(spec).compiled for spec in specs)
-    codes = jammed(specs[-1], 40)
-    results = [Model(specs[-1], compiled=each).process(codes) for each in (True, False)]
+    stream = jammed(specs[-1], 40), None, (np.arange(40) % 7 == 6) & freeze
+    results = [Model(specs[-1], compiled=each).process(*stream) for each in (True, False)]
     assert first_difference(*results) is None and results[0].words.any()
 
 
