@@ -276,48 +276,47 @@ def _sines(k: Constants, steps: Steps, count: int) -> None:
 
 @inlined
 def _gain(k: Constants, z: Words, found: Words, n: int) -> tuple[int, int]:
-    """Return conj(s) z, which is as wide as R."""
+    """Return conj(s) z rounded to R's LSB, plus what rounds keep R there with ties downwards."""
     s_re, s_im = factor(found[_S_RE, n], k.double), factor(found[_S_IM, n], k.double)
     re, im = factor(z[0, n] >> k.carried, k.double), factor(z[1, n] >> k.carried, k.double)
-    drop = k.unit - k.state_carried
-    half = (1 << drop) >> 1
-    return (s_re * re + s_im * im + half) >> drop, (s_re * im - s_im * re + half) >> drop
+    below = (1 << (k.unit - k.state_carried)) - 1
+    half = (below + 1) >> 1
+    gain_re, gain_im = s_re * re + s_im * im + half, s_re * im - s_im * re + half
+    return (gain_re & ~below) + (below - half), (gain_im & ~below) + (below - half)
 
 
 @inlined
-def _new_state(k: Constants, top: int, low: int, minus_keep: int, gained: int) -> tuple[int, int]:
-    """Update one part of R, which is held as its operand and the bits below that."""
-    drop = k.unit - k.state_carried
-    total = gained + low - ((widened(minus_keep, k.double) * top + ((1 << drop) >> 1)) >> drop)
-    return narrowed(total >> k.state_carried), narrowed(total & ((1 << k.state_carried) - 1))
-
-
-@inlined
-def _clamped_state(k: Constants, top: int, low: int) -> tuple[int, int]:
+def _clamped_state(k: Constants, top: int, low: int, low_mask: int) -> tuple[int, int]:
     nearest = clamped(top, k.operand_bits)
-    return nearest, low if nearest == top else ((1 << k.state_carried) - 1) * (top > 0)
+    return nearest, low if nearest == top else low_mask * (top > 0)
 
 
 @compilable
 def _recursion(k: Constants, cell: Words, z: Words, steps: Steps, count: int) -> None:
-    found, stored = steps.rotation, steps.gained
+    """Update R. All its terms are aligned with the product, which keeps this loop short."""
+    found, stored, old = steps.rotation, steps.gained, steps.old
     for n in range(0 if k.double else count):  # double words gain nothing from a loop of their own
         gained = _gain(k, z, found, n)
         stored[0, n], stored[1, n] = narrowed(gained[0]), narrowed(gained[1])
-    re, im, low_re, low_im, peak = cell[0], cell[1], cell[2], cell[3], 0
+    lift, limit, peak = k.unit - k.state_carried, 1 << (k.operand_bits - 1), 0
+    low_mask = (1 << k.unit) - (1 << lift)
+    re, im, low_re, low_im = cell[0], cell[1], cell[2] << lift, cell[3] << lift
     for n in range(count):
         gained = widened(stored[0, n], k.double), widened(stored[1, n], k.double)
         if k.double:
             gained = _gain(k, z, found, n)
-        steps.old[0, n], steps.old[1, n], minus_keep = re, im, found[_MINUS_KEEP, n]
-        re, low_re = _new_state(k, re, low_re, minus_keep, gained[0])
-        im, low_im = _new_state(k, im, low_im, minus_keep, gained[1])
-        peak |= magnitude(re) | magnitude(im)
-        if peak >> (k.operand_bits - 1):
-            re, low_re = _clamped_state(k, re, low_re)
-            im, low_im = _clamped_state(k, im, low_im)
-    cell[0], cell[1], cell[2], cell[3] = re, im, low_re, low_im
-    steps.peaks[STATE] |= peak
+        old[0, n], old[1, n], minus_keep = re, im, widened(found[_MINUS_KEEP, n], k.double)
+        new_re, new_im = gained[0] + low_re - minus_keep * re, gained[1] + low_im - minus_keep * im
+        re, low_re = narrowed(new_re >> k.unit), narrowed(new_re) & low_mask
+        im, low_im = narrowed(new_im >> k.unit), narrowed(new_im) & low_mask
+        if ((re + limit) | (im + limit)) & -2 * limit:
+            peak |= magnitude(re) | magnitude(im)
+            re, low_re = _clamped_state(k, re, low_re, low_mask)
+            im, low_im = _clamped_state(k, im, low_im, low_mask)
+    cell[0], cell[1], cell[2], cell[3] = re, im, low_re >> lift, low_im >> lift
+    for n in range(count):
+        peak |= magnitude(old[0, n]) | magnitude(old[1, n])
+    steps.peaks[STATE] |= peak | magnitude(re) | magnitude(im)
 
 
 @compilable

@@ -56,8 +56,9 @@ class Scratch(NamedTuple):
 
 @compilable
 def _copy(source: Words, target: Words) -> None:
-    for index in np.ndindex(source.shape):
-        target[index] = source[index]
+    words, copies = source.flat, target.flat
+    for index in range(source.size):
+        copies[index] = words[index]
 
 
 @compilable
