@@ -20,6 +20,8 @@ from nullsteer.spec.plausibility import geometry_warnings
 
 from .parser import build_parser
 
+_OBJECTS_PER_COLLECTION = 50_000
+
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
@@ -27,7 +29,8 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    if argv is None:  # the process is ours, and collecting every module at its exit is slow
+    if argv is None:  # the process is ours, and searching its modules for garbage is slow
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         atexit.register(gc.freeze)
     # Treat SIGTERM like Ctrl-C, so that scratch files are removed and tools are stopped.
     previous = signal.signal(signal.SIGTERM, _interrupt)

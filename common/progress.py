@@ -1,9 +1,11 @@
 """Telling the user, on standard error, what is under way and what went wrong."""
 
 import copy
+import math
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 BAR_DELAY_SECONDS = 1.0  # so that short work shows no bar
@@ -18,6 +20,30 @@ def remark(*, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
     for kind, sentences in (("note", notes), ("warning", warnings)):
         for sentence in sentences:
             say(f"{kind}: {sentence}")
+
+
+class _Bar:
+    """Counts by itself until the work has proved long, as tqdm is slow to import."""
+
+    def __init__(self, shown: bool, **options: Any) -> None:
+        logged = not sys.stderr.isatty()  # a log file keeps every update
+        delay = BAR_DELAY_SECONDS * (1 + logged)
+        self._options = options | {"mininterval": delay if logged else 0.1}
+        self._due, self._done = time.monotonic() + delay if shown else math.inf, 0
+        self._meter: Any = None
+
+    def update(self, count: int = 1) -> None:
+        self._done += count
+        if self._meter is not None:
+            self._meter.update(count)
+        elif time.monotonic() >= self._due:
+            from tqdm import tqdm
+
+            self._meter = tqdm(initial=self._done, unit_scale=True, leave=False, **self._options)
+
+    def close(self) -> None:
+        if self._meter is not None:
+            self._meter.close()
 
 
 class Progress:
@@ -41,19 +67,10 @@ class Progress:
         part._subject, part._activity = f"{self._subject}{subject}: ", ""
         return part
 
-    def bar(self, activity: str, total: int, unit: str) -> Any:
-        """Return a context manager, whose `update(count)` advances the bar."""
-        from tqdm import tqdm  # slow to import
-
-        return tqdm(
-            desc=self._subject + activity,
-            total=total,
-            unit=unit,
-            unit_scale=True,
-            disable=not self._shown,
-            delay=BAR_DELAY_SECONDS,
-            # A log file keeps every update.
-            mininterval=0.1 if sys.stderr.isatty() else 2 * BAR_DELAY_SECONDS,
-            leave=False,
-            file=sys.stderr,
-        )
+    @contextmanager
+    def bar(self, activity: str, total: int, unit: str) -> Iterator[_Bar]:
+        """Yield a bar, which `update(count)` advances."""
+        with closing(
+            _Bar(self._shown, desc=self._subject + activity, total=total, unit=unit)
+        ) as bar:
+            yield bar

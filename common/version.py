@@ -1,6 +1,4 @@
 """The versions that generated files and cache keys record."""
 
-from importlib.metadata import version
-
-VERSION = version("nullsteer")
+VERSION = "0.1.0"
 FORMAT = 1  # of specs, scenes and JSON
