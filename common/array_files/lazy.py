@@ -20,7 +20,7 @@ _PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i")
 class LazyArray(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    take: Callable[[Index], NDArray[Any]]  # reads a part, with a slice for each axis
+    take: Callable[[Index], NDArray[Any]]  # a slice for each axis gives a part, or a view of it
 
     @property
     def size(self) -> int:
@@ -35,7 +35,7 @@ class LazyArray(NamedTuple):
         return self.dtype.kind in "iufc" or part_fields(self.dtype) is not None
 
     def whole(self) -> NDArray[Any]:
-        return plain(np.asarray(self.take((slice(None),) * len(self.shape))))
+        return plain(np.array(self.take((slice(None),) * len(self.shape))))
 
 
 def part_fields(dtype: np.dtype[Any]) -> list[str] | None:
@@ -77,7 +77,7 @@ def on_disk(
     def take(index: Index) -> NDArray[Any]:
         # A map that stayed open would keep every page that was read in resident memory.
         mapped = np.memmap(span.file, dtype, "r", span.start, shape, "F" if fortran else "C")
-        return np.array(mapped[index])
+        return np.asarray(mapped[index])
 
     return LazyArray(shape, dtype, take)
 

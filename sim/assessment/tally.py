@@ -15,7 +15,7 @@ class Tally:
 
     def __init__(self, spec: Spec, skipped: int, snapshots: int) -> None:
         self.spec, self.skipped, self._rows = spec, skipped, 0
-        self.bands = Subbands(spec, snapshots - skipped)
+        self.bands, self._output_bands = (Subbands(spec, snapshots - skipped) for _ in range(2))
         count = self.bands.spec.channels
         self._inputs = np.zeros((count, spec.sensors, spec.sensors), complex)
         self._crossed = np.zeros((count, spec.sensors, spec.beams), complex)
@@ -28,11 +28,11 @@ class Tally:
             codes, self._early = np.split(np.concatenate([self._early, codes]), [len(codes)])
         start = max(0, self.skipped * self.spec.channels - self._rows)
         if start < len(codes):
-            frames = self.bands.split(np.hstack([codes, outputs])[start:], self._rows + start)
-            sums, q = outer_sum(frames), self.spec.sensors
-            self._inputs += sums[:, :q, :q]
-            self._crossed += sums[:, :q, q:]
-            self._outputs += np.diagonal(sums, axis1=1, axis2=2)[:, q:].real
+            x = self.bands.split(codes[start:], self._rows + start)
+            y = self._output_bands.split(outputs[start:], self._rows + start)
+            self._inputs += outer_sum(x)
+            self._crossed += x @ y.conj().swapaxes(1, 2)
+            self._outputs += np.diagonal(outer_sum(y), axis1=1, axis2=2).real
         self._rows += len(codes)
 
     @property

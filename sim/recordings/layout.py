@@ -42,7 +42,7 @@ class Layout:
             slices = dict(zip(self.time, box, strict=True))
             block = array.take(tuple(slices.get(axis, _ALL) for axis in range(len(self.shape))))
             block = plain(block.transpose(*self.time, *self.across))
-            block = np.ascontiguousarray(block, complex if array.is_complex else float)
+            block = np.array(block, complex if array.is_complex else float, order="C")
             return block.view(float).reshape(-1, width)
 
         def read(start: int, stop: int) -> NDArray[Any]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Flags
 from nullsteer.common.notices import notices
+from nullsteer.common.threads import overlapped
 from nullsteer.spec import InputError
 
 from .samples import Samples
@@ -33,10 +34,9 @@ class Levels:
         self._at_low, self._at_high, self._sums, self._squares = np.zeros((4, width))
         self._origin = samples.read(0, 1).view(float)[0]  # so a constant has no variance at all
         self._loudest = self._origin[None]
-        start = 0
-        for block in samples.blocks("checking", progress):
-            self._add(block, start, names, limit)
-            start += len(block)
+        self._rows, blocks = 0, samples.blocks("checking", progress)
+        for _ in overlapped(lambda block: self._add(block, names, limit), blocks):
+            pass
         if 0 < self.peak < 1 / _SANE:
             raise InputError(
                 f"{samples.name} peaks at {self.peak:.3g}. Check that it is read as the right type."
@@ -70,9 +70,7 @@ class Levels:
         }
         return notices(found)
 
-    def _add(
-        self, block: NDArray[Any], start: int, names: Sequence[str], limit: float | None
-    ) -> None:
+    def _add(self, block: NDArray[Any], names: Sequence[str], limit: float | None) -> None:
         parts = block.view(float)
         low, high = float(parts.min()), float(parts.max())
         if not -_SANE < low <= high < _SANE:
@@ -80,14 +78,14 @@ class Levels:
             value, sensor = parts[row, column], column // self._parts
             raise InputError(
                 f"{names[sensor]} has {'NaN' if np.isnan(value) else f'{value:.3g}'} at row "
-                f"{start + row}, sensor {sensor} (both from 0). Replace or remove that snapshot, "
-                "and check that the file is read as the right type and --byte-order."
+                f"{self._rows + row}, sensor {sensor} (both from 0). Replace or remove that "
+                "snapshot, and check that the file is read as the right type and --byte-order."
             )
         if low <= self.low:
             self._at_low = self._at_low * (low == self.low) + (parts == low).sum(axis=0)
         if high >= self.high:
             self._at_high = self._at_high * (high == self.high) + (parts == high).sum(axis=0)
-        if max(high, -low) > self.peak or not start:
+        if max(high, -low) > self.peak or not self._rows:
             self._loudest = parts
         self.low, self.high = min(low, self.low), max(high, self.high)
         self.whole = self.whole and np.array_equal(parts, np.rint(parts))
@@ -96,6 +94,7 @@ class Levels:
         centred = parts - self._origin
         self._sums += np.ones(len(parts)) @ centred
         self._squares += np.einsum("ij,ij->j", centred, centred)
+        self._rows += len(block)
 
     def _by_sensor(self, columns: NDArray[Any]) -> NDArray[Any]:
         return columns.reshape(-1, self._parts).sum(axis=1)

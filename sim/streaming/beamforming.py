@@ -111,12 +111,13 @@ class Beamforming:
             for rows in playback.lead_in(size, progress):
                 core.process(*rows)
             raised, tally = RaisedFlags(self.spec), playback.tally()
-            for rows, chunk in self._processed(core, playback.chunks(size, progress)):
-                tally.add(rows.codes, chunk.outputs)
-                raised.add(chunk.saturated, rows.frozen)
-                shape, bars = (len(rows.codes), *self.shape[1:]), chunk.error_bars
+            chunks = playback.chunks(size, progress)
+            for rows, outputs, flags, bars in self._processed(core, chunks):
+                tally.add(rows.codes, outputs)
+                raised.add(flags, rows.frozen)
+                shape = (len(rows.codes), *self.shape[1:])
                 bars = None if bars is None else bars.reshape(shape) * scale
-                yield Beamformed(chunk.outputs.reshape(shape) * scale, chunk.saturated, bars)
+                yield Beamformed(outputs.reshape(shape) * scale, flags, bars)
             self.warnings += playback.warnings(self._engine != "exact") + raised.warnings()
             if self._needs_weights:
                 self.weights = self._read_weights(core)
@@ -127,16 +128,16 @@ class Beamforming:
 
     def _processed(
         self, core: Exact | Core, chunks: Iterator[Rows]
-    ) -> Iterator[tuple[Rows, Beamformed]]:
-        """Yield each chunk with its results, which are in input LSBs."""
+    ) -> Iterator[tuple[Rows, Numbers, Flags, Reals | None]]:
+        """Yield each chunk with its outputs in input LSBs, their flags and any error bars."""
         if isinstance(core, Exact):
             for rows in chunks:
-                yield rows, Beamformed(core.process(*rows), core.saturated)
+                yield rows, core.process(*rows), core.saturated, None
             return
         plain = ((rows, core.process(*rows)) for rows in chunks)
         for rows, results in processed_ahead(core, chunks) if isinstance(core, Model) else plain:
             bars = results.error_bars if self._wants_bars else None
-            yield rows, Beamformed(results.values, results.saturated, bars)
+            yield rows, results.values, results.saturated, bars
 
     @contextmanager
     def _core(self) -> Iterator[tuple[Exact | Core, int]]:

@@ -49,8 +49,11 @@ class RowFlags:
 
     def between(self, start: int, stop: int) -> tuple[Flags, Flags]:
         """Return the restart and freeze flags of these rows."""
-        rows, edges = np.arange(start, stop), np.array(self._spans, int).ravel()
-        return np.isin(rows, self._restarts), np.searchsorted(edges, rows, "right") % 2 == 1
+        restart, frozen = np.zeros((2, stop - start), bool)
+        restart[[row - start for row in self._restarts if start <= row < stop]] = True
+        for first, end in self._spans:
+            frozen[max(0, first - start) : max(0, end - start)] = True
+        return restart, frozen
 
     def longest_run(self, with_frozen: bool = False) -> int:
         """The most snapshots that a channel adapts to between restarts, or that it has in all."""
