@@ -26,7 +26,8 @@ class CellArithmetic:
         self.cells = cells = cell_model(spec)
         widest_word = max(
             cells.widest_word(formats, formats.cells),
-            formats.word_bits + 2 + 2 * formats.can_saturate,
+            formats.word_bits + 2,
+            formats.input_bits + formats.constraint_bits - formats.constraint_drop + 1,
             formats.cells.gamma_fraction_bits + 6,
         )
         widest_product = max(cells.widest_product(formats, formats.cells), other_products)

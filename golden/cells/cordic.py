@@ -15,6 +15,7 @@ from nullsteer.golden.arithmetic.compiling import compilable, inlined
 from nullsteer.golden.arithmetic.fixed import (
     STATE,
     WORD,
+    WORD_BITS,
     Width,
     Words,
     limited,
@@ -35,6 +36,7 @@ _PHASE, _GIVENS, _SIDE = range(3)
 
 class Constants(NamedTuple):
     double: bool | None  # for `widened`
+    double_rotator: bool | None  # the same, inside the Givens rotator
     word_bits: int
     state_bits: int
     stages: int
@@ -53,9 +55,9 @@ def state_widths(formats: Formats, cells: CordicFormats) -> tuple[Width, Width]:
 
 
 def widest_word(formats: Formats, cells: CordicFormats) -> int:
-    # A rotator that cannot saturate has a margin, which leaves room for the half that rounds it.
-    rotator = cells.rotator_bits + formats.can_saturate
-    return max(rotator, 2 + max(cells.gain_bits, cells.output_gain_bits, cells.stages))
+    factors = 2 + max(cells.gain_bits, cells.output_gain_bits, cells.stages)
+    # The Givens rotator may be a double word, but not what a stage adds, which is at most half.
+    return max(cells.turned_bits, cells.rotator_bits - 1, factors)
 
 
 def widest_product(formats: Formats, cells: CordicFormats) -> int:
@@ -71,6 +73,8 @@ def constants(
 ) -> Constants:
     return Constants(
         double=double,
+        # A rotator that cannot saturate has a margin, which leaves room for the half that rounds.
+        double_rotator=cells.rotator_bits + formats.can_saturate > WORD_BITS or None,
         word_bits=formats.word_bits,
         state_bits=cells.state_bits,
         stages=cells.stages,
@@ -100,6 +104,7 @@ def entries(k: Constants, cells: Words) -> Words:
 def _turned(x: int, y: int, stage: int, anticlockwise: int) -> tuple[int, int]:
     """One micro-rotation. It negates by a mask, as a branch would be mispredicted half the time."""
     mask = anticlockwise - 1
+    stage &= WORD_BITS - 1  # no change, but the compiler then shifts a double word in fewer steps
     return x - (rounded(y, stage) ^ mask) + mask, y + (rounded(x, stage) ^ mask) - mask
 
 
@@ -135,13 +140,14 @@ def _boundary_cell(
             steps.sizes[n, row, row] = size_of(r, leading, 0, 0)
             steps.sizes[n, row, LEADING] = size_of(leading, 0, 0, 0)
         idle, left, turn = leading == 0 or (frozen and r == 0), int(r < 0), 0
+        x, y = widened(r, k.double_rotator), widened(leading, k.double_rotator)
         for stage in range(k.stages):
-            anticlockwise = (k.null_turn >> stage) & 1 if idle else int(leading < 0) ^ left
+            anticlockwise = (k.null_turn >> stage) & 1 if idle else int(y < 0) ^ left
             turn |= anticlockwise << stage
-            r, leading = _turned(r, leading, stage, anticlockwise)
+            x, y = _turned(x, y, stage, anticlockwise)
         steps.rotation[_GIVENS, n] = turn
         if not frozen:
-            r = rounded(widened(r, k.double) * k.state_gain, k.gain_bits)
+            r = rounded(widened(x, k.double) * k.state_gain, k.gain_bits)
             cell[0] = saturated(r, k.state_bits, steps.peaks, STATE)
 
 
@@ -153,18 +159,20 @@ def _internal_cell(
     z, state_peak, word_peak = steps.z[column], 0, 0
     state_gain, output_gain = widened(k.state_gain, k.double), widened(k.output_gain, k.double)
     for n in range(count):
-        new_re, new_im, re, im, turn = r_re, r_im, z[0, n], z[1, n], steps.rotation[_GIVENS, n]
+        re, im, turn = z[0, n], z[1, n], steps.rotation[_GIVENS, n]
         if len(steps.sizes) and column < len(steps.z) - 1:
             steps.sizes[n, row, column] = max(size_of(r_re, re, 0, 0), size_of(r_im, im, 0, 0))
+        x_re, x_im = widened(r_re, k.double_rotator), widened(r_im, k.double_rotator)
+        y_re, y_im = widened(re, k.double_rotator), widened(im, k.double_rotator)
         for stage in range(k.stages):
-            new_re, re = _turned(new_re, re, stage, (turn >> stage) & 1)
-            new_im, im = _turned(new_im, im, stage, (turn >> stage) & 1)
+            x_re, y_re = _turned(x_re, y_re, stage, (turn >> stage) & 1)
+            x_im, y_im = _turned(x_im, y_im, stage, (turn >> stage) & 1)
         if keeps:
-            r_re = rounded(new_re * state_gain, k.gain_bits)
-            r_im = rounded(new_im * state_gain, k.gain_bits)
+            r_re = rounded(x_re * state_gain, k.gain_bits)
+            r_im = rounded(x_im * state_gain, k.gain_bits)
             r_re, r_im, state_peak = limited(r_re, r_im, k.state_bits, state_peak)
-        re = rounded(re * output_gain, k.output_gain_bits)
-        im = rounded(im * output_gain, k.output_gain_bits)
+        re = rounded(y_re * output_gain, k.output_gain_bits)
+        im = rounded(y_im * output_gain, k.output_gain_bits)
         z[0, n], z[1, n], word_peak = limited(re, im, k.word_bits, word_peak)
     steps.peaks[STATE] |= state_peak
     steps.peaks[WORD] |= word_peak

@@ -80,7 +80,8 @@ def state_widths(formats: Formats, cells: MultiplierFormats) -> tuple[Width, Wid
 def widest_word(formats: Formats, cells: MultiplierFormats) -> int:
     spare = cells.keep_bits - cells.coefficient_bits
     root = cells.root_bits + max(cells.max_exponent_rise + 4, INDEX_BITS - 2)
-    return max(cells.operand_bits + 3, cells.scale_bits + 3, spare + 4, root)
+    z = formats.word_bits + 2 + 2 * formats.can_saturate
+    return max(z, cells.operand_bits + 3, cells.scale_bits + 3, spare + 4, root)
 
 
 def widest_product(formats: Formats, cells: MultiplierFormats) -> int:

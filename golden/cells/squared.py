@@ -86,7 +86,8 @@ def state_widths(formats: Formats, cells: SquaredFormats) -> tuple[Width, Width]
 
 def widest_word(formats: Formats, cells: SquaredFormats) -> int:
     mantissas = max(cells.root_bits, cells.coefficient_bits) + 7
-    return max(cells.operand_bits + 3 + 2 * formats.can_saturate, mantissas)
+    z = max(formats.word_bits + 2, cells.operand_bits + 3) + 2 * formats.can_saturate
+    return max(z, mantissas)
 
 
 def widest_product(formats: Formats, cells: SquaredFormats) -> int:

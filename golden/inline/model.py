@@ -168,7 +168,7 @@ class InlineModel:
             output_bits=formats.output_bits,
             output_drop=formats.output_drop,
             offset=formats.word_offset,
-            constraint_drop=formats.constraint_fraction_bits - formats.fraction_bits,
+            constraint_drop=formats.constraint_drop,
             gamma_bits=formats.cells.gamma_fraction_bits,
             least_gamma=1 << formats.least_gamma_bit,
             loading=settings.forgetting.get("loading", 0),

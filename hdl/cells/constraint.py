@@ -37,7 +37,7 @@ def constraint_cell(p: CellPipeline) -> None:
     formats = p.formats
     sample = p.input("sample", signed(formats.input_bits))
     coefficient = p.input("coefficient", signed(formats.constraint_bits))
-    drop = formats.constraint_fraction_bits - formats.fraction_bits
+    drop = formats.constraint_drop
     term = product(coefficient, sample, drop)
     total = p.input("total", signed(formats.word_bits + formats.can_saturate), term.stage)
     subtract = p.input("subtract", 1, term.stage)

@@ -56,6 +56,11 @@ class Formats:
         return self.fraction_bits - self.output_fraction_bits
 
     @property
+    def constraint_drop(self) -> int:
+        """The fraction bits of a sample times a constraint coefficient that z leaves out."""
+        return self.constraint_fraction_bits - self.fraction_bits
+
+    @property
     def register_drop(self) -> int:
         """The low bits of a constraint coefficient that a host does not write. They become 0."""
         return self.constraint_fraction_bits - self.register_fraction_bits

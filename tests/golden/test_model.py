@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from hardware_checks import rough_stream
 from nullsteer.golden import Exact, Model, Results
+from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, InputError, Precision, Spec, load
 from nullsteer.spec.cells import CELL_TYPES
 from support import (
@@ -207,3 +209,22 @@ def test_what_is_no_adc_code_is_refused():
         model.process(np.zeros((5, 3)))
     with pytest.raises(InputError, match="freeze = true"):
         model.process(np.zeros((1, 4)), freeze=[True])
+
+
+@pytest.mark.parametrize("headroom_bits", [5, 6])
+def test_a_cordic_rotator_may_be_wider_than_a_word(headroom_bits):
+    spec = Spec(
+        sensors=4,
+        constraints=(Constraint(angle=30, gain=63),),  # so that u reaches the limits of its word
+        forgetting=0.8,
+        cells="cordic",
+        input_bits=32,
+        freeze=True,
+        error_bar=True,
+        precision=Precision(headroom_bits=headroom_bits, fraction_bits=24, guard_bits=0),
+    )
+    stream, compiled = rough_stream(spec, 150), Model(spec)
+    stream[0][:30] = stream[0][2]  # a constant at full scale takes R to its limits too
+    results = compiled.process(*stream)
+    assert compiled.compiled and results.saturated.any()
+    assert first_difference(results, Model(spec, compiled=False).process(*stream)) is None

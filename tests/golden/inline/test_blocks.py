@@ -40,9 +40,10 @@ def test_threads_share_the_channels(cells, monkeypatch):
 
 
 @pytest.mark.parametrize("freeze", [False, True])
-@pytest.mark.parametrize("forgetting", [0.5, 0.9999, 0.999999, 1 - 2**-24])
+@pytest.mark.parametrize("forgetting", [0.5, 0.9999, 0.999999, 1 - 2**-24, 1])
 def test_every_input_width_is_compiled(cells, forgetting, freeze):
-    spec = line_spec(8, cells=cells, forgetting=forgetting, freeze=freeze)
+    longest = 2**24 if forgetting == 1 else None
+    spec = line_spec(8, cells=cells, forgetting=forgetting, max_snapshots=longest, freeze=freeze)
     specs = [spec.replace(input_bits=bits) for bits in range(8, 33)]
     assert all(Model(spec).compiled for spec in specs)
     stream = jammed(specs[-1], 40), None, (np.arange(40) % 7 == 6) & freeze
