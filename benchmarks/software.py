@@ -6,9 +6,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +24,8 @@ CHUNK = 50_000
 TIMED = 2 * 10**6  # snapshots
 ROUNDS = 8
 INPUT_BITS = (8, 12, 16, 20, 24, 32)
-FORGETTING = (0.9, 1 - 2**-7, 0.9999, 0.999999)
+MEMORIES = [{"forgetting": each} for each in (0.9, 1 - 2**-7, 0.9999, 0.999999)]
+MEMORIES.append({"forgetting": 1.0, "max_snapshots": 2**24})
 COMMAND = Path(sys.executable).with_name("nullsteer")
 
 
@@ -53,6 +56,11 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
+def taken_in_turn(timings: Sequence[Callable[[], Any]]) -> list[list[Any]]:
+    """Repeat them all, so that a busy spell on the machine does not fall on one of them alone."""
+    return [[timing() for timing in timings] for _ in range(ROUNDS)]
+
+
 def command(folder: Path, *arguments: str) -> tuple[float, float]:
     """Return the seconds from start to exit, and the peak memory in MiB."""
     # As after `pip install`, the modules have their bytecode after the first run.
@@ -78,22 +86,29 @@ def run_of(folder: Path, snapshots: int, cells: str) -> Callable[[], tuple[float
     return partial(command, folder, "run", spec.name, data.name, "-o", f"out{snapshots}.npy")
 
 
-def model_rate(spec: Spec) -> float:
-    """Return the model's snapshots per second of processor time, with the scene at full scale."""
+def rate_of(spec: Spec) -> Callable[[], float]:
+    """Return what measures the model's snapshots per second of processor time, at full scale."""
     model = Model(spec)
     codes = np.round(jammed_codes() * 2.0 ** (spec.input_bits - SPEC.input_bits))
-    codes = codes[: CHUNK // 5 if model.compiled else 100]
-    return len(codes) / min(cpu_seconds(lambda: model.process(codes)) for _ in range(ROUNDS))
+    codes = codes[: CHUNK // 5 if model.compiled else 100].copy()
+    return lambda: len(codes) / cpu_seconds(lambda: model.process(codes))
 
 
 def model_rates(cells: str) -> dict[str, float]:
-    spec = SPEC.replace(cells=cells)
-    slowest, bits, forgetting = min(
-        (model_rate(spec.replace(input_bits=bits, forgetting=forgetting)), bits, forgetting)
-        for bits in INPUT_BITS
-        for forgetting in FORGETTING
-    )
-    return {"usual": model_rate(spec), "slowest": slowest, "bits": bits, "forgetting": forgetting}
+    usual = SPEC.replace(cells=cells)
+    specs = [usual] + [
+        usual.replace(input_bits=bits, freeze=freeze, **memory)
+        for bits, freeze, memory in product(INPUT_BITS, (False, True), MEMORIES)
+    ]
+    timings = [rate_of(spec) for spec in specs]
+    rates = np.max(taken_in_turn(timings), axis=0)
+    slowest = specs[rates.argmin()]
+    return {
+        "usual": rates[0],
+        "slowest": rates.min(),
+        "bits": slowest.input_bits,
+        "forgetting": slowest.forgetting,
+    }
 
 
 def main() -> None:
@@ -106,8 +121,7 @@ def main() -> None:
             "long": run_of(folder, 10**7, SPEC.cells),
             "help": partial(command, folder, "--help"),
         }
-        # Taken in turn, so that a busy spell on the machine does not fall on one of them alone.
-        rounds = [[timing() for timing in timings.values()] for _ in range(ROUNDS)]
+        rounds = taken_in_turn(list(timings.values()))
     seconds, memory = (dict(zip(timings, each, strict=True)) for each in np.min(rounds, axis=0).T)
     models = {
         kind.title: model_rates(cells) | {"seconds": seconds[cells]}
