@@ -17,7 +17,8 @@ from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export import verilog
 from nullsteer.sim import Emitter, Scene
 from nullsteer.sim.sinr import optimum_sinr, output_sinr, weights_sinr
-from nullsteer.spec import Spec, load
+from nullsteer.spec import Precision, Spec, load
+from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of
 from nullsteer.synth import synthesize
@@ -88,6 +89,13 @@ def accuracy(spec: Spec) -> Figures:
     return {"error": max(errors), "sinr_gap": max(losses)}
 
 
+def operand_trade(spec: Spec, fraction_bits: int) -> Figures:
+    """The size and the accuracy of a core, with so many fraction bits in its operands."""
+    spec = spec.replace(precision=Precision(operand_fraction_bits=fraction_bits))
+    widths = {"fraction_bits": fraction_bits, "operand_bits": formats_of(spec).cells.operand_bits}
+    return counted(spec, "ecp5") | accuracy(spec) | widths
+
+
 def adaptation(spec: Spec, trials: int = 32) -> Figures:
     """How soon a look-aside core nulls a new jammer, and how near the optimum it then stays."""
     timetable, delays = timetable_of(spec), []
@@ -148,6 +156,8 @@ def measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
         for sensors in sizes:
             spec = fast4.with_sensors(sensors).replace(cells=cells, cycles_per_snapshot=budget)
             jobs[f"growth-{cells}-{sensors}-in-{budget}"] = partial(counted, spec, "ecp5")
+    sixteen = fast4.with_sensors(16).replace(cells="multiplier")
+    jobs |= {f"operands-{bits}": partial(operand_trade, sixteen, bits) for bits in (1, 0)}
     for (cells, channels), budgets in FOLDS.items():
         for budget in budgets:
             spec = fast4.replace(cells=cells, channels=channels, cycles_per_snapshot=budget)

@@ -13,7 +13,7 @@ _PLOT = _ROOT / "docs" / "images" / "area_rate.png"
 _HEADLINES = Table(_ROOT / "README.md", "headlines")
 _FOLDS = Table(_ROOT / "docs" / "how-to" / "choose-a-design.md", "folds", keys=2)
 _INLINE, _LOOKASIDE = (Table(_PAGE, name, keys=2) for name in ("inline", "lookaside"))
-_GROWTH = Table(_PAGE, "growth", keys=3)
+_GROWTH, _OPERANDS = Table(_PAGE, "growth", keys=3), Table(_PAGE, "operands")
 _TOOLS, _TARGETS, _ACCURACY, _ADAPTATION, _SOFTWARE = (
     Table(_PAGE, name) for name in ("tools", "targets", "accuracy", "adaptation", "software")
 )
@@ -118,6 +118,9 @@ def record(name: str, figures: Figures) -> list[Verdict]:
     elif name.startswith("growth"):
         size = figures["cell_type"], figures["sensors"], figures["cycles_per_snapshot"]
         _GROWTH.put(*size, *_counts(figures), figures["latency"])
+    elif name.startswith("operands"):
+        errors = [goal.judge(figures).measured for goal in ACCURACY]
+        _OPERANDS.put(figures["fraction_bits"], figures["operand_bits"], *_counts(figures), *errors)
     elif name.startswith("fold"):
         channels = f", {figures['channels']} channels" * (figures["channels"] > 1)
         label = figures["cell_type"] + channels
