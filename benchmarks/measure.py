@@ -36,7 +36,7 @@ GROWTH = {
 FOLDS = {
     ("squared", 1): (1, 2, 4, 16),
     ("multiplier", 1): (1, 2, 4, 16),
-    ("cordic", 1): (23, 1000),
+    ("cordic", 1): (22, 1000),
     ("cordic", 32): (4, 11),
 }
 LOOKASIDE = ("aside8", "limit8", "aside16", "wide4", "gnss7")
