@@ -21,6 +21,15 @@ from nullsteer.spec.plausibility import geometry_warnings
 from .parser import build_parser
 
 _OBJECTS_PER_COLLECTION = 50_000
+_REUSED_BYTES = 30 << 20
+
+
+def _manage_memory_for_speed() -> None:
+    # Searching the modules for garbage is slow.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+    # Once glibc has freed a block this large, it keeps smaller ones for the next chunk.
+    bytes(_REUSED_BYTES)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -29,9 +38,8 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    if argv is None:  # the process is ours, and searching its modules for garbage is slow
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)
+    if argv is None:  # the process is ours
+        _manage_memory_for_speed()
     # Treat SIGTERM like Ctrl-C, so that scratch files are removed and tools are stopped.
     previous = signal.signal(signal.SIGTERM, _interrupt)
     try:

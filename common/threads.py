@@ -22,7 +22,8 @@ def overlapped(
     items, pending = iter(items), deque[tuple[Item, Future[Result]]]()
     # The first may have to be compiled, and only this thread can be interrupted.
     for item in islice(items, 1):
-        yield item, work(item)
+        pending.append((item, Future()))
+        pending[0][1].set_result(work(item))
     with ThreadPoolExecutor(1) as thread:
         for item in items:
             pending.append((item, thread.submit(work, item)))

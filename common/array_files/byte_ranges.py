@@ -3,11 +3,10 @@
 import shutil
 import tempfile
 import weakref
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
-
-import numpy as np
 
 
 @dataclass(eq=False)
@@ -23,7 +22,10 @@ class ByteRange:
         size = self.size - start if size is None else min(size, self.size - start)
         if size <= 0:
             return b""
-        return np.memmap(self.file, "u1", "r", self.start + start, size).tobytes()
+        opened = self.file.open("rb") if isinstance(self.file, Path) else nullcontext(self.file)
+        with opened as file:
+            file.seek(self.start + start)
+            return file.read(size)
 
     def part(self, start: int, size: int) -> "ByteRange":
         return ByteRange(self.file, self.start + start, size, self)

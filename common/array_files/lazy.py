@@ -75,11 +75,22 @@ def on_disk(
         )
 
     def take(index: Index) -> NDArray[Any]:
+        if not fortran and (rows := _whole_rows(shape, index)):  # reading is quicker than mapping
+            row_bytes = math.prod(shape[1:]) * dtype.itemsize
+            stretch = span.read(rows.start * row_bytes, len(rows) * row_bytes)
+            return np.frombuffer(stretch, dtype).reshape(len(rows), *shape[1:])
         # A map that stayed open would keep every page that was read in resident memory.
         mapped = np.memmap(span.file, dtype, "r", span.start, shape, "F" if fortran else "C")
         return np.asarray(mapped[index])
 
     return LazyArray(shape, dtype, take)
+
+
+def _whole_rows(shape: tuple[int, ...], index: Index) -> range | None:
+    """Return the successive rows that an index takes, if it takes all of each."""
+    taken = [range(size)[part] for size, part in zip(shape, index, strict=True)]
+    whole = taken and taken[0].step == 1 and taken[1:] == [range(size) for size in shape[1:]]
+    return taken[0] if whole else None
 
 
 @contextmanager

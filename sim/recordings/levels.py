@@ -18,6 +18,7 @@ DEAD_SHARE = 1e-4  # of the median sensor's power
 _SAME_LEVEL = 1e-6  # of the peak
 _COPIED, _DISTINCT = 1e-12, 1e-6  # the share of one sensor's power that another does not explain
 _SANE = 1e100  # beyond this, or its reciprocal, squares leave double precision
+_ROWS_ABREAST = 64  # NumPy is slow along short rows
 
 
 class Levels:
@@ -82,18 +83,19 @@ class Levels:
                 "snapshot, and check that the file is read as the right type and --byte-order."
             )
         if low <= self.low:
-            self._at_low = self._at_low * (low == self.low) + (parts == low).sum(axis=0)
+            self._at_low = self._at_low * (low == self.low) + _counts(parts, low)
         if high >= self.high:
-            self._at_high = self._at_high * (high == self.high) + (parts == high).sum(axis=0)
+            self._at_high = self._at_high * (high == self.high) + _counts(parts, high)
         if max(high, -low) > self.peak or not self._rows:
             self._loudest = parts
         self.low, self.high = min(low, self.low), max(high, self.high)
         self.whole = self.whole and np.array_equal(parts, np.rint(parts))
         if limit is not None and max(high, -low) > limit:
             self.beyond += int(np.count_nonzero(np.abs(parts) > limit))
-        centred = parts - self._origin
-        self._sums += np.ones(len(parts)) @ centred
-        self._squares += np.einsum("ij,ij->j", centred, centred)
+        abreast = math.gcd(len(parts), _ROWS_ABREAST)
+        centred = parts.reshape(len(parts) // abreast, -1) - np.tile(self._origin, abreast)
+        self._sums += centred.sum(axis=0).reshape(abreast, -1).sum(axis=0)
+        self._squares += np.einsum("ij,ij->j", centred, centred).reshape(abreast, -1).sum(axis=0)
         self._rows += len(block)
 
     def _by_sensor(self, columns: NDArray[Any]) -> NDArray[Any]:
@@ -181,6 +183,11 @@ class Levels:
             f"the values of {_sensors(self._by_sensor(rising) > 0)} increase monotonically, like "
             "times or row numbers. If they are, choose the sensors with --columns."
         )
+
+
+def _counts(parts: NDArray[Any], level: float) -> NDArray[Any]:
+    """Count the values at a level, in each column."""
+    return np.bincount(np.flatnonzero(parts == level) % parts.shape[1], minlength=parts.shape[1])
 
 
 def _recurs(values: NDArray[Any], extreme: float) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nullsteer.common.progress import Progress
 
-_BLOCK_VALUES = 1 << 17  # small enough to stay in the cache through several passes
+_BLOCK_VALUES = 1 << 16  # small enough to stay in the cache through several passes
 
 
 @dataclass(frozen=True)
