@@ -146,8 +146,9 @@ def polynomials(
     table: Words, offset_bits: int, arguments: Words, totals: Words, double: bool | None
 ) -> None:
     """The same for many arguments, a power at a time, so that it can be vectorised."""
-    totals[:] = 0
-    for power in range(table.shape[1]):
+    for n in range(len(totals)):
+        totals[n] = table[_table_row(offset_bits, arguments[n]), 0]
+    for power in range(1, table.shape[1]):
         for n in range(len(totals)):
             term = _times_offset(totals[n], offset_bits, arguments[n], double)
             totals[n] = table[_table_row(offset_bits, arguments[n]), power] + term

@@ -292,14 +292,13 @@ def _clamped_state(k: Constants, top: int, low: int, low_mask: int) -> tuple[int
     return nearest, low if nearest == top else low_mask * (top > 0)
 
 
-@compilable
-def _recursion(k: Constants, cell: Words, z: Words, steps: Steps, count: int) -> None:
-    """Update R. All its terms are aligned with the product, which keeps this loop short."""
+@inlined
+def _updated(
+    k: Constants, cell: Words, z: Words, steps: Steps, count: int, clamping: bool
+) -> tuple[tuple[int, int, int, int], int]:
+    """Return R's last words and its peak. All its terms are aligned with the product."""
     found, stored, old = steps.rotation, steps.gained, steps.old
-    for n in range(0 if k.double else count):  # double words gain nothing from a loop of their own
-        gained = _gain(k, z, found, n)
-        stored[0, n], stored[1, n] = narrowed(gained[0]), narrowed(gained[1])
-    lift, limit, peak = k.unit - k.state_carried, 1 << (k.operand_bits - 1), 0
+    lift, peak = k.unit - k.state_carried, 0
     low_mask = (1 << k.unit) - (1 << lift)
     re, im, low_re, low_im = cell[0], cell[1], cell[2] << lift, cell[3] << lift
     for n in range(count):
@@ -310,14 +309,26 @@ def _recursion(k: Constants, cell: Words, z: Words, steps: Steps, count: int) ->
         new_re, new_im = gained[0] + low_re - minus_keep * re, gained[1] + low_im - minus_keep * im
         re, low_re = narrowed(new_re >> k.unit), narrowed(new_re) & low_mask
         im, low_im = narrowed(new_im >> k.unit), narrowed(new_im) & low_mask
-        if ((re + limit) | (im + limit)) & -2 * limit:
+        if clamping:
             peak |= magnitude(re) | magnitude(im)
             re, low_re = _clamped_state(k, re, low_re, low_mask)
             im, low_im = _clamped_state(k, im, low_im, low_mask)
-    cell[0], cell[1], cell[2], cell[3] = re, im, low_re >> lift, low_im >> lift
     for n in range(count):
         peak |= magnitude(old[0, n]) | magnitude(old[1, n])
-    steps.peaks[STATE] |= peak | magnitude(re) | magnitude(im)
+    return (re, im, low_re >> lift, low_im >> lift), peak | magnitude(re) | magnitude(im)
+
+
+@compilable
+def _recursion(k: Constants, cell: Words, z: Words, steps: Steps, count: int) -> None:
+    """Update R. It seldom overflows, so the first attempt leaves the clamp out of the loop."""
+    for n in range(0 if k.double else count):  # double words gain nothing from a loop of their own
+        gained = _gain(k, z, steps.rotation, n)
+        steps.gained[0, n], steps.gained[1, n] = narrowed(gained[0]), narrowed(gained[1])
+    last, peak = _updated(k, cell, z, steps, count, False)
+    if peak >> (k.operand_bits - 1):
+        last, peak = _updated(k, cell, z, steps, count, True)
+    cell[0], cell[1], cell[2], cell[3] = last
+    steps.peaks[STATE] |= peak
 
 
 @compilable

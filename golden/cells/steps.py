@@ -14,7 +14,7 @@ from nullsteer.golden.arithmetic.fixed import WORD, WORD_KINDS, Words, clamped, 
 
 Levels = NDArray[np.int64]
 
-MOST_STEPS = 128
+MOST_STEPS = 256
 LEADING = -1  # where a row of `sizes` keeps the size of the z that enters its boundary cell
 _ROTATION_WORDS = 18
 
