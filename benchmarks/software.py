@@ -22,7 +22,7 @@ from nullsteer.spec.cells import CELL_TYPES
 SPEC = Spec(sensors=8, constraints=(Constraint(angle=20.0),))
 CHUNK = 50_000
 TIMED = 2 * 10**6  # snapshots
-ROUNDS = 8
+ROUNDS = 16
 INPUT_BITS = (8, 12, 16, 20, 24, 32)
 MEMORIES = [{"forgetting": each} for each in (0.9, 1 - 2**-7, 0.9999, 0.999999)]
 MEMORIES.append({"forgetting": 1.0, "max_snapshots": 2**24})
