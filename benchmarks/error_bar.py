@@ -24,6 +24,7 @@ from nullsteer.spec.cells import CELL_TYPES
 
 SEEDS = (101, 102, 103)
 SNAPSHOTS = 8000
+DRAWS = 1000
 LOOK = 20.0
 WANTED = Emitter(angle=LOOK, power_db=3, waveform="qpsk")
 STEADY = Scene(
@@ -173,6 +174,29 @@ def print_tracking() -> None:
         print(f"| {offset}° | {figures} |")
 
 
+def drawn_run(cells: str, seed: int) -> tuple[Spec, Run]:
+    """Play a random design on random jammers in noise."""
+    rng = np.random.default_rng(seed)
+    sensors, bits = int(rng.integers(2, 9)), int(rng.integers(10, 19))
+    spec = line(sensors, cells, input_bits=bits, forgetting=1 - 2 ** -rng.uniform(4, 12))
+    loudest_db = 6 * bits - 39  # the scene fits the ADC, and its noise must stay above an LSB
+    jammers = [
+        Emitter(angle=rng.uniform(-90, 90), power_db=rng.uniform(0, loudest_db))
+        for _ in range(rng.integers(1, 4))
+    ]
+    return spec, play(spec, STEADY.replace(jammers=tuple(jammers), seed=seed).codes(spec))
+
+
+def print_overestimates() -> None:
+    for cells in CELL_TYPES:
+        runs = (drawn_run(cells, seed) for seed in range(DRAWS))
+        ratios = [(run.ratio, spec) for spec, run in runs]
+        print(f"{cells}: the largest ratio of {DRAWS} is {max(ratio for ratio, _ in ratios):.1f}")
+        for ratio, spec in ratios:
+            if ratio > 10:
+                print(f"  {ratio:.1f}: {spec.sensors} sensors, forgetting {spec.forgetting:.5f}")
+
+
 def bounds(spec: Spec, codes: Codes, times: NDArray[np.int64]) -> Reals:
     """Return bound (3.8), with epsilon half a word's LSB over the data's rms value."""
     (rows,), (gains,) = spec.matrices()
@@ -220,6 +244,7 @@ def main() -> None:
     else:
         print_coverage(arguments.data)
         print_tracking()
+        print_overestimates()
 
 
 if __name__ == "__main__":
