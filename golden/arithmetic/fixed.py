@@ -135,8 +135,9 @@ def _times_offset(total: int, offset_bits: int, argument: int, double: bool | No
 @inlined
 def polynomial(table: Words, offset_bits: int, argument: int, double: bool | None) -> int:
     """Evaluate the rows of a table of `Polynomials`."""
-    row, total = _table_row(offset_bits, argument), 0
-    for power in range(table.shape[1]):
+    row = _table_row(offset_bits, argument)
+    total: int = table[row, 0]
+    for power in range(1, table.shape[1]):
         total = table[row, power] + _times_offset(total, offset_bits, argument, double)
     return total
 

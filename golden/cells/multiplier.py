@@ -277,7 +277,7 @@ def _sines(k: Constants, steps: Steps, count: int) -> None:
 
 @inlined
 def _gain(k: Constants, z: Words, found: Words, n: int) -> tuple[int, int]:
-    """Return conj(s) z rounded to R's LSB, plus what rounds keep R there with ties downwards."""
+    """Return conj(s) z rounded to R's LSB, plus the offset that will round `keep` times R."""
     s_re, s_im = factor(found[_S_RE, n], k.double), factor(found[_S_IM, n], k.double)
     re, im = factor(z[0, n] >> k.carried, k.double), factor(z[1, n] >> k.carried, k.double)
     below = (1 << (k.unit - k.state_carried)) - 1
@@ -296,7 +296,7 @@ def _clamped_state(k: Constants, top: int, low: int, low_mask: int) -> tuple[int
 def _updated(
     k: Constants, cell: Words, z: Words, steps: Steps, count: int, clamping: bool
 ) -> tuple[tuple[int, int, int, int], int]:
-    """Return R's last words and its peak. All its terms are aligned with the product."""
+    """Return R after the last step, and its peak. The terms of its sum need no shifts to align."""
     found, stored, old = steps.rotation, steps.gained, steps.old
     lift, peak = k.unit - k.state_carried, 0
     low_mask = (1 << k.unit) - (1 << lift)

@@ -43,7 +43,7 @@ from .steps import LEADING, Steps, limit_words
 from .word_pairs import load_pair, low_bits_of, pair_values, store_pair
 
 # A boundary cell's words: -d in two parts, its length in bits, its mantissa and the reciprocal of
-# that. The first row also holds the phase, in two parts. So are an internal cell's I and Q.
+# that. The first row also holds the phase, in two parts. An internal cell has I and Q, each in two.
 _LENGTH, _MANTISSA, _INVERSE, _PHASE = range(2, 6)
 CELL_WORDS = 7
 # The words of a step's rotation, those that pass from row to row, and the boundary cell's own.
