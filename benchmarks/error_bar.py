@@ -174,8 +174,8 @@ def print_tracking() -> None:
         print(f"| {offset}° | {figures} |")
 
 
-def drawn_run(cells: str, seed: int) -> tuple[Spec, Run]:
-    """Play a random design on random jammers in noise."""
+def drawn_run(cells: str, seed: int) -> tuple[Run, float]:
+    """Play a random design on random jammers in noise. Also return the nearest one's offset."""
     rng = np.random.default_rng(seed)
     sensors, bits = int(rng.integers(2, 9)), int(rng.integers(10, 19))
     spec = line(sensors, cells, input_bits=bits, forgetting=1 - 2 ** -rng.uniform(4, 12))
@@ -184,17 +184,19 @@ def drawn_run(cells: str, seed: int) -> tuple[Spec, Run]:
         Emitter(angle=rng.uniform(-90, 90), power_db=rng.uniform(0, loudest_db))
         for _ in range(rng.integers(1, 4))
     ]
-    return spec, play(spec, STEADY.replace(jammers=tuple(jammers), seed=seed).codes(spec))
+    run = play(spec, STEADY.replace(jammers=tuple(jammers), seed=seed).codes(spec))
+    return run, min(abs(each.angle - LOOK) for each in jammers)
 
 
 def print_overestimates() -> None:
     for cells in CELL_TYPES:
         runs = (drawn_run(cells, seed) for seed in range(DRAWS))
-        ratios = [(run.ratio, spec) for spec, run in runs]
-        print(f"{cells}: the largest ratio of {DRAWS} is {max(ratio for ratio, _ in ratios):.1f}")
-        for ratio, spec in ratios:
-            if ratio > 10:
-                print(f"  {ratio:.1f}: {spec.sensors} sensors, forgetting {spec.forgetting:.5f}")
+        high = [(run.ratio, offset) for run, offset in runs if run.ratio > 10]
+        ratio, offset = np.max(high or [(0, 0)], axis=0)
+        print(
+            f"{cells}: {len(high)} of {DRAWS} ratios exceed 10, up to {ratio:.1f}, "
+            f"with a jammer within {offset:.1f}° of the look direction"
+        )
 
 
 def bounds(spec: Spec, codes: Codes, times: NDArray[np.int64]) -> Reals:
