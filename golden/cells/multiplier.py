@@ -19,7 +19,6 @@ from nullsteer.golden.arithmetic.fixed import (
     Width,
     Words,
     aligned,
-    bit_length,
     clamped,
     factor,
     long_product,
@@ -35,15 +34,16 @@ from nullsteer.spec.arithmetic.formats import Formats
 from nullsteer.spec.arithmetic.polynomials import INDEX_BITS, root_table
 from nullsteer.spec.cells.multiplier import MultiplierFormats
 
+from .energies import length_of, top_of
 from .error_bar import record_sizes, size_of, top_bit
 from .steps import LEADING, Steps, limit_words
 from .word_pairs import load_pair, low_bits_of, pair_values, store_pair
 
-# A boundary cell's words: r^2 in two parts, the mantissas of r and 1 / r, their exponent, and
-# what rounding has left over of `keep`. An internal cell has the tops of I and Q, then their
-# low bits.
-_ROOT, _INVERSE, _EXPONENT, _RESIDUE = range(2, 6)
-CELL_WORDS = 6
+# A boundary cell's words: r^2 in two parts, the mantissas of r and 1 / r, their exponent, what
+# rounding has left over of `keep`, and the fraction of r^2. An internal cell has the tops of I and
+# Q, then their low bits.
+_ROOT, _INVERSE, _EXPONENT, _RESIDUE, _FRACTION = range(2, 7)
+CELL_WORDS = 7
 # A step's rotation starts with the boundary cell's new words. Its old ones are `_OLD` further on.
 _COSINE, _MINUS_KEEP, _S_RE, _S_IM, _ARGUMENT, _OLD = range(CELL_WORDS, CELL_WORDS + 6)
 
@@ -57,6 +57,7 @@ class Constants(NamedTuple):
     state_bits: int
     state_carried: int
     energy_low_bits: int
+    energy_fraction_bits: int
     unit: int  # fraction bits of c and s
     keep_bits: int
     root_bits: int
@@ -119,6 +120,7 @@ def constants(
         state_bits=cells.state_bits,
         state_carried=cells.state_bits - cells.operand_bits,
         energy_low_bits=low_bits_of(2 * formats.word_bits),
+        energy_fraction_bits=cells.energy_fraction_bits,
         unit=cells.coefficient_bits - 1,
         keep_bits=cells.keep_bits,
         root_bits=cells.root_bits,
@@ -144,6 +146,7 @@ def triangles(k: Constants, cells: Words) -> Complex:
     boundary = cells[:, index, index].astype(float)
     # R's other entries were scaled by the rounded 1 / r, so r is taken from that and from r^2.
     energy = pair_values(boundary, k.energy_low_bits, float)
+    energy += boundary[..., _FRACTION] * 2.0**-k.energy_fraction_bits
     exponent = boundary[..., _EXPONENT] + 2 - k.root_bits - k.word_bits - k.scale_bits
     rows[:, index, index] = energy * boundary[..., _INVERSE] * k.fourth_root * np.exp2(exponent)
     return rows
@@ -176,33 +179,45 @@ def _energies(k: Constants, cell: Words, steps: Steps, row: int, count: int, fro
         found[_S_RE, n], found[_S_IM, n] = re, im
     old = load_pair(cell, k.energy_low_bits, k.double)
     most = (widened(1, k.double) << 2 * k.word_bits) - 1
+    old_fraction, bits = cell[_FRACTION], k.energy_fraction_bits
+    fraction_mask, decay_mask = (1 << bits) - 1, (widened(1, k.double) << k.decay_bits) - 1
     for n in range(count):
         re, im = found[_S_RE, n], found[_S_IM, n]
         power = widened(re, k.double) * re + widened(im, k.double) * im
-        energy = old + power - scaled_down(old, k.decay, k.decay_bits, k.double)
+        lost = ((old & decay_mask) * k.decay) & decay_mask
+        lost = lost + long_product(old_fraction, k.decay, bits, k.double)
+        rest = old_fraction - narrowed(lost >> (k.decay_bits - bits))
+        energy = old + power - scaled_down(old, k.decay, k.decay_bits, k.double) + (rest >> bits)
         peak |= narrowed(energy >> k.energy_low_bits)
-        energy = energy if energy < most else most
-        old = old if frozen else energy
+        energy, fraction = (
+            (most, fraction_mask) if energy > most else (energy, rest & fraction_mask)
+        )
+        old, old_fraction = (old, old_fraction) if frozen else (energy, fraction)
         store_pair(found[:, n], energy, k.energy_low_bits)
+        found[_FRACTION, n] = fraction
     for n in range(count if len(steps.sizes) else 0):
         steps.sizes[n, row, row] = top_bit(load_pair(found[:, n], k.energy_low_bits, k.double))
         steps.sizes[n, row, LEADING] = size_of(z[0, n] - k.offset, z[1, n] - k.offset, 0, 0)
     if not frozen:
         steps.peaks[ENERGY] |= peak
         store_pair(cell, old, k.energy_low_bits)
+        cell[_FRACTION] = old_fraction
 
 
 @compilable
 def _roots(k: Constants, found: Words, count: int) -> None:
     """Find r and 1 / r from v, which is r^2 shifted into [1/4, 1). Shift z to match."""
     roots, inverses, exponents = found[_ROOT], found[_INVERSE], found[_EXPONENT]
-    arguments, bits = found[_ARGUMENT], 2 * k.word_bits
+    arguments, bits = found[_ARGUMENT], k.energy_fraction_bits
+    argument_bits = INDEX_BITS + k.table_offset_bits
     for n in range(count):
-        energy = load_pair(found[:, n], k.energy_low_bits, k.double)
-        exponents[n] = exponent = 0 if energy == 0 else (bits - bit_length(energy)) >> 1
-        normal = energy << 2 * exponent
-        arguments[n] = narrowed(aligned(normal, bits - INDEX_BITS - k.table_offset_bits))
-        roots[n] = _mantissa(normal, bits, k.root_bits)
+        energy, fraction = load_pair(found[:, n], k.energy_low_bits, k.double), found[_FRACTION, n]
+        length = length_of(energy, fraction, bits)
+        exponents[n] = exponent = (2 * k.word_bits + bits - length) >> 1 if length else 0
+        top = 2 * (k.word_bits - exponent)
+        arguments[n] = top_of(energy, fraction, bits, top - argument_bits, k.double)
+        halves = top_of(energy, fraction, bits, top - k.root_bits, k.double)
+        roots[n] = clamped(rounded(halves, 1), k.root_bits)
     polynomials(k.table, k.table_offset_bits, arguments, inverses[:count], k.double)
     for n in range(count):
         inverse = clamped(rounded(inverses[n], k.table_bits - (k.root_bits - 2)), k.root_bits)
@@ -211,8 +226,9 @@ def _roots(k: Constants, found: Words, count: int) -> None:
         root = rounded(widened(roots[n], k.double) * inverse, k.root_bits - 2)
         roots[n] = clamped(root, k.root_bits)
     for n in range(count):
-        found[_S_RE, n] <<= exponents[n]
-        found[_S_IM, n] <<= exponents[n]
+        places = min(exponents[n], k.word_bits)  # a smaller r has a z of 0
+        found[_S_RE, n] <<= places
+        found[_S_IM, n] <<= places
 
 
 @compilable

@@ -38,14 +38,16 @@ from nullsteer.spec.arithmetic.polynomials import (
 )
 from nullsteer.spec.cells.squared import SquaredFormats
 
+from .energies import fraction_of, length_of, top_of
 from .error_bar import record_sizes, size_of
 from .steps import LEADING, Steps, limit_words
 from .word_pairs import load_pair, low_bits_of, pair_values, store_pair
 
-# A boundary cell's words: -d in two parts, its length in bits, its mantissa and the reciprocal of
-# that. The first row also holds the phase, in two parts. An internal cell has I and Q, each in two.
-_LENGTH, _MANTISSA, _INVERSE, _PHASE = range(2, 6)
-CELL_WORDS = 7
+# A boundary cell's words: -d in two parts and its fraction, its length in bits, its mantissa and
+# the reciprocal of that. The first row also holds the phase, in two parts. An internal cell has I
+# and Q, each in two.
+_FRACTION, _LENGTH, _MANTISSA, _INVERSE, _PHASE = range(2, 7)
+CELL_WORDS = 8
 # The words of a step's rotation, those that pass from row to row, and the boundary cell's own.
 _ALPHA_RE, _ALPHA_IM, _ALPHA_FINE, _MINUS_BETA_RE, _MINUS_BETA_IM, _BETA_FINE = range(6)
 _STATE_SHIFT, _Z_SHIFT = range(6, 8)
@@ -65,6 +67,8 @@ class Constants(NamedTuple):
     state_pair_bits: int
     phase_pair_bits: int
     energy_low_bits: int
+    energy_fraction_bits: int
+    longest_state_shift: int
     unit: int  # fraction bits of alpha and beta
     fine_bits: int
     root_bits: int
@@ -114,6 +118,8 @@ def constants(
         state_pair_bits=low_bits_of(cells.state_bits),
         phase_pair_bits=low_bits_of(cells.phase_bits),
         energy_low_bits=low_bits_of(cells.energy_bits),
+        energy_fraction_bits=cells.energy_fraction_bits,
+        longest_state_shift=min(cells.state_bits, 2**cells.shift_bits - 1),
         unit=cells.coefficient_bits - 2,
         fine_bits=cells.fine_bits,
         root_bits=cells.root_bits,
@@ -134,13 +140,15 @@ def triangles(k: Constants, cells: Words) -> Complex:
     index = np.arange(cells.shape[1])
     boundary = cells[:, index, index].astype(float)
     energy = -pair_values(boundary, k.energy_low_bits, float)
-    exponent = np.ceil(boundary[..., _LENGTH] / 2) + k.operand_drop - k.state_low
+    energy -= boundary[..., _FRACTION] * 2.0**-k.energy_fraction_bits
+    exponent = np.ceil((boundary[..., _LENGTH] - k.energy_fraction_bits) / 2)
+    exponent += k.operand_drop - k.state_low
     rows = np.triu(_internal_states(k, cells, float).view(complex)[..., 0], 1)
     rows *= np.exp2(exponent)[..., None]
     rows[:, index, index] = energy
     phase = pair_values(boundary[:, :1, _PHASE:], k.phase_pair_bits, float)
     weight = np.exp2(phase * 2.0**-k.phase_bits)
-    return np.asarray(rows / np.sqrt(weight * np.maximum(energy, 1))[..., None])
+    return np.asarray(rows / np.sqrt(weight * np.where(energy, energy, 1))[..., None])
 
 
 def entries(k: Constants, cells: Words) -> Words:
@@ -159,7 +167,7 @@ def entries(k: Constants, cells: Words) -> Words:
     operands = np.minimum(operands, (1 << k.operand_bits - 1) - 1)
     rows = (operands * root[..., None, None] + (1 << bits - 3)) >> (bits - 2)
     diagonal = (-mantissa * root) >> (bits - 3) << length // 2
-    rows[:, index, index, 0] = diagonal >> (bits + k.operand_drop)
+    rows[:, index, index, 0] = diagonal >> (bits + k.operand_drop + k.energy_fraction_bits // 2)
     rows[:, index, index, 1] = 0
     return np.asarray(rows)
 
@@ -199,6 +207,8 @@ def _energies(k: Constants, cell: Words, steps: Steps, row: int, count: int, fro
     z, found, bits, peak = steps.z[row], steps.rotation, k.root_bits, 0
     old = load_pair(cell, k.energy_low_bits, k.double)
     least = widened(-1, k.double) << 2 * k.word_bits - 2
+    old_fraction, below = cell[_FRACTION], k.energy_fraction_bits
+    mask = (1 << below) - 1
     for n in range(count):
         length = bit_length(magnitude(z[0, n]) | magnitude(z[1, n]))
         re = narrowed((widened(z[0, n], k.double) << (bits - 1)) >> length)
@@ -206,22 +216,26 @@ def _energies(k: Constants, cell: Words, steps: Steps, row: int, count: int, fro
         weight = widened(found[_WEIGHT, n], k.double)
         y_re, y_im = narrowed((weight * re) >> (bits - 1)), narrowed((weight * im) >> (bits - 1))
         power = (widened(y_re, k.double) * re + widened(y_im, k.double) * im) >> (bits - 5)
-        power = aligned(power, bits + 1 - 2 * length) + int((re | im) != 0)
-        energy = (old >> found[_HALVINGS, n]) - power
+        drop, halvings = bits + 1 - 2 * length, found[_HALVINGS, n]
+        rest = (old_fraction >> halvings) + fraction_of(old, halvings, below, k.double)
+        rest -= fraction_of(power, drop, below, k.double) + int((re | im) != 0)
+        energy = (old >> halvings) - aligned(power, drop) + (rest >> below)
         peak |= magnitude(narrowed(energy >> k.energy_low_bits))
-        energy = energy if energy > least else least
-        old = old if frozen else energy
-        new_length = 0 if energy == 0 else bit_length(energy ^ -1)
-        found[_NEW_MANTISSA, n] = narrowed(aligned(energy, new_length - (bits - 1)))
-        found[_NEW_LENGTH, n], found[_Z_LENGTH, n] = new_length, length
+        energy, fraction = (least, 0) if energy < least else (energy, rest & mask)
+        old, old_fraction = (old, old_fraction) if frozen else (energy, fraction)
+        new_length = 0 if energy == 0 else length_of(energy ^ -1, fraction ^ mask, below)
+        drop = new_length - below - (bits - 1)
+        found[_NEW_MANTISSA, n] = top_of(energy, fraction, below, drop, k.double)
+        found[_NEW_LENGTH, n], found[_Z_LENGTH, n] = new_length, length + (below >> 1)
         found[_MINUS_BETA_RE, n], found[_MINUS_BETA_IM, n] = re, im
         found[_ALPHA_RE, n], found[_ALPHA_IM, n] = y_re, y_im
     for n in range(count if len(steps.sizes) else 0):
-        steps.sizes[n, row, row] = max(0, found[_NEW_LENGTH, n] - 2)
+        steps.sizes[n, row, row] = max(0, found[_NEW_LENGTH, n] - below - 2)
         steps.sizes[n, row, LEADING] = size_of(z[0, n], z[1, n], 0, 0)
     if not frozen:
         steps.peaks[ENERGY] |= peak
         store_pair(cell, old, k.energy_low_bits)
+        cell[_FRACTION] = old_fraction
 
 
 @compilable
@@ -279,7 +293,7 @@ def _coefficients(k: Constants, found: Words, count: int) -> None:
     _scale(k, found, _MINUS_BETA_RE, places, count)
     for n in range(count):
         growth = ((found[_NEW_LENGTH, n] + 1) >> 1) - ((found[_OLD_LENGTH, n] + 1) >> 1)
-        found[_STATE_SHIFT, n] = min(found[_HALVINGS, n] + growth, k.operand_bits + k.state_low)
+        found[_STATE_SHIFT, n] = min(found[_HALVINGS, n] + growth, k.longest_state_shift)
         found[_ALL_Z_SHIFTS, n] += found[_Z_SHIFT, n]
         found[_Z_SHIFT, n] = min(found[_Z_SHIFT, n], _LONGEST_SHIFT)
 

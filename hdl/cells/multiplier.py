@@ -37,7 +37,7 @@ def _cells(p: CellPipeline) -> MultiplierFormats:
 
 
 def _energy(p: CellPipeline) -> tuple[Timed, list[Timed]]:
-    """Return r'^2 = lambda r^2 + |z|^2, and the z that went into it."""
+    """Return r'^2 = lambda r^2 + |z|^2 with its fraction bits, and the z that went into it."""
     cells, word_bits, carried = _cells(p), p.formats.word_bits, p.formats.cells.carried_bits
     words = [p.word_input(f"z_{part}") for part in parts_of(p.spec)]
     exact = [p.reg(word - p.formats.word_offset, f"exact_{word.name}") for word in words]
@@ -56,12 +56,13 @@ def _energy(p: CellPipeline) -> tuple[Timed, list[Timed]]:
     power = p.reg(reduce(operator.add, squares), "power")
     power = p.reg(p.select(near, power, power << 2 * carried).fit(unsigned(2 * word_bits)))
 
-    state = State(p, "energy", unsigned(2 * word_bits), power.stage)
+    power <<= cells.energy_fraction_bits
+    state = State(p, "energy", unsigned(len(power)), power.stage)
     decay = p.forgetting("decay", power.stage)
     lost = product(state.current, decay, ticks=p.timing.loop_ticks // 2, name="energy_lost")
     total = (state.current + power).called("energy_sum") - (lost >> cells.decay_bits)
-    total = state.limit(total, 2 * word_bits + 1)
-    energy = p.named(total.fit(unsigned(2 * word_bits)), "new_energy")
+    total = state.limit(total, len(power) + 1)
+    energy = p.named(total.fit(unsigned(len(power))), "new_energy")
     state.write(energy)
     z = [p.select(near.at(energy.stage), part, part << carried) for part in parts]
     z = [x.fit(signed(word_bits + 1)).called(f"scaled_z_{PARTS[n]}") for n, x in enumerate(z)]
@@ -144,7 +145,7 @@ def boundary_cell(p: CellPipeline) -> None:
     energy, z = _energy(p)
     normal, exponent, scaled = normalise(energy, z)
     inverse = reciprocal_root(p, normal, cells)
-    size = mantissa(normal, 2 * word_bits, root_bits)
+    size = mantissa(normal, len(normal), root_bits)
     root = product(size, inverse, root_bits - 2, name="root").map(lambda r: clamped(r, root_bits))
     scale = p.forgetting("fourth_root", inverse.stage)
     factor = product(inverse, scale, cells.scale_bits, name="sine_factor").fit(signed(root_bits))
@@ -179,7 +180,7 @@ def boundary_cell(p: CellPipeline) -> None:
     chained = (-chained).rounded(unit).fit(signed(root_bits))
     p.output("next_minus_gamma", p.reg(chained, "next_minus_gamma"))
     if p.spec.error_bar:
-        p.output("size", size_of_energy(energy))
+        p.output("size", size_of_energy(energy >> cells.energy_fraction_bits))
 
 
 def _low(word: Timed, bits: int) -> Timed:

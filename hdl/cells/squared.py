@@ -74,9 +74,18 @@ def _up_to(most: int) -> Shape:
     return Shape.cast(range(most + 1))
 
 
-def _shift_shape(p: CellPipeline) -> Shape:
-    """Of the shifts of U and of z. The longest leaves only the sign of any z."""
-    return _up_to(p.formats.word_bits + 1 + _cells(p).most_halvings)
+def _exponent_shape(p: CellPipeline) -> Shape:
+    """Of a difference between the exponents of two values of z or of the root of d."""
+    cells = _cells(p)
+    return _up_to(p.formats.word_bits + cells.energy_fraction_bits // 2 + 1 + cells.most_halvings)
+
+
+def _output_shift(p: CellPipeline, name: str, places: Timed) -> None:
+    """Give the row a shift, limited so that its shifters need no further stage."""
+    bits = _cells(p).shift_bits
+    if len(places) > bits:
+        places = p.reg(p.select(places[bits:].is_zero(), places[:bits], 2**bits - 1), name)
+    p.output(name, places)
 
 
 def _aligned(value: Timed, drop: int) -> Timed:
@@ -159,16 +168,20 @@ def _energy(
 ) -> tuple[_Float, Timed]:
     """Update -d with the power of z, given y = w z. Return the new -d, and the halvings."""
     cells, bits = _cells(p), _cells(p).root_bits
+    width, drop = (
+        cells.energy_bits + cells.energy_fraction_bits,
+        bits + 1 - cells.energy_fraction_bits,
+    )
     power = complex_product(y, [part.mantissa for part in z], 0, conjugate=True)
     power = p.reg((power >> (bits - 5)).fit(unsigned(bits + 4)), "power")
-    power = shifted_left(power, z[0].length << 1, bits + 1 + cells.energy_bits + 2) >> bits + 1
-    power = power.fit(unsigned(cells.energy_bits + 2 * p.formats.can_saturate))
+    power = shifted_left(power, z[0].length << 1, bits + 1 + cells.energy_bits + 2)
+    power = _aligned(power, drop).fit(unsigned(width + 2 * p.formats.can_saturate))
     halvings = p.input("halvings", _up_to(max(1, cells.most_halvings)), power.stage)
-    state = State(p, "minus_energy", signed(cells.energy_bits), power.stage)
+    state = State(p, "minus_energy", signed(width), power.stage)
     kept = p.apply(operator.rshift, state.current, halvings)
     # A power is rounded up, so that U can never be too large for d.
     total = p.apply(lambda a, b, up: add_or_subtract(a, b, Const(1), up), kept, power, active)
-    total = p.named(state.limit(total, cells.energy_bits), "new_minus_energy")
+    total = p.named(state.limit(total, width), "new_minus_energy")
     state.write(total)
     energy = p.reg(total, "minus_energy")
     length = bit_length(magnitude(energy), "energy_length")
@@ -189,7 +202,7 @@ def _next_weight(
 
     The weight times d / d' is `shrunk`, with `root_bits` fraction bits, over 2^rise.
     """
-    bits, shape = _cells(p).root_bits, _shift_shape(p)
+    bits, shape = _cells(p).root_bits, _exponent_shape(p)
     top = p.reg(shrunk[bits - 2 : -1].map(top_bit), "shrunk_exponent")
     twice = p.reg(p.reg(rise + 3, "rise") - top, "twice_z_shift")
     passes = p.reg(~active | empty, "passes_weight")
@@ -221,7 +234,7 @@ def _entry(p: CellPipeline, old: _Float) -> None:
     root = p.reg(root.map(lambda value: clamped(value, bits)), "inverse_root")
     p.output("inverse_root", root)
     entry = product(p.reg(-old.mantissa, "mantissa"), root, name="entry") >> (bits - 3)
-    drop = bits + cells.operand_drop
+    drop = bits + cells.operand_drop + cells.energy_fraction_bits // 2
     entry = shifted_left(entry[: bits + 2], old.length >> 1, drop + cells.training.entry_bits)
     p.output("entry", (entry >> drop).fit(signed(cells.training.entry_bits)))
 
@@ -233,8 +246,8 @@ def boundary_cell(p: CellPipeline) -> None:
     d, its outputs are alpha = w z / 2^E', minus_beta = -z 2^(E - z_shift) / d, and the next row's
     weight, w 4^z_shift d / d', which lies in [1, 4). state_shift rescales U from E to E'.
     """
-    cells, bits, shape = _cells(p), _cells(p).root_bits, _shift_shape(p)
-    unit = cells.coefficient_bits - 2
+    cells, bits, shape = _cells(p), _cells(p).root_bits, _exponent_shape(p)
+    unit, below = cells.coefficient_bits - 2, cells.energy_fraction_bits
     words = [p.word_input(f"z_{part}") for part in parts_of(p.spec)]
     z_length = bit_length(p.reg(magnitude(*words), "z_magnitude"), "z_length")
     z = [_Float(mantissa_of(word, z_length, bits), z_length) for word in words]
@@ -250,17 +263,19 @@ def boundary_cell(p: CellPipeline) -> None:
     scaled = (product(weight, old.mantissa, name="scaled_weight") >> (bits - 1)).fit(signed(bits))
     shrunk = product(scaled, inverse, name="shrunk_weight") >> (bits - 5)
     rise = p.reg(p.reg(new.length + halvings) - old.length, "rise")
-    rise = rise.fit(_up_to(cells.energy_bits + cells.most_halvings))
+    rise = rise.fit(_up_to(cells.energy_bits + below + cells.most_halvings))
     z_shift = _next_weight(p, weight, shrunk.fit(signed(bits + 5)), rise, active, ~old.mantissa[-1])
 
     exponent = p.reg(new.half_length, "exponent")
     growth = p.reg(p.reg(exponent + halvings, "state_shift") - p.reg(old.half_length))
-    p.output("state_shift", growth.fit(shape))
-    p.output("z_shift", z_shift)
-    alpha_places = _finer(
-        p, "alpha", p.reg((exponent - p.reg(z_length - 1)).fit(shape), "alpha_shift"), 2
+    _output_shift(p, "state_shift", growth.fit(shape))
+    _output_shift(p, "z_shift", z_shift)
+    alpha_places = (exponent - p.reg(z_length + (below // 2 - 1))).fit(shape)
+    alpha_places = _finer(p, "alpha", p.reg(alpha_places, "alpha_shift"), 2)
+    beta_places = (old.length >> 1) - p.reg(z_length + (below // 2 - 3))
+    beta_places = _finer(
+        p, "beta", p.reg(beta_places.fit(signed(shape.width + 1)), "beta_shift"), 3
     )
-    beta_places = _finer(p, "beta", p.reg((old.length >> 1) - p.reg(z_length - 3), "beta_shift"), 3)
     beta_places = p.reg((beta_places + z_shift).fit(unsigned(shape.width + 1)))
     old_inverse = _previous(p, "minus_inverse", inverse)
     for name, weighted, part in zip(PARTS, y, z, strict=False):
@@ -275,8 +290,9 @@ def boundary_cell(p: CellPipeline) -> None:
     if p.spec.error_bar:
         p.output("leading", size_of(*words, name="leading"))
         # d includes the snapshot's weight, so this is about half of r^2.
-        size = p.select(new.length[1:].is_zero(), 0, new.length - 2)
-        p.output("size", p.reg(size.fit(new.length.value.shape()), "size"))
+        size = p.reg(new.length - (below + 2), "size")
+        size = p.select(size.map(lambda value: value < 0), 0, size)
+        p.output("size", p.reg(size.fit(_up_to(cells.energy_bits - 1)), "size"))
 
 
 def _times(p: CellPipeline, a: list[Timed], b: list[Timed], conjugate: bool = False) -> list[Timed]:
@@ -310,7 +326,7 @@ def _operand(p: CellPipeline, name: str, gained: Timed) -> Timed:
     # With ticks to spare, the recursion's shift gets a register. Without, it is the longest path,
     # so a register's reset does the restart in place of a gate, where it can.
     registered = p.timing.loop_ticks > 1
-    shift = p.input("state_shift", _shift_shape(p), gained.stage - registered)
+    shift = p.input("state_shift", cells.shift_bits, gained.stage - registered)
     resets = not registered and p.spec.channels == 1
     state = State(p, name, signed(cells.state_bits), shift.stage, reset=resets)
     kept = p.apply(operator.rshift, state.stored if resets else state.current, shift)
@@ -336,7 +352,7 @@ def internal_cell(p: CellPipeline) -> None:
     old = [_operand(p, f"u_{part}", gained) for part, gained in gains]
     stage, shape = old[0].stage, signed(cells.coefficient_bits)
     minus_beta = [p.input(f"minus_beta_{part}", shape, stage) for part in parts]
-    z_shift = p.input("z_shift", _shift_shape(p), stage)
+    z_shift = p.input("z_shift", cells.shift_bits, stage)
     for part, word, whole in zip(parts, z, _times(p, minus_beta, old), strict=True):
         removed = whole >> (cells.coefficient_bits - 3 - cells.operand_drop)
         removed = _coarser(p, "beta", p.reg(removed, f"minus_beta_u_{part}"))

@@ -20,3 +20,12 @@ def chosen(override: int | None, derived: int) -> int:
 def to_fixed(value: float, fraction_bits: int) -> int:
     """Round to the nearest fixed-point word, exactly."""
     return math.floor(Fraction(value) * 2**fraction_bits + Fraction(1, 2))
+
+
+def energy_fraction_bits(input_bits: int, roundings: float) -> int:
+    """Return the bits of a boundary cell's energy that lie below the square of an LSB of z.
+
+    After nearly dependent snapshots, a row can hold full-scale entries beside an energy of 1 LSB.
+    Their rotation is only as unitary as that energy is precise. The count is even, for its root.
+    """
+    return min(input_bits + growth_bits(roundings) - 3, 60) // 2 * 2

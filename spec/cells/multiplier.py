@@ -10,6 +10,7 @@ from nullsteer.spec.arithmetic.bits import (
     NORM_MARGIN,
     ROUNDING_VARIANCE,
     chosen,
+    energy_fraction_bits,
     growth_bits,
     to_fixed,
 )
@@ -32,6 +33,7 @@ class MultiplierFormats(CellFormats):
     coefficient_bits: int  # of -c and s, which lie in [-1, 1)
     root_bits: int  # of the mantissas of r_ii and 1 / r_ii
     near_bits: int  # a z that fits in this many bits keeps its whole fraction in a boundary cell
+    energy_fraction_bits: int  # of r^2, below the square of an LSB of z
     decay_bits: int  # fraction bits of 1 - lambda
     max_exponent_rise: int  # the most that r_ii can shrink in one step, in bits
     scale_bits: int  # fraction bits of sqrt(lambda) and its root
@@ -83,6 +85,8 @@ class MultiplierFormats(CellFormats):
             coefficient_bits=coefficient,
             root_bits=root,
             near_bits=inputs + min(2, sizing.headroom_bits) + sizing.fraction_bits,
+            # r^2 is rounded in every step, even while z is 0.
+            energy_fraction_bits=energy_fraction_bits(inputs, roundings=memory),
             decay_bits=decay_bits,
             max_exponent_rise=min(growth_bits(math.sqrt(1.25 / lowest)), (decay_bits + 1) // 2),
             scale_bits=unguarded_root + 4,
@@ -170,14 +174,14 @@ class MultiplierFormats(CellFormats):
     def costs(self, serial: bool) -> dict[str, CellCost]:
         word, root, coefficient = self.sizing.word_bits, self.root_bits, self.coefficient_bits
         squared, parts = max(self.near_bits, self.operand_bits), self.sizing.spec.parts
-        products = parts * (2 + 2 * parts)
+        products, energy = parts * (2 + 2 * parts), 2 * word + self.energy_fraction_bits
         roots = (3 + parts + (not self.sizing.spec.lookaside)) * [(root, root)]  # one is for gamma
         return {
             "boundary_cell": CellCost(
                 (12 + 4 * word.bit_length()) * word + 30 * root,
                 parts * [(squared, squared)] + roots + [(root, coefficient)],
-                2 * word,
-                2 * word + root,
+                energy,
+                energy + root,
             ),
             "internal_cell": CellCost(
                 (products - parts) * (self.operand_bits + coefficient)

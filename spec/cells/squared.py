@@ -13,6 +13,7 @@ from nullsteer.spec.arithmetic.bits import (
     NORM_MARGIN,
     ROUNDING_VARIANCE,
     chosen,
+    energy_fraction_bits,
     growth_bits,
     to_fixed,
 )
@@ -43,6 +44,7 @@ class SquaredFormats(CellFormats):
     coefficient_bits: int  # of alpha and beta, which lie in [-2, 2)
     fine_bits: int  # the further fraction bits of an alpha or a beta that is small
     root_bits: int  # of the weight, and of each mantissa in a boundary cell
+    energy_fraction_bits: int  # of d, below the square of an LSB of z
     phase_bits: int  # fraction bits of the logarithm of a snapshot's weight
 
     @property
@@ -56,7 +58,13 @@ class SquaredFormats(CellFormats):
 
     @property
     def energy_bits(self) -> int:
+        """Of the whole part of -d."""
         return 2 * self.sizing.word_bits - 1
+
+    @property
+    def shift_bits(self) -> int:
+        """Of the shifts of U and of z. The longest leaves only the sign of any z."""
+        return (self.sizing.word_bits + 1 + self.most_halvings).bit_length()
 
     @property
     def three_products(self) -> bool:
@@ -116,6 +124,7 @@ class SquaredFormats(CellFormats):
             coefficient_bits=coefficient,
             fine_bits=max(0, min(accurate - coefficient, finest)),
             root_bits=root,
+            energy_fraction_bits=energy_fraction_bits(inputs, roundings=1),
             phase_bits=inputs + growth_bits(memory) + 2 + sizing.forgetting_guard_bits,
         )
 
@@ -180,6 +189,7 @@ class SquaredFormats(CellFormats):
     def costs(self, serial: bool) -> dict[str, CellCost]:
         spec, word, root = self.sizing.spec, self.sizing.word_bits, self.root_bits
         parts, operand, coefficient = spec.parts, self.operand_bits, self.coefficient_bits
+        energy = 2 * word + self.energy_fraction_bits
         degree = len(reciprocal_table(root).rows[0]) - 1
         polynomial, mantissas = degree * [(root - 5, root - 9)], [(root, root)]
         rooted = spec.lookaside * (len(root_table(root).rows[0]) * mantissas)
@@ -193,8 +203,8 @@ class SquaredFormats(CellFormats):
             "boundary_cell": CellCost(
                 (12 + 4 * word.bit_length()) * word + 20 * parts * coefficient + 16 * root,
                 (2 + 3 * parts) * mantissas + polynomial + rooted,
-                2 * word,
-                2 * word + 2 * root,
+                energy,
+                energy + 2 * root,
             ),
             "internal_cell": CellCost(
                 shifters
