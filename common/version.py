@@ -1,4 +1,4 @@
 """The versions that generated files and cache keys record."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 FORMAT = 1  # of specs, scenes and JSON

@@ -167,9 +167,12 @@ def table_words(spec: Spec) -> int:
     return spec.parts * coefficients * words_per_coefficient(spec)
 
 
-def design_hash(spec: Spec) -> int:
-    """32 bits that tell software whether it was made for this core."""
-    digest = hashlib.sha256(f"{VERSION}\n{dumps(spec)}".encode()).digest()
+def design_hash(spec: Spec, version: str = "0.1.0") -> int:
+    """32 bits that tell software whether it was made for this core.
+
+    Its `version` stays that of the first register map, which every later core still has.
+    """
+    digest = hashlib.sha256(f"{version}\n{dumps(spec)}".encode()).digest()
     return int.from_bytes(digest[:WORD_BYTES], "big")
 
 
@@ -245,7 +248,7 @@ def register_map(spec: Spec) -> list[Register]:
             version,
             _bytes(patch, minor, major, _MAP_FORMAT),
         ),
-        ("design", "A hash of the spec and the version", (), design_hash(spec)),
+        ("design", "A hash of the spec", (), design_hash(spec)),
         ("shape", "The size of the problem", shape, _bytes(*sizes)),
         ("channels", "The number of interleaved channels", (), spec.channels),
         ("table_words", "The number of bus words in the coefficient table", (), table_words(spec)),

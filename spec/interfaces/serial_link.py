@@ -12,6 +12,7 @@ from amaranth.lib.crc.catalog import CRC7_MMC
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common.arrays import Flags
+from nullsteer.common.version import VERSION
 from nullsteer.spec.design import Spec
 
 from .ports import Ports
@@ -52,7 +53,7 @@ class Fault(enum.IntEnum):
 
 def identity(spec: Spec) -> int:
     """A hash of the spec and the version. It omits the name, which follows the file's."""
-    return design_hash(spec.replace(name="board"))
+    return design_hash(spec.replace(name="board"), VERSION)
 
 
 def frame_bytes(payload_bits: int) -> int:
