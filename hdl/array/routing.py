@@ -213,5 +213,5 @@ class Router:
             if from_ram:
                 word = Signal(shape, name=self._names.unique(f"{name}_ring_out"), reset_less=True)
                 address = (head - self._slots.table(f"{word.name}_offset", from_ram))[: len(head)]
-                load(m, word, memories.read(m, ring, address), self._slots.tick)
+                memories.read(m, word, ring, address, self._slots.tick)
                 port.choices.append((word, [time + 1 for time in from_ram]))

@@ -36,5 +36,5 @@ def earlier_words(m: Module, spec: Spec, name: str, held: list[Value], turn: Tur
     ram = memories.read_write(
         m, f"{name}_ram", stored.shape(), spec.channels, turn.held_channel, shifted, writes
     )
-    load(m, stored, memories.read(m, ram, turn.upcoming), turn.accept)
+    memories.read(m, stored, ram, turn.upcoming, turn.accept)
     return earlier

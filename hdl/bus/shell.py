@@ -67,7 +67,7 @@ class StreamShell(wiring.Component):
 
         output_free = ~output.valid | output.ready
         word_free = ~self.fifo_word_valid | output_free
-        load(m, word, memories.read(m, ring, tail[:-1]), word_free)
+        memories.read(m, word, ring, tail[:-1], word_free)
         load(m, self.fifo_word_valid, head != tail, word_free)
         load(m, tail, tail + 1, word_free & (head != tail))
         output_word = Signal(len(result))

@@ -123,18 +123,21 @@ class _Word:
                 following = Mux(self.resets.value & p.tick, self.init, following)
             p.clocked(signal, following, Const(1))
             return
-        # Read as early as the recursion allows, because a read with no lead can only use LUT RAM.
-        lead = max(0, min(_ADDRESS_LEAD - 1, p.timing.loop_ticks - loop))
-        read_address = self._address.at(read_stage - lead)
+        spare, tick = p.timing.loop_ticks - loop, p.tick
+        read_address = self._address.at(read_stage - max(1, min(_ADDRESS_LEAD - 1, spare)))
         write_address = self._address.at(new.stage).value
-        word = p.signal(signal.shape(), f"{self._name}_read", read_address.stage)
+        word = stored = p.signal(signal.shape(), f"{self._name}_read", read_address.stage + 1)
+        if spare < 1:  # the next step reads the word while it is written, so it bypasses the RAM
+            collides = read_address.map(lambda address: writes & (address == write_address))
+            written = p.reg(read_address.map(lambda _: new.value), f"{self._name}_written")
+            word = p.select(p.reg(collides, f"{self._name}_bypasses"), written, stored)
         p.comb(signal, word.at(read_stage).value)
 
         def build(m: Module) -> None:
-            memory = memories.read_write(
+            ram = memories.read_write(
                 m, f"{self._name}_ram", signal.shape(), depth, write_address, new.value, writes
             )
-            m.d.comb += word.value.eq(memories.read(m, memory, read_address.value))
+            memories.read(m, stored.value, ram, read_address.value, tick)
 
         p.later(build)
 

@@ -59,7 +59,7 @@ def coefficient_cell(p: CellPipeline) -> None:
     bank = p.reg(p.input("bank", 2, address.stage))
     address = p.reg(address)
     bus = {name: p.wire(f"write_{name}", m.shape) for name, m in write_bus(spec).members.items()}
-    word = p.signal(shape, "coefficient", address.stage)
+    word, tick = p.signal(shape, "coefficient", address.stage + 1), p.tick
 
     def build(m: Module) -> None:
         place = bus["index"] - p.words[0]
@@ -72,7 +72,7 @@ def coefficient_cell(p: CellPipeline) -> None:
         ram = memories.read_write(
             m, "coefficient_ram", shape, 2 * len(table), target, written, mine
         )
-        m.d.comb += word.value.eq(memories.read(m, ram, Cat(bank.value[1], address.value)))
+        memories.read(m, word.value, ram, Cat(bank.value[1], address.value), tick)
 
     p.later(build)
     built_in = p.rom("built_in_coefficient", shape, table, address)

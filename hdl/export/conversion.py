@@ -39,6 +39,12 @@ _FILLED = re.compile(
 )
 _ROM_READ = re.compile(r"(?m)^(  assign \S+ = \w+_rom\w*)\[(.*)\];$")
 
+# A RAM's ports. An index that has only digits and a colon selects bits of a word instead.
+_RAM_WRITE = re.compile(
+    r"(?m)^(?: +if \((?P<enable>.*)\)\n)? +(?P<ram>\w+)\[(?P<address>.*?)\] <= "
+)
+_RAM_READ = re.compile(r"(?m)^ +(?P<word>\w+) <= (?P<ram>\w+)\[(?P<address>.*[^\d:\n].*)\];$")
+
 _MODULE = re.compile(r"(?ms)^module (\S+?)\([^)]*\);\n(.*?^endmodule)")
 _PORT = re.compile(r"(?m)^  (input|output) (.*?)(\w+);\n  (wire|reg) \2\3;(?: (initial .*))?\n")
 
@@ -69,7 +75,15 @@ def to_verilog(text: str, top: str, ports: Collection[str]) -> str:
         "Verilog that is free of zero-width signals",
     )
     verilog = _ROM_READ.sub(r"\1(\2);", _FILLED.sub(_without_initial, verilog))
-    return _DECLARED_INIT.sub(r"\1\2; initial \2 = ", verilog)
+    return _DECLARED_INIT.sub(r"\1\2; initial \2 = ", _MODULE.sub(_with_named_reads, verilog))
+
+
+def _with_named_reads(module: re.Match[str]) -> str:
+    """Yosys gives the register of a read port a number for a name, and copies it to a wire."""
+    text = module[0]
+    wires = {each: wire for wire, each in re.findall(r"assign (\w+) = (_\d+_);", text)}
+    names = {word: f"{wires[word]}_reg" for word, _, _ in _RAM_READ.findall(text)}
+    return re.sub(r"\b_\d+_\b", lambda found: names.get(found[0], found[0]), text)
 
 
 def _without_initial(memory: re.Match[str]) -> str:
@@ -91,6 +105,22 @@ def _without_initial(memory: re.Match[str]) -> str:
 def without_initial_values(verilog: str) -> str:
     """Return the core as a tool that ignores `initial` sees it."""
     return re.sub(r"(?m) initial \w+ = \d+'[hd]\w+;$", "", verilog)
+
+
+def with_unknown_collisions(verilog: str) -> str:
+    """Return the core with RAMs that give X for a word that is read as it is written."""
+
+    def rewritten(module: re.Match[str]) -> str:
+        writes = {write["ram"]: write for write in _RAM_WRITE.finditer(module[0])}
+
+        def unknown(read: re.Match[str]) -> str:
+            write = writes[read["ram"]]
+            collides = f"{write['enable'] or 1} && {write['address']} == {read['address']}"
+            return read[0].replace("<=", f"<= ({collides}) === 1'b1 ? 'bx :")
+
+        return _RAM_READ.sub(unknown, module[0])
+
+    return _MODULE.sub(rewritten, verilog)
 
 
 def with_headers(verilog: str, headers: Mapping[str, Header]) -> str:

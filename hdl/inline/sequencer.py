@@ -109,5 +109,5 @@ class Sequencer(wiring.Component):
         memory = memories.read_write(
             m, "loading_column_ram", shape, max(2, spec.channels), step.channel, following, writes
         )
-        load(m, stored, memories.read(m, memory, channel), self.accept)
+        memories.read(m, stored, memory, channel, self.accept)
         return column

@@ -92,7 +92,8 @@ class Datapath(wiring.Component):
 
         def read(name: str, stage: int) -> list[Timed]:
             address = given[name].at(stage - 2)
-            word = Timed(p, memories.read(m, ram, address.value), address.stage, f"{name}_word")
+            word = p.signal(ram.shape, f"{name}_word", stage - 1)
+            memories.read(m, word.value, ram, address.value)
             constant = address.map(self._constant).called(f"{name}_constant")
             is_constant = address.map(lambda at: at < CONSTANTS).called(f"{name}_is_constant")
             if depth > _BLOCK_RAM_WORDS:  # choosing among its blocks fills the tick after the read

@@ -69,7 +69,7 @@ def _look_up(
     p.stored_bits += BANKS * len(new)
     address = p.address(0)
     bank = p.input("bank", 2, address.stage)
-    word = p.signal(unsigned(len(new)), name, address.stage)
+    word, tick = p.signal(unsigned(len(new)), name, address.stage + 1), p.tick
 
     def build(m: Module) -> None:
         place, inside = memories.window(bus[f"{name}_address"], first, depth)
@@ -80,7 +80,7 @@ def _look_up(
         )
         shape = word.value.shape()
         ram = memories.read_write(m, f"{name}_ram", shape, BANKS * depth, target, written, enable)
-        m.d.comb += word.value.eq(memories.read(m, ram, Cat(bank.value, address.value)))
+        memories.read(m, word.value, ram, Cat(bank.value, address.value), tick)
 
     p.later(build)
     words = [built_in(word, channel) for word in p.words for channel in range(channels)]

@@ -55,7 +55,8 @@ def copy_cell(p: CellPipeline) -> None:
         place, inside = memories.window(wanted, first, depth)
         local = delayed(m, "read_place", place, reset=False) if depth > 1 else Const(0)
         mine = delayed(m, "read_mine", inside, reset=False)
-        stored = delayed(m, "read_entry", memories.read(m, ram, Mux(mine, local, 0)), reset=False)
+        stored = Signal(len(word), name="read_entry")
+        memories.read(m, stored, ram, Mux(mine, local, 0))
         m.d.sync += found.value.eq(Mux(delayed(m, "read_hit", mine, reset=False), stored, 0))
 
     p.later(build)
@@ -196,4 +197,4 @@ class Trainer(wiring.Component):
         load(m, head, head + 1, pick.push)
         load(m, tail, Mux(pick.flush, head, tail + 1), pick.flush | (ends & (head != tail)))
         load(m, queued, head != tail, ends)
-        load(m, word, memories.read(m, ram, tail), ends)
+        memories.read(m, word, ram, tail, ends)

@@ -1,4 +1,8 @@
-"""ROMs, and RAMs whose contents are unknown until they are written."""
+"""ROMs, and RAMs whose contents are unknown until they are written.
+
+Every RAM is read synchronously, and no word that is read in the clock cycle of its write is used.
+So a core is correct whatever a RAM returns in that case.
+"""
 
 import operator
 from collections.abc import Iterable, Sequence
@@ -30,7 +34,10 @@ def read_only(m: Module, name: str, shape: Shape, words: Iterable[int], address:
     if len(set(contents)) == 1:
         return Const(contents[0], shape)
     table = m.submodules[name] = Memory(shape=width, depth=len(contents), init=contents)
-    word = read(m, table, address)[: shape.width]
+    port = table.read_port(domain="comb")
+    port.addr.name = port.data.name = ""
+    m.d.comb += port.addr.eq(address)
+    word = port.data[: shape.width]
     return word.as_signed() if shape.signed else word
 
 
@@ -90,7 +97,7 @@ def in_logic(shape: Shape, words: Sequence[int], address: Value) -> Value:
 def read_write(
     m: Module, name: str, shape: Shape, depth: int, address: Value, data: Value, enable: Value
 ) -> Memory:
-    """Add a RAM and its write port. A word that is read while it is written must not be used."""
+    """Add a RAM and its write port."""
     assert shape.width, "Yosys cannot export a memory of zero width"
     memory = m.submodules[name] = Memory(shape=shape, depth=depth, init=(), attrs=_RAM_ATTRIBUTES)
     port = memory.write_port()
@@ -99,11 +106,11 @@ def read_write(
     return memory
 
 
-def read(m: Module, memory: Memory, address: Value) -> Value:
-    port = memory.read_port(domain="comb")
-    port.addr.name = port.data.name = ""
-    m.d.comb += port.addr.eq(address)
-    return port.data
+def read(m: Module, word: Value, ram: Memory, address: Value, enable: Value = ALWAYS) -> None:
+    """Add a read port, whose register is `word`."""
+    port = ram.read_port()
+    port.addr.name = port.data.name = port.en.name = ""
+    m.d.comb += [port.addr.eq(address), port.en.eq(enable), word.eq(port.data)]
 
 
 def read_twice_registered(
@@ -113,7 +120,8 @@ def read_twice_registered(
 
     `instead` is a condition, and the word that then replaces the RAM's, which comes a cycle later.
     """
-    found: Value = delayed(m, f"{name}_read", read(m, ram, address), reset=False)
+    found: Value = Signal(ram.shape, name=f"{name}_read")
+    read(m, found, ram, address)
     if instead:
         is_built_in = delayed(m, f"{name}_is_built_in", instead[0], reset=False)
         found = Mux(is_built_in, instead[1], found)

@@ -205,8 +205,8 @@ class Pipeline:
         return word
 
     def read_or_built_in(self, word: Timed, built_in: Timed, where: Timed) -> Timed:
-        """Register a RAM's word twice, and between the two, replace it `where` it is built in."""
-        return self.reg(self.select(self.reg(where), built_in, self.reg(word)), word.name)
+        """Register a RAM's output, but replace it `where` the word is built in."""
+        return self.reg(self.select(self.reg(where), built_in, word), word.name)
 
     def ring(self, timed: Timed, ticks: int) -> Timed:
         """Delay a value through a circular buffer in RAM."""
@@ -218,7 +218,7 @@ class Pipeline:
 
         def build(m: Module) -> None:
             ring = memories.read_write(m, name, shape, 1 << len(head), head, timed.value, tick)
-            load(m, word.value, memories.read(m, ring, (head - (ticks - 1))[: len(head)]), tick)
+            memories.read(m, word.value, ring, (head - (ticks - 1))[: len(head)], tick)
 
         self.later(build)
         return word

@@ -11,7 +11,7 @@ from pathlib import Path
 from nullsteer.common.processes import running
 from nullsteer.common.templates import templates_beside
 from nullsteer.hdl.export import verilog
-from nullsteer.hdl.export.conversion import without_initial_values
+from nullsteer.hdl.export.conversion import with_unknown_collisions, without_initial_values
 from nullsteer.spec import InputError, NullsteerError, Spec
 
 from .script import Driver, Layout, Records, Script, Waveform
@@ -32,9 +32,10 @@ def sources(
 ) -> Iterator[Path]:
     """Yield a scratch folder with core.v, harness.v and the driver's files.
 
-    The core starts with all its state unknown, so a match shows that it needs only its reset.
+    The core starts with all its state unknown, and so is any word that a RAM reads as it writes it.
+    A match therefore shows that the core needs only its reset, and suits any vendor's RAMs.
     """
-    core = without_initial_values(verilog.emit(spec))
+    core = with_unknown_collisions(without_initial_values(verilog.emit(spec)))
     context = {
         "name": spec.name,
         "layout": layout,
