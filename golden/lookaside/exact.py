@@ -7,7 +7,7 @@ import numpy as np
 from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden.unconstrained import back_substitute, triangle_of
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.formats import LEAST_LOADING, quiescent_weights
+from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS, quiescent_weights
 from nullsteer.spec.lookaside.gain_limit import (
     FALL_BITS,
     FIRST_BITS,
@@ -118,7 +118,8 @@ class LookasideExact(LookasideStream):
         change, size = (np.linalg.norm(w, axis=2) for w in (found.values - quiescent, quiescent))
         excess = change / np.where(size > 0, size, 1) * limit_word(limit) / 2**LIMIT_FRACTION_BITS
         level = np.hypot(found.loading * np.hypot(2**-FALL_BITS, excess), noise / 2**NOISE_BITS)
-        top = 2.0 ** (self.spec.input_bits - 1) if self._like_core else np.inf
+        bits = weight_formats_of(self.spec).loading_bits - LOADING_FRACTION_BITS
+        top = 2.0**bits if self._like_core else np.inf
         raised = np.minimum(found.loading * 2**RAISE_BITS, top)
         return np.where(found.overflowed | (level >= top), raised, level)
 

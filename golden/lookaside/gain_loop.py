@@ -13,7 +13,7 @@ from nullsteer.spec.lookaside.gain_limit import (
     NOISE_BITS,
     RAISE_BITS,
 )
-from nullsteer.spec.lookaside.tables import loading_bits, weight_formats_of
+from nullsteer.spec.lookaside.tables import weight_formats_of
 
 from .solver import SolverWords, dot, rounded
 
@@ -22,7 +22,8 @@ class GainLoop:
     """Keeps each beam's loading word from one solution to the next. 0 means that it has none."""
 
     def __init__(self, spec: Spec) -> None:
-        self._formats, self._top = weight_formats_of(spec), 2 ** loading_bits(spec) - 1
+        self._formats = weight_formats_of(spec)
+        self._top = 2**self._formats.loading_bits - 1
         self._next = np.zeros((spec.channels, spec.beams), object)
 
     def begin(self, triangle: Words, count_root: Words, saturated: Flags, least: int) -> Words:
@@ -32,7 +33,8 @@ class GainLoop:
             np.multiply.outer([1, 0], count_root),
         )
         levels = np.stack([*(triangle[:, n, n] for n in (0, 1, -1)), count], axis=1)
-        levels = words.normalised(levels, words.root(count[:, None]), NOISE_BITS)
+        drop = NOISE_BITS + self._formats.loading_headroom_bits
+        levels = words.normalised(levels, words.root(count[:, None]), drop)
         first = rounded(levels[:, :2].sum(axis=1) << NOISE_BITS, FIRST_BITS)
         first = words.checked(first + rounded(levels[:, 3], self._formats.lsb_drop))
         self.overflowed = (words.overflowed() | saturated)[:, None]

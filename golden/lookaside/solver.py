@@ -96,7 +96,8 @@ def factor(
     words, index = SolverWords(formats, loading.shape), np.arange(q)
     matrix = np.zeros((2, 2 * q, q, *loading.shape), object)
     matrix[:, ::2] = triangle[..., None]
-    delta = 1 + rounded(count_root[:, None] * loading, formats.solver_fraction_bits)
+    drop = formats.solver_fraction_bits - formats.loading_headroom_bits
+    delta = 1 + rounded(count_root[:, None] * loading, drop)
     matrix[0, 2 * index + 1, index] = words.checked(delta)
     for j in range(q):
         rows = matrix[:, : 2 * j + 2]

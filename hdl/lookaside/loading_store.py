@@ -1,14 +1,15 @@
 """Each beam's diagonal loading, in a core that limits its noise gain."""
 
-from amaranth import Cat, Module, Mux, Signal, unsigned
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.registers import delayed, load
 from nullsteer.spec import Spec
+from nullsteer.spec.interfaces.registers import WORD_BITS, words_for
 from nullsteer.spec.lookaside.gain_limit import RAISE_BITS
-from nullsteer.spec.lookaside.tables import loading_bits
+from nullsteer.spec.lookaside.tables import loading_bits, weight_formats_of
 
 from .banks import BANKS, read_bank
 
@@ -19,7 +20,7 @@ def solver_signature(spec: Spec) -> wiring.Signature:
     `level` is the loading of the beam being solved, from 5 cycles after either part is done.
     """
     flags = ("start", "first_done", "beam_done", "overflowed", "held")
-    bits = loading_bits(spec)
+    bits = weight_formats_of(spec).loading_bits
     return wiring.Signature(
         {name: Out(1) for name in flags} | {"found": Out(bits), "level": In(bits)}
     )
@@ -28,7 +29,8 @@ def solver_signature(spec: Spec) -> wiring.Signature:
 def host_signature(spec: Spec) -> wiring.Signature:
     """Reads the loading behind a bank of weights. Addresses run over channels x beams."""
     address = Out(range(spec.channels * spec.beams))
-    return wiring.Signature({"address": address, "word": In(loading_bits(spec))})
+    bits = min(weight_formats_of(spec).loading_bits, WORD_BITS * words_for(loading_bits(spec)))
+    return wiring.Signature({"address": address, "word": In(bits)})
 
 
 class LoadingStore(wiring.Component):
@@ -48,7 +50,7 @@ class LoadingStore(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, solver, level = Module(), self.solver, self.solver.level
-        shape, count = unsigned(loading_bits(self._spec)), self._spec.channels * self._spec.beams
+        shape, count = level.shape(), self._spec.channels * self._spec.beams
         address = Signal(range(max(2, count)), name="beam_address")
         moves = solver.start | (solver.beam_done & (address != count - 1))
         load(m, address, Mux(solver.start, 0, address + 1), moves)
@@ -71,5 +73,5 @@ class LoadingStore(wiring.Component):
             target, depth = Cat(self.solved_bank, address), BANKS * max(2, count)
             used = memories.read_write(m, "used_ram", shape, depth, target, level, solver.beam_done)
             found = read_bank(m, "used", used, [0] * count, self.locked_bank, self.host.address)
-            m.d.comb += self.host.word.eq(found)
+            m.d.comb += self.host.word.eq(Mux(found[len(self.host.word) :].any(), -1, found))
         return m

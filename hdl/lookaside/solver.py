@@ -15,7 +15,7 @@ from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.lookaside.gain_limit import LIMIT_BITS
 from nullsteer.spec.lookaside.instructions import Source
-from nullsteer.spec.lookaside.tables import loading_bits, table_rows, weight_formats_of
+from nullsteer.spec.lookaside.tables import table_rows, weight_formats_of
 from nullsteer.spec.lookaside.timetable import timetable_of
 
 from . import loading_store, tables, trainer, weight_store
@@ -40,7 +40,7 @@ class Solver(wiring.Component):
             {
                 "events": In(EVENTS),
                 "bank": In(2),
-                "loading": In(loading_bits(spec)),
+                "loading": In(self._formats.loading_bits),
                 "triangle": Out(trainer.triangle_signature(spec)),
                 "table": Out(tables.table_signature(spec)),
                 "old_weights": Out(weight_store.read_signature(spec)),

@@ -71,10 +71,10 @@ class Formats:
 
     @property
     def entry_drop(self) -> int:
-        """The low bits of R that the solver drops, so that R's full scale is 1/2 in its words."""
+        """The low bits of R that the solver drops, so that R's full scale is at most 1/2."""
         assert self.lookaside
         bits = self.input_bits + self.headroom_bits + self.cells.training.entry_fraction_bits
-        return bits - self.lookaside.solver_fraction_bits
+        return bits + self.lookaside.entry_headroom_bits - self.lookaside.solver_fraction_bits
 
     @property
     def least_gamma_bit(self) -> int:

@@ -11,7 +11,7 @@ from nullsteer.common.errors import InputError
 from nullsteer.spec.arithmetic.bits import chosen, growth_bits
 from nullsteer.spec.cells.base import Sizing
 
-from .gain_limit import LIMIT_BITS
+from .gain_limit import LIMIT_BITS, most_loading
 
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec
@@ -37,7 +37,9 @@ class WeightFormats:
     limit_bits: int  # such a part of a weight must be below 2 to this power
     solver_fraction_bits: int  # the solver's words lie in [-2, 2)
     table_fraction_bits: int  # and so do those of the constraint table
-    loading_shift: int  # makes a loading word a share of the count's constant input, 2^(b - 2)
+    loading_shift: int  # puts the top bit of a loading at the top of a solver's word
+    loading_headroom_bits: int  # a limit on the noise gain needs loading above the full scale
+    entry_headroom_bits: int  # the bits by which R is scaled down, to make room for that loading
     output_bits: int
     output_fraction_bits: int = 4
 
@@ -69,8 +71,13 @@ class WeightFormats:
 
     @property
     def lsb_drop(self) -> int:
-        """A loading of one input LSB is 2 to the minus this in the solver's words."""
-        return self.solver_fraction_bits - self.loading_shift - LOADING_FRACTION_BITS
+        """One input LSB is 2 to the minus this of the count's constant input."""
+        return self.loading_bits - 1 - LOADING_FRACTION_BITS - self.loading_headroom_bits
+
+    @property
+    def loading_bits(self) -> int:
+        """The width of the loading that the solver uses, which can exceed that of the register."""
+        return self.solver_bits - 1 - self.loading_shift
 
     @property
     def limit_shift(self) -> int:
@@ -91,6 +98,18 @@ def quiescent_weights(spec: "Spec") -> Numbers:
     matrices = (problem.matrices() for problem in spec.problems)
     weights = np.concatenate([np.linalg.pinv(rows) @ gains for rows, gains in matrices], axis=2)
     return weights.transpose(0, 2, 1)
+
+
+def _loading_headroom(sizing: Sizing) -> tuple[int, int]:
+    """Return the loading's bits above full scale, and how many of them need a wider solver."""
+    spec = sizing.spec
+    if spec.max_noise_gain_db is None:
+        return 0, 0
+    needed = growth_bits(most_loading(spec.max_noise_gain_db, spec.parts * spec.columns))
+    # The solver's words reach 4 times R's full scale, and R must hold I and Q where delta is real.
+    spare = 4 * 2**sizing.headroom_bits * math.sqrt(spec.parts) / sizing.peak
+    spare_bits = max(0, math.floor(math.log2(spare)))
+    return max(needed, spare_bits), max(0, needed - spare_bits)
 
 
 def weight_formats(sizing: Sizing) -> WeightFormats:
@@ -115,7 +134,9 @@ def weight_formats(sizing: Sizing) -> WeightFormats:
         solver += growth_bits(2 * spec.columns / _AMPLE_COLUMNS)
     elif sizing.memory < _AMPLE_MEMORY or any(each.constraint_rows > 1 for each in spec.problems):
         solver += 2  # further constraints and a short memory magnify it too
-    solver = max(solver, weight + limit + _SMALL_WEIGHT_BITS, spec.input_bits + 8)
+    above, room = _loading_headroom(sizing)
+    loading = spec.input_bits - 2 + above + LOADING_FRACTION_BITS
+    solver = max(solver + room, weight + limit + _SMALL_WEIGHT_BITS, spec.input_bits + 8, loading)
     return WeightFormats(
         weight_bits=weight,
         limit_bits=limit,
@@ -123,7 +144,9 @@ def weight_formats(sizing: Sizing) -> WeightFormats:
         table_fraction_bits=min(
             solver, chosen(given.constraint_fraction_bits, max(30, spec.input_bits + 14))
         ),
-        loading_shift=solver - LOADING_FRACTION_BITS - (spec.input_bits - 2),
+        loading_shift=solver - loading,
+        loading_headroom_bits=above,
+        entry_headroom_bits=room,
         # Nothing can overflow the output: it has room for every product at its limit.
         output_bits=spec.input_bits + growth_bits(spec.parts * spec.columns) + limit + 4,
     )

@@ -38,6 +38,15 @@ def checked_new_limit(decibels: float) -> float:
     return math.inf if decibels == math.inf else checked_limit(decibels)
 
 
+def most_loading(decibels: float, power: float) -> float:
+    """Return a bound on the loading at which the loop settles, for snapshots of this power.
+
+    By Kantorovich's inequality, a condition number k gives a noise gain of at most (k + 1)^2 / 4k.
+    """
+    excess = math.sqrt((10 ** (decibels / 10) - 1) * (1 - 4.0**-FALL_BITS))
+    return math.sqrt(power / (2 * excess * (1 + excess)))
+
+
 def limit_word(decibels: float) -> int:
     """Return 1 / sqrt(G - 1) as the register holds it. It is 0 for an infinite limit."""
     return to_fixed((10 ** (decibels / 10) - 1) ** -0.5, LIMIT_FRACTION_BITS)

@@ -102,7 +102,8 @@ class _Writer:
             yield Instruction(q - i, Vector(self._at(2 * i + 1, i)))
         # With one LSB added, an empty R gives the quiescent weights.
         diagonal, root = Vector(self._at(1, 0), 2 * q + 1), scalar(self._count.address)
-        yield Instruction(q, diagonal, root, scalar(loading.address), scalar(LSB), self._unit)
+        shift = self._unit - self._formats.loading_headroom_bits
+        yield Instruction(q, diagonal, root, scalar(loading.address), scalar(LSB), shift)
 
     def orthonormalise(self) -> Iterator[Instruction]:
         q = self._q
@@ -172,7 +173,7 @@ class _Writer:
         yield self._norm(1, self._count)
         yield Instruction(2, levels, c=Vector(0, self._q), source=Source.TRIANGLE)
         yield Instruction(2, self._noise, c=Vector(self._entries - 1), source=Source.TRIANGLE)
-        yield self._normalised(4, levels, levels, NOISE_BITS)
+        yield self._normalised(4, levels, levels, NOISE_BITS + self._formats.loading_headroom_bits)
         yield Instruction(1, count, count, shift=unit + self._formats.lsb_drop)
         shift = unit + FIRST_BITS - NOISE_BITS
         yield Instruction(2, a=levels, c=count, shift=shift, target=Target.LOADING, sums=True)
