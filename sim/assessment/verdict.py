@@ -132,9 +132,13 @@ def judge(tally: Tally, recording: Recording, adapting: bool) -> Verdict | None:
 
 def noise_gains_db(spec: Spec, weights: Complex) -> Reals:
     """Return each beam's noise gain for the model's weights, as a mean over the channels."""
+    return decibels(noise_gains(spec, weights).mean(axis=0))
+
+
+def noise_gains(spec: Spec, weights: Complex) -> Reals:
+    """Return the noise gain of each channel and beam, as a ratio."""
     adapted, quiescent = np.linalg.norm([weights, quiescent_weights(spec)], axis=3) ** 2
-    ratios = np.divide(adapted, quiescent, out=np.ones_like(adapted), where=quiescent > 0)
-    return decibels(ratios.mean(axis=0))
+    return np.divide(adapted, quiescent, out=np.ones_like(adapted), where=quiescent > 0)
 
 
 def _outcome(improvement_db: float) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from nullsteer.common import values
 from nullsteer.common.arrays import Flags, Numbers, Reals
 from nullsteer.golden import Exact, Model, Results
+from nullsteer.golden.effort import quickest_model
 from nullsteer.golden.model import processed_ahead
 from nullsteer.sim.assessment.verdict import Verdict, judge
 from nullsteer.sim.engines import SimulatedCore, simulate
@@ -19,9 +21,10 @@ from nullsteer.sim.recordings.recording import Source, open_with_training
 from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.options import ENGINES, HARDWARE_ENGINES
 
+from .inspection import INSPECTIONS, Inspector
 from .playback import Playback, Rows
 from .row_flags import RowRange
-from .run_warnings import RaisedFlags, weight_warnings
+from .run_warnings import RaisedFlags
 
 _VALUES_PER_CHUNK = 2**18
 
@@ -108,23 +111,36 @@ class Beamforming:
     def chunks(self, progress: bool = False) -> Iterator[Beamformed]:
         playback, scale = self.playback, self.recording.scale
         with self._core() as (core, size):
+            inspector = Inspector(self.spec, core.model if isinstance(core, CheckedCore) else core)
             for rows in playback.lead_in(size, progress):
                 core.process(*rows)
+                inspector.add(rows)
             raised, tally = RaisedFlags(self.spec), playback.tally()
-            chunks = playback.chunks(size, progress)
-            for rows, outputs, flags, bars in self._processed(core, chunks):
-                tally.add(rows.codes, outputs)
-                raised.add(flags, rows.frozen)
-                shape = (len(rows.codes), *self.shape[1:])
-                bars = None if bars is None else bars.reshape(shape) * scale
-                yield Beamformed(outputs.reshape(shape) * scale, flags, bars)
+            for section in self._sections(size, progress):
+                for rows, outputs, flags, bars in self._processed(core, section):
+                    tally.add(rows.codes, outputs)
+                    raised.add(flags, rows.frozen)
+                    inspector.add(rows)
+                    shape = (len(rows.codes), *self.shape[1:])
+                    bars = None if bars is None else bars.reshape(shape) * scale
+                    yield Beamformed(outputs.reshape(shape) * scale, flags, bars)
+                inspector.inspect()
             self.warnings += playback.warnings(self._engine != "exact") + raised.warnings()
+            self.warnings += inspector.warnings(self._needs_weights)
             if self._needs_weights:
                 self.weights = self._read_weights(core)
         self.verdict = judge(tally, self.recording, playback.adapts)
         if self.verdict:
             self.warnings += self.verdict.warnings
             self.notes += () if self.recording.scene else self.verdict.notes
+
+    def _sections(self, most: int, progress: bool) -> Iterator[Iterator[Rows]]:
+        """Divide the chunks evenly. Between two sections, no thread is working on the model."""
+        lanes = self.spec.snapshots_per_clock
+        rows = -(-len(self.recording) // (INSPECTIONS * lanes)) * lanes
+        chunks = self.playback.chunks(min(most, rows), progress)
+        for first in chunks:
+            yield chain([first], islice(chunks, max(1, rows // most) - 1))
 
     def _processed(
         self, core: Exact | Core, chunks: Iterator[Rows]
@@ -147,10 +163,9 @@ class Beamforming:
         rows = _VALUES_PER_CHUNK // max(spec.sensors, spec.beams) // lanes * lanes
         if self._engine in HARDWARE_ENGINES:
             with simulate(spec, self._engine, snapshots=len(self.playback)) as simulated:
-                core: Core = simulated
-                if self._needs_weights:
-                    cure = "Run `nullsteer verify` for a waveform."
-                    core = CheckedCore(core, Model(spec), "the hardware", cure)
+                model = quickest_model(spec, len(self.playback))
+                cure = "Run `nullsteer verify` for a waveform."
+                core = CheckedCore(simulated, model, "the hardware", cure)
                 yield core, min(rows, simulated.chunk_rows)
         else:
             yield Exact(spec) if self._engine == "exact" else Model(spec), rows
@@ -167,8 +182,6 @@ class Beamforming:
                     "the weights cannot be read from this core, so they are the golden model's. "
                     "Every output of the hardware equalled the model's."
                 )
-        if isinstance(core, Model):
-            self.warnings += weight_warnings(core)
         assert isinstance(source, Exact | Model | SimulatedCore)
         return source.weights()
 

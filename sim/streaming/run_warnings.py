@@ -99,23 +99,23 @@ def training_warnings(spec: Spec, snapshots: int) -> list[str]:
     return [Notice(message, "short-training")]
 
 
+def in_channels(channels: Flags) -> str:
+    return f" in {channels.sum()} of {len(channels)} channels" * (len(channels) > 1)
+
+
 def weight_warnings(model: Model) -> list[str]:
     spec, found = model.spec, {}
-
-    def place(channels: Flags) -> str:
-        return f" in {channels.sum()} of {spec.channels} channels" * (spec.channels > 1)
-
     count = "the" if spec.lookaside else spec.adaptive_rows
     if (undetermined := model.undetermined()).any():
         found["undetermined"] = (
             f"the data do not determine all {count} free "
-            f"weights{place(undetermined)}, so the weights and the beam pattern may be "
+            f"weights{in_channels(undetermined)}, so the weights and the beam pattern may be "
             "unreliable. Give more snapshots, check for dead or identical sensors, or set "
             "loading in [adapt]."
         )
     if (faded := model.faded()).any():
         found["faded"] = (
-            f"the data end in a run of zero input{place(faded)}, in which loading makes the "
+            f"the data end in a run of zero input{in_channels(faded)}, in which loading makes the "
             "weights lose their nulls. Remove the zeros from the end of the data, or freeze them."
         )
     return notices(found)
