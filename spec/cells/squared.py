@@ -108,7 +108,9 @@ class SquaredFormats(CellFormats):
         # The rounding of beta meets U, of up to sqrt(memory) full scales. But beta is then usually
         # small, which is worth a multiplexer if that lets its products fit one DSP block.
         accurate, finest = inputs + spread + 2 + guarded, max(0, spread - 2)
-        coefficient = DSP_BITS if accurate - finest <= DSP_BITS else accurate
+        # While R fills, U grows by as many bits as the multiplexer saves before beta is that small.
+        saved = min(finest, DSP_BITS - 1 - inputs - guarded)
+        coefficient = DSP_BITS if accurate - saved <= DSP_BITS else accurate
         coefficient = max(coefficient, _bounded_coefficient_bits(spec.adaptive_rows, memory))
         coefficient = chosen(given.coefficient_bits, coefficient)
         # A mantissa's rounding meets only one snapshot, however long the memory.
