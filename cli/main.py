@@ -14,6 +14,7 @@ from types import FrameType
 
 from nullsteer.common.caches import cache_variables
 from nullsteer.common.progress import remark, say
+from nullsteer.common.scratch import NO_SPACE
 from nullsteer.spec import InputError, NullsteerError, Spec, load
 from nullsteer.spec.names import default_name
 from nullsteer.spec.plausibility import geometry_warnings
@@ -22,6 +23,7 @@ from .parser import build_parser
 
 _OBJECTS_PER_COLLECTION = 50_000
 _REUSED_BYTES = 30 << 20
+_HANGUP = [signal.SIGHUP] if hasattr(signal, "SIGHUP") else []
 
 
 def _manage_memory_for_speed() -> None:
@@ -33,6 +35,8 @@ def _manage_memory_for_speed() -> None:
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
+    for hangup in _HANGUP:  # the shell and the kernel each send one, which would cut clean-up short
+        signal.signal(hangup, lambda *_: None)
     raise KeyboardInterrupt
 
 
@@ -40,10 +44,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     if argv is None:  # the process is ours
         _manage_memory_for_speed()
-    # Treat SIGTERM like Ctrl-C, so that scratch files are removed and tools are stopped.
-    previous = signal.signal(signal.SIGTERM, _interrupt)
+    # Treat these like Ctrl-C, so that scratch files are removed and tools are stopped.
+    previous = {number: signal.getsignal(number) for number in (signal.SIGTERM, *_HANGUP)}
+    for number, handler in previous.items():
+        if number == signal.SIGTERM or handler != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(number, _interrupt)
     try:
-        return _run(build_parser().parse_args(argv))
+        status = _run(build_parser().parse_args(argv))
+        print(end="", flush=True)
+        return status
     except NullsteerError as error:
         say(f"nullsteer: {error}")
         return error.exit_status
@@ -57,10 +66,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         return 1
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 141
+    except OSError as error:
+        if error.errno not in NO_SPACE:
+            raise
+        # Every other write is in a `writing` block.
+        say(f"nullsteer: cannot write standard output: {error.strerror}. Redirect it elsewhere.")
+        _discard_output()
+        return InputError.exit_status
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _run(arguments: argparse.Namespace) -> int:

@@ -2,14 +2,15 @@
 
 import atexit
 import os
-import shutil
 import stat
 import tempfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 
 import platformdirs
+
+from .scratch import scratch_folder
 
 
 def cache_folder() -> Path:
@@ -27,6 +28,12 @@ def cache_variables() -> dict[str, str]:
         if not (_made_writable(Path(chosen)) if chosen else _in_user_cache(name)):
             variables[variable] = str(_private_folder(tempfile.gettempdir()) / name)
     return variables
+
+
+def yowasp_cache() -> Path:
+    """Return the folder in which the YoWASP tools keep their machine code."""
+    chosen = (os.environ | cache_variables()).get("YOWASP_CACHE_DIR")
+    return Path(chosen) if chosen else platformdirs.user_cache_path("YoWASP", appauthor=False)
 
 
 def _in_user_cache(name: str) -> Path | None:
@@ -54,6 +61,6 @@ def _private_folder(temporary: str) -> Path:
             private = found.st_uid == os.getuid() and stat.S_IMODE(found.st_mode) == 0o700
             if private and stat.S_ISDIR(found.st_mode):
                 return folder
-    folder = Path(tempfile.mkdtemp(prefix="nullsteer-cache-", dir=temporary))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+    until_exit = ExitStack()
+    atexit.register(until_exit.close)
+    return until_exit.enter_context(scratch_folder())

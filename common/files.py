@@ -3,12 +3,12 @@
 import codecs
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import InputError
+from .scratch import locked_folder, writing
 
 PathLike = str | os.PathLike[str]
 
@@ -36,12 +36,12 @@ def read_text(path: PathLike) -> str:
 
 
 @contextmanager
-def _staging(destination: Path) -> Iterator[Path]:
+def _staging(destination: Path, folder: Path) -> Iterator[Path]:
     """Yield a scratch folder on the destination's file system, so that a rename is atomic."""
-    anchor = next(parent for parent in destination.absolute().parents if parent.exists())
+    anchor = next(each for each in (folder, *folder.absolute().parents) if each.exists())
     try:
-        with tempfile.TemporaryDirectory(dir=anchor, prefix=".nullsteer-") as scratch:
-            yield Path(scratch)
+        with writing(destination), locked_folder(anchor.absolute(), ".nullsteer-") as scratch:
+            yield scratch
     except OSError as error:
         raise InputError(
             f"cannot write {destination}: {error.strerror or error}. Choose another location."
@@ -54,7 +54,7 @@ def new_file(path: PathLike) -> Iterator[Path]:
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    with _staging(path) as scratch:
+    with _staging(path, path.parent) as scratch:
         yield scratch / path.name
         path.parent.mkdir(parents=True, exist_ok=True)
         os.replace(scratch / path.name, path)
@@ -66,7 +66,7 @@ def new_files(folder: PathLike) -> Iterator[Path]:
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give the name of a folder.")
-    with _staging(folder / "files") as scratch:
+    with _staging(folder, folder) as scratch:
         yield scratch
         moves = {
             source: folder / source.relative_to(scratch)

@@ -1,6 +1,7 @@
 """Running outside tools so that none outlives the command that started it."""
 
 import contextlib
+import errno
 import os
 import re
 import signal
@@ -19,6 +20,7 @@ _OUT_OF_MEMORY = re.compile(
 )
 # A WebAssembly tool that reaches its limit throws std::bad_alloc, which Wasmtime cannot name.
 _TRAP = re.compile(r"thrown Wasm exception|wasm trap: .*")
+_NO_SPACE = re.compile(r"No space left on device|Disk quota exceeded|File size limit exceeded")
 _KILLED = (-9, 128 + 9)
 _MEMORY_CURE = (
     "Make the design smaller (fewer sensors or channels, or a larger cycles_per_snapshot), run "
@@ -47,12 +49,17 @@ def tool_environment(scratch: PathLike) -> dict[str, str]:
 
 
 def run_tool(name: str, command: Sequence[PathLike], folder: PathLike, **options: Any) -> str:
-    """Run a tool in `folder` and return what it printed. A failure raises `tool_failure`."""
+    """Run a tool in `folder` and return what it printed. A failure raises `tool_failure`.
+
+    Lack of space raises `OSError`, for the owner of the folder to report.
+    """
     options |= {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "errors": "replace"}
     options.setdefault("env", tool_environment(folder))
     with running(command, cwd=folder, **options) as process:
         output: str = process.communicate()[0]
     if process.returncode:
+        if full := _NO_SPACE.search(output):  # a compiler then frees the space that it took
+            raise OSError(errno.ENOSPC, full[0])
         raise tool_failure(name, process.returncode, output)
     return output
 

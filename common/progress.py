@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 BAR_DELAY_SECONDS = 1.0  # so that short work shows no bar
@@ -13,7 +13,8 @@ REMINDER_SECONDS = 30
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with suppress(OSError):  # the terminal may be gone, which is no reason to lose the work
+        print(message, file=sys.stderr, flush=True)
 
 
 def remark(*, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:

@@ -1,13 +1,12 @@
 """The resources and the clock rate of one design."""
 
-import tempfile
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from nullsteer.common.files import PathLike, new_files
 from nullsteer.common.json_output import json_document
 from nullsteer.common.progress import Progress
+from nullsteer.common.scratch import require_space, scratch_folder
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import NullsteerError, Spec
 from nullsteer.spec.targets.target import Shortage
@@ -81,6 +80,7 @@ def _run_and_keep(job: Job, keep: PathLike, watch: Progress) -> ToolResults:
         try:
             return job.run(folder, watch, keep=True)
         except NullsteerError as error:  # the logs of a failure are the ones most wanted
+            require_space(folder)
             failure = error
     raise failure
 
@@ -96,8 +96,8 @@ def measure(
         watch("found in the cache")
         return summarize(spec, flow, recalled)
     else:
-        with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
-            found = job.run(Path(scratch), watch)
+        with scratch_folder() as scratch:
+            found = job.run(scratch, watch)
     job.remember(cache, found)
     return summarize(spec, flow, found)
 

@@ -21,9 +21,17 @@ _NEGLIGIBLE = 1e-180
 def cached_if_possible(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return the function compiled on first use. It is cached unless no folder can be written."""
     try:
-        return njit(cache=True, error_model="numpy", nogil=True)(function)
+        cached = njit(cache=True, error_model="numpy", nogil=True)(function)
     except RuntimeError:
         return njit(error_model="numpy", nogil=True)(function)
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return cached(*arguments)
+        except OSError:  # it has been compiled, but the cache is full
+            return cached(*arguments)
+
+    return call
 
 
 @njit(inline="always")

@@ -2,13 +2,13 @@
 
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from nullsteer.common.processes import running
+from nullsteer.common.scratch import require_space, scratch_folder, writing
 from nullsteer.common.templates import templates_beside
 from nullsteer.hdl.export import verilog
 from nullsteer.hdl.export.conversion import with_unknown_collisions, without_initial_values
@@ -43,15 +43,16 @@ def sources(
         "waveform": waveform,
         "steerable": spec.steerable,
     }
-    with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
-        folder = Path(scratch)
+    with scratch_folder() as folder:
         (folder / "core.v").write_text(core, encoding="utf-8")
         for name in ("harness.v", *bench):
             text = _TEMPLATES.get_template(f"{name}.j2").render(context)
             (folder / name).write_text(text, encoding="utf-8")
         yield folder
         if waveform and (folder / "wave.vcd").exists():
-            shutil.move(folder / "wave.vcd", waveform.path)
+            require_space(folder)
+            with writing(f"the waveform in {waveform.path.parent}"):
+                shutil.move(folder / "wave.vcd", waveform.path)
 
 
 @dataclass
@@ -67,7 +68,7 @@ class _Process:
     def play(self, script: Script) -> Records:
         process = self.process
         assert process.stdin and process.stdout
-        script.beats.tofile(self.folder / "beats")
+        (self.folder / "beats").write_bytes(script.beats.tobytes())
         order = f"{len(script.beats)} {script.limit} {script.linger} {script.then_reset:d}\n"
         with suppress(BrokenPipeError):  # what it printed as it died says more
             process.stdin.write(order.encode())
@@ -75,6 +76,7 @@ class _Process:
         for line in process.stdout:
             if line.startswith(b"done "):
                 self.clock = int(line.split()[1])
+                require_space(self.folder)  # a truncated log would look like a fault of the core
                 return self.read_log(self.folder / "log")
             printed += line
         raise NullsteerError(

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tempfile
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from nullsteer.common.files import PathLike, new_files
 from nullsteer.common.outputs import check_outputs, check_unedited, manifest_text, modified_later
 from nullsteer.common.processes import tool_failure
 from nullsteer.common.progress import Progress
+from nullsteer.common.scratch import require_space, scratch_folder
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.hdl.board.top import BoardTop
@@ -80,27 +80,29 @@ def build(
     sources = [file for file in files if file.suffix not in _NOT_SOURCES]
     spared, is_ours = [] if force else sources, partial(_looks_unedited, products=files)
     check_unedited(spared, record, is_ours)
-    with new_files(folder) as staged, tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
+    with scratch_folder() as scratch:
         watch("making the self-test")
         rom = rom_of(spec)
         watch("elaborating")
         for name, text in _plan(spec, chosen, rom, divisor, options).items():
-            Path(scratch, name).write_text(text, encoding="utf-8", newline="\n")
+            (scratch / name).write_text(text, encoding="utf-8", newline="\n")
         routed = None
         if target.nextpnr:
             try:
-                routed = run_plan(Path(scratch), _top(spec), target, part, clock_mhz, spec, watch)
+                routed = run_plan(scratch, _top(spec), target, part, clock_mhz, spec, watch)
             except nextpnr.DoesNotFit as overflow:
                 raise NullsteerError(
                     f"the design does not fit the {chosen.name}'s {part.name}.{overflow}\n"
                     + what_would_fit(spec, chosen, rom, store, watch)
                 ) from None
         warnings = () if routed else size_warnings(spec, chosen, rom, store, watch)
-        for made, kept in _products(spec, chosen).items():
-            shutil.copyfile(Path(scratch, made), staged / kept)
-        text = manifest_text({}, [staged / file.name for file in sources], record)
-        (staged / record.name).write_text(text, encoding="utf-8", newline="\n")
-        check_unedited(spared, record, is_ours)  # again, as the work can take minutes
+        require_space(scratch)  # or the packer may have truncated the bitstream
+        with new_files(folder) as staged:
+            for made, kept in _products(spec, chosen).items():
+                shutil.copyfile(scratch / made, staged / kept)
+            text = manifest_text({}, [staged / file.name for file in sources], record)
+            (staged / record.name).write_text(text, encoding="utf-8", newline="\n")
+            check_unedited(spared, record, is_ours)  # again, as the work can take minutes
     frames = Frames.of(spec)
     on_the_line = BITS_PER_BYTE * divisor * max(frames.snapshot_bytes, frames.result_bytes)
     return Build(

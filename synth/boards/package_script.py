@@ -4,11 +4,11 @@ import json
 import re
 import shlex
 import sys
-import tempfile
 from collections import Counter
 from pathlib import Path
 
 from nullsteer.common.progress import Progress
+from nullsteer.common.scratch import scratch_folder
 from nullsteer.hdl.export.verilog import emit
 from nullsteer.spec import Spec
 from nullsteer.spec.targets.ecp5 import ECP5
@@ -40,8 +40,8 @@ def run_script(
     router, log = nextpnr.tool(ECP5), folder / nextpnr.LOG
     for tool in (YOSYS, router):
         tool.warm(watch)
-    with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
-        printed = Path(scratch, "printed")
+    with scratch_folder() as scratch:
+        printed = scratch / "printed"
         status = run_polling(
             command,
             folder,

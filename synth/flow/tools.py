@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,9 +10,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from nullsteer.common.caches import cache_folder
+from nullsteer.common.caches import cache_folder, yowasp_cache
 from nullsteer.common.processes import running, tool_environment, tool_failure
 from nullsteer.common.progress import Progress, say
+from nullsteer.common.scratch import scratch_folder, watching_space, writing
 from nullsteer.spec import InputError, NullsteerError
 
 POLL_SECONDS = 0.2
@@ -46,8 +46,8 @@ class Tool:
         if self in _warm:
             return
         lock = FileLock(cache_folder() / f"{self.package}-{self.version}.lock")
-        with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
-            printed, announced = Path(scratch, "printed"), False
+        with scratch_folder() as scratch:
+            printed, announced = scratch / "printed", False
 
             def announce() -> None:
                 nonlocal announced
@@ -65,7 +65,9 @@ class Tool:
                     lock.acquire(timeout=POLL_SECONDS)
             try:
                 if self not in _warm:
-                    self._run(["--version"], printed, printed, announce)
+                    cache, cure = yowasp_cache(), "set YOWASP_CACHE_DIR to another folder"
+                    with writing(f"the cache in {cache}", cure), watching_space(cache):
+                        self._run(["--version"], printed, printed, announce)
                     _warm.add(self)
             finally:
                 lock.release()
@@ -74,9 +76,9 @@ class Tool:
         """Run Yosys or nextpnr in the folder of `log`. A failure shows the tool's errors."""
         self.warm(watch)
         # Yosys's standard output ends where ABC starts, so only its own log is whole.
-        with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
+        with scratch_folder() as scratch:
             arguments = ["-q", "-l", log.name, *arguments]
-            self._run(arguments, log, Path(scratch, "printed"), lambda: watch(activity))
+            self._run(arguments, log, scratch / "printed", lambda: watch(activity))
 
     @property
     def command(self) -> list[str]:

@@ -1,14 +1,13 @@
 """Where a sweep's jobs run: in threads that each wait on a tool, or on a Dask cluster."""
 
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Protocol
 
 from nullsteer.common.progress import Progress, say
+from nullsteer.common.scratch import scratch_folder
 from nullsteer.spec import InputError, NullsteerError
 from nullsteer.synth.flow.job import Job, ToolResults
 
@@ -34,8 +33,8 @@ class _Stoppable(Progress):
 
 
 def _run(job: Job, stop: _Flag) -> ToolResults:
-    with tempfile.TemporaryDirectory(prefix="nullsteer-") as scratch:
-        return job.run(Path(scratch), _Stoppable(stop))
+    with scratch_folder() as scratch:
+        return job.run(scratch, _Stoppable(stop))
 
 
 @contextmanager

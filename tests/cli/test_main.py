@@ -158,3 +158,41 @@ def test_any_file_name_gives_a_module_name(stem, name, tmp_path, capsys):
     assert np.fromfile(tmp_path / "y.cf32", "<c8").shape == (9,)
     assert main(["run", str(tmp_path / "x.npy"), str(path), "-o", str(tmp_path / "z.npy")]) == 2
     assert "the spec and the data are swapped" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs SIGHUP and a pseudo-terminal")
+@pytest.mark.parametrize("nohup", [False, True])
+def test_a_closed_terminal_ends_a_command_unless_it_is_under_nohup(nohup, tmp_path):
+    (tmp_path / "spec.toml").write_text(dumps(SPEC))
+    terminal, device = os.openpty()
+    with running(
+        [sys.executable, "-c", RUN_ONE, "generate", "spec.toml", "-o", "out"],
+        stdout=subprocess.DEVNULL,
+        stderr=device,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGHUP, signal.SIG_IGN if nohup else signal.SIG_DFL
+        ),
+    ) as command:
+        wait_until(lambda: any(tmp_path.glob(".nullsteer-*/*/")), "files were staged")
+        os.close(terminal)
+        os.close(device)
+        command.send_signal(signal.SIGHUP)
+        assert command.wait() == (0 if nohup else 130)
+    assert sorted(os.listdir()) == ["out"] * nohup + ["spec.toml"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs ulimit and /dev/full")
+@pytest.mark.parametrize(
+    ("line", "place"),
+    [
+        ('"$@" init other.toml > /dev/full', "standard output"),
+        ('ulimit -f 8; NUMBA_CACHE_DIR=. "$@" run spec.toml x.npy -o y.npy --engine exact', None),
+    ],
+)
+def test_a_full_disk_is_reported_for_the_place_that_is_full(line, place):
+    Path("spec.toml").write_text(dumps(SPEC))
+    np.save("x.npy", np.ones((9, 2), complex))
+    command = ["sh", "-c", line, "sh", sys.executable, "-B", "-c", RUN_ONE]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == (2 if place else 0), done.stderr
+    assert not place or f"nullsteer: cannot write {place}" in done.stderr
