@@ -13,7 +13,8 @@ from nullsteer.spec import InputError
 from .stored import Stored
 
 _PCM_BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
-_UNKNOWN_LENGTH = 0x7FFF0000  # a recorder that writes to a pipe claims this or more
+_UNKNOWN_FRAMES = 2**63 - 1  # libsndfile's count for a FLAC stream that does not state its own
+_SHORT = re.compile(r"(data|riff|SSND|[Ss]ize) *: \d+ \(should be")  # in libsndfile's log
 
 
 def read_wav(path: Path) -> Stored:
@@ -22,7 +23,12 @@ def read_wav(path: Path) -> Stored:
     place = path.absolute()
     with reading(path, "a sound file"):
         info = soundfile.info(place)
-        _refuse_truncated(path)
+    if info.frames in (0, _UNKNOWN_FRAMES):
+        raise InputError(
+            f"the header of {path} counts no samples, as happens if it is recorded to a pipe or "
+            "not closed. If it has some, repair it with `sox --ignore-length IN OUT.wav`."
+        )
+    short = f"{path} is shorter than its header says: it was recorded to a pipe, or is truncated."
     bits = _PCM_BITS.get(info.subtype)
 
     def take(index: Index) -> NDArray[Any]:
@@ -39,30 +45,5 @@ def read_wav(path: Path) -> Stored:
         audio=True,
         word_bits=bits,
         sample_rate=float(info.samplerate),
+        notes=[short] if _SHORT.search(info.extra_info) else [],
     )
-
-
-def _refuse_truncated(path: Path) -> None:
-    """libsndfile reads what there is of a short file, without complaint."""
-    with path.open("rb") as file:
-        head = file.read(36)
-        if not re.match(rb"RIF[FX]|RF64", head):
-            return
-        file.seek(12)
-        while len(tag := file.read(8)) == 8:
-            size = int.from_bytes(tag[4:], "big" if head.startswith(b"RIFX") else "little")
-            if tag.startswith(b"data"):
-                break
-            file.seek(size + size % 2, 1)
-        else:
-            raise ValueError("it has no samples")
-        there = path.stat().st_size - file.tell()
-    if head.startswith(b"RF64"):
-        size = int.from_bytes(head[28:36], "little")
-    elif size >= _UNKNOWN_LENGTH and size % 2**31 >= _UNKNOWN_LENGTH:
-        return
-    if there < size:
-        raise InputError(
-            f"{path} is truncated: its header promises {size:,} bytes of samples, and it has "
-            f"{there:,}. Copy it again, or save it again from a sound editor."
-        )

@@ -11,8 +11,10 @@ from recording_forms import CLEAN, FORMS, SPEC
 from nullsteer.sim.recordings import ReadOptions, open_recording
 from nullsteer.spec import InputError
 
-TRIALS = 11
+TRIALS = 12
 CHECKSUMMED = {"npz", "npz-compressed", "mat7", "sigmf.zip"}
+# A cut WAV file looks like one that was recorded to a pipe, so it is read as far as it goes.
+OPEN_ENDED = [name for name in FORMS if name.startswith("wav") and name != "wav-each"]
 
 
 def read_or_refuse(source, options):
@@ -46,7 +48,17 @@ def test_a_damaged_file_gives_a_message_or_valid_codes(name, tmp_path):
     assert refusals
 
 
-@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("name", OPEN_ENDED)
+def test_a_truncated_wav_file_gives_its_whole_snapshots_and_a_note(name, tmp_path):
+    path = FORMS[name][0](tmp_path)
+    assert "shorter" not in str(open_recording(path, SPEC).notes)
+    os.truncate(path, path.stat().st_size - 3)
+    recording = open_recording(path, SPEC)
+    np.testing.assert_array_equal(recording.codes(), CLEAN[:-1])
+    assert f"{path} is shorter than its header says" in recording.notes[0]
+
+
+@pytest.mark.parametrize("name", [name for name in FORMS if name not in OPEN_ENDED])
 def test_a_truncated_file_is_refused_by_name(name, tmp_path):
     save, options = FORMS[name]
     source = save(tmp_path)

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from recording_forms import CLEAN, HEX, PROBES, SPEC, ila_text, parts, sigmf_meta
+from recording_forms import CLEAN, FORMS, HEX, PROBES, SPEC, ila_text, parts, sigmf_meta
 
 from nullsteer.cli.main import main
 from nullsteer.sim.recordings import ReadOptions, open_recording
@@ -142,6 +142,31 @@ def test_digital_rf_files_are_aligned_by_their_index(tmp_path):
     recording = opened(sorted(tmp_path.iterdir()))
     np.testing.assert_array_equal(recording.codes(), CLEAN[3:])
     assert recording.sample_rate == 2.5e6
+
+
+def piped_wav(folder, size):
+    content = bytearray((path := FORMS["wav-16"][0](folder)).read_bytes())
+    at = content.index(b"data") + 4
+    content[4:8] = min(size + at - 4, 2**32 - 1).to_bytes(4, "little")
+    content[at : at + 4] = size.to_bytes(4, "little")
+    path.write_bytes(content)
+    return path
+
+
+@pytest.mark.parametrize("size", [0x7FFFF000, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF, 10**9])
+def test_a_wav_file_from_a_pipe_is_read_to_its_end(size, tmp_path):
+    recording = opened(piped_wav(tmp_path, size))
+    np.testing.assert_array_equal(recording.codes(), CLEAN)
+    assert recording.warnings == []
+
+
+def test_a_sound_file_that_counts_no_samples_needs_repair(tmp_path):
+    content = bytearray((flac := FORMS["flac"][0](tmp_path)).read_bytes())
+    content[22:26] = bytes(4)  # the number of samples in STREAMINFO
+    flac.write_bytes(content)
+    for path in (piped_wav(tmp_path, 0), flac):
+        with pytest.raises(InputError, match=r"recorded to a pipe.*sox --ignore-length"):
+            opened(path)
 
 
 def test_variables_can_be_listed(tmp_path):
