@@ -138,6 +138,14 @@ for name, file_name, save in [
     form(name)(whole(saver(save), file_name))
 
 
+@form("hdf5-fill")
+def _(folder):
+    with h5py.File(folder / "x.h5", "w") as file:
+        fill = np.array((-32768, -32768), RECORDS.dtype)
+        file.create_dataset("rf_data", (64, 4), fill.dtype, fillvalue=fill)[9:49] = RECORDS
+    return folder / "x.h5"
+
+
 def raw(dtype, zero=0):
     return saver(lambda path, samples: (parts(samples, float) + zero).astype(dtype).tofile(path))
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nullsteer.common.errors import InputError
 
-from .lazy import Index, LazyArray, in_memory, reading
+from .lazy import Index, LazyArray, in_memory, plain, reading
 
 _NOT_NUMBERS = (b"char", b"logical", b"string", b"datetime", b"table", b"function_handle")
 _MOST_CELLS = 1024
@@ -87,4 +87,7 @@ def _dataset(path: Path, item: Any, matlab: bool) -> LazyArray:
         return block.T if matlab else block
 
     is_text = bytes(np.bytes_(item.attrs.get("MATLAB_class", b""))) in _NOT_NUMBERS
-    return LazyArray(item.shape[::order], np.dtype(str) if is_text else item.dtype, take)
+    array = LazyArray(item.shape[::order], np.dtype(str) if is_text else item.dtype, take)
+    if array.holds_numbers and settings.fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED:
+        return array._replace(fill=complex(plain(np.array(item.fillvalue))))
+    return array

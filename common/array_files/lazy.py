@@ -21,6 +21,7 @@ class LazyArray(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     take: Callable[[Index], NDArray[Any]]  # a slice for each axis gives a part, or a view of it
+    fill: complex | None = None  # the value that the file declares for elements never written
 
     @property
     def size(self) -> int:

@@ -10,6 +10,7 @@ from nullsteer.common.notices import Notice
 from nullsteer.spec import InputError, Spec
 
 from .axes import arrange
+from .fill import written_rows
 from .options import ReadOptions
 from .readers.stored import Stored
 from .samples import Samples
@@ -17,16 +18,18 @@ from .samples import Samples
 _OTHER_CAPTURE = 1.0  # seconds: the clocks of hosts and drivers differ by less
 
 
-def join(stored: Sequence[Stored], spec: Spec, options: ReadOptions) -> Samples:
+def join(
+    stored: Sequence[Stored], spec: Spec, options: ReadOptions, progress: bool = False
+) -> Samples:
     if len(stored) == 1:
-        return arrange(stored[0], spec, spec.sensors, options)
+        whole = arrange(stored[0], spec, spec.sensors, options)
+        return whole.cut(*written_rows(stored[0], whole, spec, progress))
     parts = [
         arrange(each, spec, count, options)
         for each, count in zip(stored, _sensor_counts(stored, spec), strict=True)
     ]
     _refuse_unequal(stored)
     first, skips = parts[0], _skips(stored)
-    length = min(part.length - skip for part, skip in zip(parts, skips, strict=True))
     for part in parts:
         if part.length != first.length and not any(skips):
             raise InputError(
@@ -38,8 +41,12 @@ def join(stored: Sequence[Stored], spec: Spec, options: ReadOptions) -> Samples:
                 f"of {first.name} and {part.name}, one is real and one complex. Save both in the "
                 "same format."
             )
-    if any(skips):
-        _note_alignment(stored, skips, length)
+    # Fill rows hold their places in time, so each stream starts where its fill ends.
+    written = [written_rows(s, part, spec, progress) for s, part in zip(stored, parts, strict=True)]
+    starts = [start - skip for (start, _), skip in zip(written, skips, strict=True)]
+    begin, end = max(starts), min(stop - n for (_, stop), n in zip(written, skips, strict=True))
+    if any(skips) or len(set(starts)) > 1:
+        _note_alignment(stored, starts, end - begin)
     _compare_clocks(stored, skips, options.sample_rate or stored[0].sample_rate)
 
     def read(start: int, stop: int) -> NDArray[Any]:
@@ -47,7 +54,7 @@ def join(stored: Sequence[Stored], spec: Spec, options: ReadOptions) -> Samples:
         return np.hstack([part.read(start + skip, stop + skip) for part, skip in pairs])
 
     name = f"{first.name} to {parts[-1].name}"
-    return Samples(name, length, spec.sensors, first.is_real, read, first.framed)
+    return Samples(name, end, spec.sensors, first.is_real, read, first.framed).cut(begin, end)
 
 
 def _sensor_counts(stored: Sequence[Stored], spec: Spec) -> list[int]:
@@ -86,9 +93,9 @@ def _skips(stored: Sequence[Stored]) -> list[int]:
     return [max(starts) - start for start in starts]
 
 
-def _note_alignment(stored: Sequence[Stored], skips: Sequence[int], length: int) -> None:
-    late = stored[skips.index(0)]
-    delay = f"by its global index or offset, {late.name} starts {max(skips):,} samples late"
+def _note_alignment(stored: Sequence[Stored], starts: Sequence[int], length: int) -> None:
+    late, lag = stored[starts.index(max(starts))], max(starts) - min(starts)
+    delay = f"by its global index, offset or fill, {late.name} starts {lag:,} samples late"
     if length <= 0:
         raise InputError(f"{delay}, so the streams do not overlap. Give files from one capture.")
     stored[0].notes.append(f"{delay}. Using the {length:,} samples that the streams share.")

@@ -53,8 +53,11 @@ class Layout:
             rows = rows - stored.zero if stored.zero else rows
             return rows if self.is_real else rows.view(complex)
 
-        sensors = len(columns) // parts
-        return Samples(stored.name, math.prod(sizes), sensors, self.is_real, read, self.framed)
+        fill = None
+        if (value := stored.array.fill) is not None:
+            fill = np.resize([value.real, value.imag][: 1 + array.is_complex], width)[columns]
+        length, sensors = math.prod(sizes), len(columns) // parts
+        return Samples(stored.name, length, sensors, self.is_real, read, self.framed, fill)
 
 
 def _boxes(sizes: Sequence[int], start: int, stop: int) -> Iterator[Index]:

@@ -120,7 +120,7 @@ def _open(
         return again, join(again, spec, changed)
 
     unread = [dataclasses.replace(each, honoured={*each.honoured}) for each in stored]
-    samples = join(stored, spec, options)
+    samples = join(stored, spec, options, progress)
     doubt_layout(stored, samples, options, reread)
     recording = _from_samples(samples, stored, spec, options, progress, least_scale)
     recording.paths = tuple(dict.fromkeys([*paths, *(p for each in stored for p in each.paths)]))

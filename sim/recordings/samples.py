@@ -1,7 +1,7 @@
 """Rows of samples in the input's own units, read on demand."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -19,6 +19,10 @@ class Samples:
     is_real: bool
     read: Callable[[int, int], NDArray[Any]]  # rows start to stop: float64 if real, or complex128
     framed: bool = False  # the file has an axis for the spec's channels
+    fill: NDArray[Any] | None = None  # the real numbers of a row that was never written
+
+    def cut(self, start: int, stop: int) -> "Samples":
+        return replace(self, length=stop - start, read=lambda a, b: self.read(start + a, start + b))
 
     def blocks(
         self, title: str = "", progress: bool = False, size: int | None = None

@@ -152,10 +152,12 @@ def _complex(real: Stored, imaginary: Stored) -> Stored:
     def take(index: Index) -> NDArray[Any]:
         return joined_parts(*(each.array.take(index) - each.zero for each in (real, imaginary)))
 
+    i, q = real.array.fill, imaginary.array.fill
+    fill = None if i is None or q is None else complex(i.real, q.real)
     return dataclasses.replace(
         real,
         name=both,
-        array=LazyArray(real.shape, np.dtype(complex), take),
+        array=LazyArray(real.shape, np.dtype(complex), take, fill),
         zero=0,
         audio=False,
         paths=real.paths + imaginary.paths,
