@@ -51,6 +51,12 @@ READ_OPTIONS: dict[str, dict[str, Any]] = {
         "type": int,
         "help": "the number of samples that each sensor has in a row, in a raw file or a vector",
     },
+    "frame_header": {
+        "metavar": "N",
+        "type": int,
+        "help": "with --block, the number of bytes to skip before each round of the sensors in a "
+        "raw file",
+    },
     "raw_sensors": {
         "metavar": "N",
         "type": int,

@@ -156,6 +156,13 @@ for name, save in {"cf32": raw("<f4"), "sc16": raw("<i2"), "cu8": raw("u1", 128)
     form(f"{name}-unnamed", raw_type=name)(whole(save, "x.dat"))
 
 
+@form("sc16-frames", frame_header=6, block=8)
+def _(folder):
+    frames = parts(CLEAN.reshape(5, 8, 4).transpose(0, 2, 1), "<i2")
+    (folder / "x.sc16").write_bytes(b"".join(b"header" + each.tobytes() for each in frames))
+    return folder / "x.sc16"
+
+
 def sigmf_pair(path, samples, datatype="ci16_le", save=None):
     data = (save or raw("<i2"))(path.with_suffix(".sigmf-data"), samples)
     facts = {"core:datatype": datatype, "core:num_channels": samples.shape[1]}

@@ -96,7 +96,10 @@ def _doubt_words(stored: Stored, block: Block, trial: _Trial) -> str | None:
     if stored.zero and abs(block.mean()) > max(stored.zero / 2, 8 * block.std()):
         return "its words are far from the middle of their range. Give --unsigned offset"
     if _starts_with_a_header(samples, block, word):
-        return "its first values are far larger than the rest, like a header. Give --skip-bytes"
+        return (
+            "its first values are far larger than the rest, like a header. Give --skip-bytes, or "
+            "--frame-header if every frame has one"
+        )
     least = structure.information(block, word) - _CLEARLY_BETTER
     for changes, other, words in trial.blocks(_other_words(stored, options)):
         sane = np.abs(words).max() > _DENORMAL

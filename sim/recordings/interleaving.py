@@ -61,6 +61,7 @@ def _length_and_block(
         if stored.bare:
             extra = left * stored.array.dtype.itemsize
             cures += f", and --raw-type. If it has a header, give --skip-bytes ({extra:,} are over)"
+            cures += ", or --block and --frame-header if every frame has one"
         raise InputError(
             f"{stored.name} is truncated, or has another layout: {size:,} values are not a whole "
             f"number of {unit} of {sensors} sensor(s). {cures}."

@@ -70,11 +70,11 @@ def kind_of(path: Path, options: ReadOptions) -> str | Reader:
         raise InputError(f"{path} is {advice}.")
     if known := _SUFFIXES.get(suffix):
         return known
-    if options.skip_bytes and (named := options.raw_type or type_in_name(path)):
+    named = options.raw_type or type_in_name(path)
+    if named and (options.skip_bytes or options.frame_header):
         return named  # its header may well be text
     text = decode(head) or ""
     is_text = len(re.findall(r"[ -~\s]", text)) > 0.9 * len(text)
-    named = options.raw_type or type_in_name(path)
     # Unsigned bytes can all be printable, but they do not end a line among digits.
     if is_text and (not named or len(re.findall(r"\d[^\d\n]{0,3}\n", text)) > 2):
         return "text"

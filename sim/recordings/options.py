@@ -9,11 +9,12 @@ from nullsteer.spec.options import READ_CHOICES
 
 PAIRINGS = ("pairs", "blocks", "iiqq")  # the values of `iq` that make I and Q of real numbers
 
-_RANGES = {"skip_bytes": (0, 2**62), "block": (1, 2**62), "raw_sensors": (1, 2**16)}
+_RANGES = {"block": (1, 2**62), "raw_sensors": (1, 2**16)}
+_RANGES |= dict.fromkeys(("skip_bytes", "frame_header"), (0, 2**62))
 _RAW = "raw files, and this one states its own format"
 _STREAMS = "raw files and single rows or columns of values"
 _MEANT_FOR = {
-    **dict.fromkeys(("raw_type", "byte_order", "skip_bytes"), _RAW),
+    **dict.fromkeys(("raw_type", "byte_order", "skip_bytes", "frame_header"), _RAW),
     **dict.fromkeys(("block", "raw_sensors"), _STREAMS),
     **dict.fromkeys(("radix", "decimal"), "text that does not state it"),
     "variable": "MATLAB, .npz and HDF5 files",
@@ -48,6 +49,7 @@ class ReadOptions:
     raw_sensors: int | None = None
     fast_axis: str | None = None
     channelize: str | None = None
+    frame_header: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.sensor_axis, int):
@@ -61,6 +63,11 @@ class ReadOptions:
                 values.whole(flag_of(key), value, *_RANGES[key])
             elif key == "full_scale":
                 values.positive(flag_of(key), value)
+        if self.frame_header and not self.block:
+            raise InputError(
+                "--frame-header needs the length of a frame. Add --block N, the number of samples "
+                "that each sensor has in one. For a single header, give --skip-bytes instead."
+            )
         if self.sample_rate is not None:
             rate = values.hertz("--sample-rate", self.sample_rate)
             values.settle(self, sample_rate=values.positive("--sample-rate", rate))

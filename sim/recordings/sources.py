@@ -75,7 +75,7 @@ def _read(
     elif kind == "text":
         return [read_table(path, spec, sensors, options)]
     else:
-        return [read_raw(path, kind, options)]
+        return [read_raw(path, kind, sensors, options)]
     for each in stored:
         each.honoured |= _confirmed(each.array, options)
     return stored

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from recording_forms import FORMS, SPEC, npy
 
+from nullsteer.cli.main import main
 from nullsteer.sim.recordings import ReadOptions, open_recording
 from nullsteer.sim.recordings.recording import open_with_training
-from nullsteer.spec import InputError
+from nullsteer.spec import InputError, dumps
 from support import gaussian, jammed, line_spec, shared_data
 
 CODES = jammed(SPEC, 192)
@@ -274,3 +275,71 @@ def test_the_parts_of_two_sensors(tmp_path):
     np.testing.assert_array_equal(opened(stacked, spec, iq="blocks").codes(), two)
     whole = [npy(tmp_path / f"ant_{name}.npy", two[:, n]) for n, name in enumerate("iq")]
     np.testing.assert_array_equal(opened(whole, spec).codes(), two)
+
+
+def framed(path, frames, header, dtype="<i2", top=b""):
+    path.write_bytes(top + b"".join(header + each.astype(dtype).tobytes() for each in frames))
+    return path
+
+
+@pytest.mark.parametrize("name", [name for name in ORDERS if "sensor_axis" not in ORDERS[name][1]])
+@pytest.mark.parametrize("header", [b"\xff", b"count 1\n" * 999], ids=["one byte", "text"])
+def test_frame_headers_are_skipped_in_each_order_of_words(name, header, tmp_path):
+    words, options = ORDERS[name][0], {"block": 1} | ORDERS[name][1]
+    path = framed(tmp_path / "x", words.reshape(192 // options["block"], -1), header, ">i2", b"top")
+    options |= {"byte_order": "big", "skip_bytes": 3, "frame_header": len(header)}
+    for kind in ({"raw_type": "sc16"}, {"raw_type": "s16", "iq": options.get("iq", "pairs")}):
+        recording = opened(path, **options | kind)
+        np.testing.assert_array_equal(np.vstack(list(recording.chunks(7))), CODES)
+        assert recording.warnings == []
+
+
+def test_frame_headers_in_a_file_for_each_sensor_or_part(tmp_path):
+    options = {"block": 32, "frame_header": 3}
+    paths = [framed(tmp_path / f"{n}.sc16", CHIRPS[:, :, n], b"abc") for n in range(4)]
+    np.testing.assert_array_equal(opened(paths, **options).codes(), CODES)
+    planes = zip("iq", CHIRPS.transpose(3, 0, 2, 1), strict=True)
+    paths = [framed(tmp_path / f"x_{part}.s16", frames, b"abc") for part, frames in planes]
+    np.testing.assert_array_equal(opened(paths, **options).codes(), CODES)
+
+
+def test_long_frames_are_read_a_part_at_a_time(tmp_path):
+    codes = np.tile(CODES, (4096, 1))
+    frames = codes.reshape(2, -1, 4).transpose(0, 2, 1)  # 12 MB each
+    path = framed(tmp_path / "x.cf32", frames, b"\xff" * 1024, "<c8")
+    tracemalloc.start()
+    recording = opened(path, block=frames.shape[2], frame_header=1024)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_array_equal(recording.codes(), codes)
+    assert peak < 2**23
+
+
+def test_run_gives_the_same_output_for_frames_as_for_an_array(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "s.toml").write_text(dumps(SPEC))
+    framed(tmp_path / "x.cf32", CHIRPS.transpose(0, 2, 1, 3), b"\xff" * 1024, "<f4")
+    npy("x.npy", CODES)
+    for arguments in ("x.npy -o a.npy", "x.cf32 --block 32 --frame-header 1024 -o b.npy"):
+        assert main(["run", "s.toml", *arguments.split()]) == 0
+    np.testing.assert_array_equal(np.load("a.npy"), np.load("b.npy"))
+
+
+@pytest.mark.parametrize(
+    ("form", "options", "complaint"),
+    [
+        ("sc16-frames", {"frame_header": 6}, "Add --block N"),
+        ("sc16-frames", {"frame_header": -6, "block": 8}, "-6 is out of range"),
+        (
+            "sc16-frames",
+            {"frame_header": 8, "block": 8},
+            r"4 frame.* 8 \+ 128 bytes, with 126 over",
+        ),
+        ("sc16-frames", {"frame_header": 2**62, "block": 2**62}, "are 0 frame"),
+        ("sc16-frames", {"frame_header": 6, "block": 8, "sensor_axis": "rows"}, "Remove one"),
+        ("npy-vector", {"frame_header": 6, "block": 1}, "--frame-header does not apply.*raw files"),
+    ],
+)
+def test_a_frame_header_that_does_not_fit(form, options, complaint, tmp_path):
+    with pytest.raises(InputError, match=complaint):
+        opened(FORMS[form][0](tmp_path), **options)
