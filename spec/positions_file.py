@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from nullsteer.common.array_files.formats import small_arrays
 from nullsteer.common.arrays import Reals
 from nullsteer.common.errors import InputError
-from nullsteer.common.text.column_names import words_of
+from nullsteer.common.text.column_names import is_summary, words_of
 from nullsteer.common.text.numbers import is_number, parse_number
 from nullsteer.common.text.table import Table, find_table, read_lines
 
@@ -149,11 +149,19 @@ def _from_text(path: Path, sensors: int | None) -> Found:
 def _from_table(path: Path, table: Table, sensors: int | None) -> Found:
     names, columns = table.names or [""] * table.width, table.number_columns()
     axes = [i for i, name in enumerate(names) if _axis_of(name)]
-    columns = axes or [i for i in columns if not _LABEL.fullmatch(names[i].lower())]
+    columns = axes or [
+        i for i in columns if not (_LABEL.fullmatch(names[i].lower()) or is_summary(names[i]))
+    ]
     values = table.numbers(columns, cure=_MARK_CURE)
     if values.dtype.kind == "c":
         raise InputError(f"{path} holds complex numbers. Give each coordinate a column.")
     labels = [cells[0] for _, cells in table.rows()]
+    is_unlabelled = 0 not in columns and len(labels) > 2 and all(labels[:-1]) and not labels[-1]
+    if is_unlabelled or len(labels) < (sensors or 0) <= len(labels) + table.summaries:
+        raise InputError(
+            f"{path} ends with a row that may be a sensor, or a summary such as a total. Give it "
+            "a label like those of the other sensors, or remove it and check `sensors`."
+        )
     is_numbered = 0 not in columns and all(each.isdecimal() and len(each) < 9 for each in labels)
     if is_numbered and labels != sorted(labels, key=int):
         raise InputError(f"{path} is not in order of its first column. Sort it, or remove that.")

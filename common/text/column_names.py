@@ -12,6 +12,15 @@ _COUNTER = re.compile(
     r"|#|n|t|no|nr|idx|id|index|row|unnamed: 0|date|datetime|(sample|snapshot)s?([ _]?(index|no))?"
     r"|(time|timestamp|t)[ _]?([(\[].*|[mun]?s|sec|seconds)?"
 )
+_SUMMARY = re.compile(
+    r"(grand |sub-?)?(total|sum|mean|average|avg|median|centroid|count|std|stdev|min|minimum|max"
+    r"|maximum|\N{GREEK SMALL LETTER SIGMA})s?( of .*| ?\(.*\))?[ .:=]*"
+)
+
+
+def is_summary(name: str) -> bool:
+    """Whether a row or a column of this name is computed from the others."""
+    return bool(_SUMMARY.fullmatch(name.lower()))
 
 
 def is_counter(name: str) -> bool:

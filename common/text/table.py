@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from nullsteer.common.arrays import Complex, Reals
 from nullsteer.common.errors import InputError
 
+from .column_names import is_summary
 from .numbers import decimal_marks, is_number, parse_number
 
 Line = tuple[int, str]  # its number in the file, and its text
@@ -27,6 +29,8 @@ _LOOSE_SIGN = re.compile(r"(?<=[\d.])\s+([+-])\s+(?=[\d.])")
 _PART = r"\s{0,40}([-+]?(?:[\d.]{1,60}(?:[eEdD][-+]?\d{1,4})?|nan|inf))\s{0,40}"
 _PAIR = re.compile(rf"\({_PART}[,;\t]{_PART}\)")  # as C++ and Fortran write a complex number
 _WORDS = re.compile(r'"[^"]*"|\S+')
+# Sum and Max can also name a sensor, so they are summaries only at the end of a table.
+_TOTAL = re.compile(r'[\s,;|"]*((grand |sub-?)?totals?|mean|average)\b', re.IGNORECASE)
 _LOOK_ALIKES = {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{BYTE ORDER MARK}": ""}
 _LOOK_ALIKES |= {"\N{FULLWIDTH LEFT PARENTHESIS}": "(", "\N{FULLWIDTH RIGHT PARENTHESIS}": ")"}
 
@@ -124,6 +128,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     remarks: int = 0  # how many of the last columns hold no numbers, and so may be left empty
     is_value: Callable[[str], bool] = is_number
+    summaries: int = 0  # how many rows such as Total were left out, after the last of `lines`
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each line's number and cells."""
@@ -248,7 +253,10 @@ def find_table(
     above = [text for number, text in lines if number < body[start][0]]
     if start and not notes:
         notes.append(f"{path}: the values start on line {body[start][0]}.")
-    rows = [split(text, separator) for _, text in body[start:][:_LOOK_AHEAD]]
+    kept = _without_summaries(path, body[start:], separator)
+    if summaries := len(body) - start - len(kept):
+        notes.append(f"{path}: ignoring the summary row(s) after line {kept[-1][0]}.")
+    rows = [split(text, separator) for _, text in kept[:_LOOK_AHEAD]]
     ends = Counter(max((i + 1 for i, c in enumerate(r) if is_value(c)), default=0) for r in rows)
     least = ends.most_common(1)[0][0]
     names = _header(above, separator, least)
@@ -256,7 +264,27 @@ def find_table(
         [least, len(names or ()), *(len(r) for r in rows if not any(map(is_value, r[least:])))]
     )
     names = names and names + ["?"] * (width - len(names))
-    return Table(path, body[start:], separator, width, names, notes, width - least, is_value)
+    return Table(path, kept, separator, width, names, notes, width - least, is_value, summaries)
+
+
+def _without_summaries(path: Path, lines: list[Line], separator: str) -> list[Line]:
+    """Leave out the last rows if they have labels such as Total."""
+
+    def sums_up(line: Line) -> bool:
+        label = takewhile(lambda cell: not is_number(cell), split(line[1], separator))
+        return is_summary(" ".join(label).strip())
+
+    kept = lines[: len(lines) - len(list(takewhile(sums_up, reversed(lines))))]
+    if len(kept) < 2:
+        return kept or lines  # a row alone summarises nothing
+    last = [(kept[-1][0], cell) for cell in split(kept[-1][1], separator) if is_summary(cell)]
+    for number, text in kept + last:
+        if found := _TOTAL.match(text):
+            raise InputError(
+                f"{path}, line {number}: a row labelled {found[1]!r} may be a summary of the "
+                "others. Remove the line, or change its label if it is not."
+            )
+    return kept
 
 
 def _is_comment(text: str) -> bool:

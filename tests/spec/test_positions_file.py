@@ -25,6 +25,9 @@ TEXTS = {
     "rows.csv": "".join(
         f"{a}mm,{','.join(map(str, 1000 * x))}\n" for a, x in zip("XYZ", PLACES.T, strict=True)
     ),
+    "total.csv": "mic,x,y,z\n" + lines("M{n},{},{},{}") + "Total,0.004,0,0.01\n",
+    "total-column.csv": "axis,A,B,C,D,Total\n"
+    + "".join(f"{a},{','.join(map(str, x))},9\n" for a, x in zip("xyz", PLACES.T, strict=True)),
     "acoular.xml": '<?xml version="1.1" encoding="utf-8"?><MicArray name="a">\n'
     + lines('<pos Name="Point {n}" x="\t{} " y="{}" z="{}"/>')
     + "</MicArray>",
@@ -102,6 +105,10 @@ def test_refusals(name, more, complaint, tmp_path):
         ("mic,x\n2,0\n1,0.5\n", "not in order"),
         ("0,0.1,0.3\n0,0.2,0.4\n0,0,0\n", "either its rows"),
         ("rx_x,tx_x\n1,0\n2,0\n", "Give one x"),
+        ("mic,x\nA,0\nB,1\nSubtotal,1\nC,2\n", "line 4: a row labelled 'Subtotal'"),
+        ("mic,x\nA,0\nB,1\nMean position,0.5\n", "line 4: a row labelled 'Mean'"),
+        ("x,mic\n0,A\n1,B\n1,TOTAL\n", "line 4: a row labelled 'TOTAL'"),
+        ("mic,x\nA,0\nB,1\n,1\n", "may be a sensor, or a summary"),
         ("[[0, 0, 0], [1, 0, 0]]", "Paste it"),
     ],
 )
@@ -109,6 +116,36 @@ def test_a_table_that_could_be_misread_is_refused(text, complaint, tmp_path):
     (tmp_path / "b.csv").write_text(text)
     with pytest.raises(InputError, match=complaint):
         load(spec_with(tmp_path, "b.csv"))
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+@pytest.mark.parametrize("label", ["M{n}", "{n}"])
+@pytest.mark.parametrize(
+    "summary",
+    [
+        "TOTAL,1,2,3",
+        "sum:,1,2,3",
+        '"Mean",1,2,3',
+        "Grand Total,4",
+        "Min,0,0,0\nMax,1,1,1\nTotal,,,",
+    ],
+)
+def test_summary_rows_are_not_sensors(summary, label, separator, tmp_path):
+    text = "mic,x,y,z\n" + lines(label + ",{},{},{}") + summary
+    (tmp_path / "b.csv").write_text(text.replace(",", separator))
+    np.testing.assert_array_equal(load(spec_with(tmp_path, "b.csv")).positions, PLACES)
+
+
+@pytest.mark.parametrize("last", ["Centre", "Summit", "Sum 2", "total_4", "MAX9814"])
+def test_labels_that_resemble_summaries_are_sensors(last, tmp_path):
+    text = lines("M{n},{},{},{}").replace("M0", "Sum").replace("M3", last)
+    (tmp_path / "b.csv").write_text("mic,x,y,z\n" + text)
+    np.testing.assert_array_equal(load(spec_with(tmp_path, "b.csv")).positions, PLACES)
+
+
+def test_a_summary_that_the_spec_counts_as_a_sensor_is_refused(tmp_path):
+    with pytest.raises(InputError, match="may be a sensor, or a summary"):
+        load(spec_with(tmp_path, "total.csv", "sensors = 5\n" + IN_METRES))
 
 
 def test_three_sensors_by_three_coordinates_is_ambiguous_unless_they_are_flat(tmp_path):

@@ -158,6 +158,13 @@ def test_text_that_is_wrong_or_ambiguous(text, pattern, csv):
     refused(csv(text), pattern)
 
 
+def test_a_total_row_is_not_a_snapshot(csv):
+    rows = [["index", *"abcd"], *([n, *x] for n, x in enumerate(CLEAN)), ["Total", *CLEAN.sum(0)]]
+    recording = open_recording(csv("".join(",".join(map(str, r)) + "\n" for r in rows)), SPEC)
+    np.testing.assert_array_equal(recording.codes(), CLEAN)
+    assert "summary row(s) after line 41" in " ".join(recording.notes)
+
+
 def test_the_decimal_option_settles_thousands(csv):
     path = csv("1,234;2;3;4\n" * 5)
     assert codes(path, decimal="point")[0, 0] == 1234
