@@ -243,7 +243,9 @@ def find_table(
     start = next(i for i, (_, text) in enumerate(body) if measure(text)[1] >= count)
     while start:  # a damaged first row must not pass for a heading
         cells, values = measure(body[start - 1][1])
-        if 2 * values + (cells == width) <= cells or (values == 1 and cells != width):
+        needed = count if cells == width else max(cells + 1, 3)  # labels do not count against it
+        is_headed = start > 1 and measure(body[start - 2][1]) == (width, 0)
+        if not values or not (is_headed or 2 * values >= needed):
             break
         start -= 1
     notes = []

@@ -109,6 +109,7 @@ def test_refusals(name, more, complaint, tmp_path):
         ("mic,x\nA,0\nB,1\nMean position,0.5\n", "line 4: a row labelled 'Mean'"),
         ("x,mic\n0,A\n1,B\n1,TOTAL\n", "line 4: a row labelled 'TOTAL'"),
         ("mic,x\nA,0\nB,1\n,1\n", "may be a sensor, or a summary"),
+        ("A,n/a,0\nB,0.5,2\nC,3,4\n", "line 1, column 2"),
         ("[[0, 0, 0], [1, 0, 0]]", "Paste it"),
     ],
 )

@@ -33,7 +33,14 @@ def test_a_row_as_people_write_it(text, encoding, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("re,im\n1,\n0.5,\n", "both parts"), ("n/a,1,2j,3\n", "line 1, column 1")]
+    ("text", "words"),
+    [
+        ("re,im\n1,\n0.5,\n", "both parts"),
+        ("n/a,1,2j,3\n", "line 1, column 1"),
+        ("name,re,im\nA,n/a,0\nB,1,2\nC,3,4\n", "line 2, column 2"),
+        ("name,re,im\nA,,0\nB,1,2\nC,3,4\n", "line 2, column 2"),
+        ("name,re,im\nA,1,\nB,1,2\nC,3,4\n", "line 2: 2 values"),
+    ],
 )
 def test_a_row_with_something_missing_is_refused(text, words, tmp_path):
     (tmp_path / "row.csv").write_text(text)
