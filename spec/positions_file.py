@@ -31,8 +31,14 @@ _UNITS = {
     "ft|feet": "ft",
     "lambda|λ|wavelengths?": "lambda",
 }
-_LABEL = re.compile(r"(mic|microphone|sensor|element|antenna|ant|ch|channel|rx)[ _]?(no|id|#)?")
+_SENSOR = "mic|microphone|sensor|element|antenna|ant|ch|channel|rx"
+_LABEL = re.compile(rf"({_SENSOR})[ _]?(no|id|#)?")
 _POSITIONS = re.compile(r"pos|geom|coord|xyz|loc|mic|array")
+# A name that leaves no doubt, unlike those of the sensors' weights or of a source's position.
+_SENSOR_POSITIONS = re.compile(
+    rf"(^|\b({_SENSOR}|array)s? )(pos|position|geom|geometry|coord|coordinate|xyz|loc|location)s?"
+    rf"( ({'|'.join(_UNITS)}))?$"
+)
 _MARK_CURE = "Write it without the mark, or add a fourth decimal place"
 
 
@@ -102,6 +108,7 @@ def _from_arrays(path: Path, arrays: dict[str, NDArray[Any]], sensors: int | Non
     fitting = [name for name in arrays if sensors in (None, *arrays[name].shape)]
     axes = [name for name in fitting if _axis_of(name) and arrays[name].size in arrays[name].shape]
     named = [name for name in fitting if _POSITIONS.search(name.lower()) and name not in axes]
+    named = [name for name in named if _SENSOR_POSITIONS.search(" ".join(words_of(name)))] or named
     if axes and not named:
         return _by_axis(path, [(name, arrays[name]) for name in axes])
     if len(chosen := named or fitting or list(arrays)) != 1:

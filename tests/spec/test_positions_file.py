@@ -1,6 +1,7 @@
 import re
 import zlib
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -147,6 +148,32 @@ def test_labels_that_resemble_summaries_are_sensors(last, tmp_path):
 def test_a_summary_that_the_spec_counts_as_a_sensor_is_refused(tmp_path):
     with pytest.raises(InputError, match="may be a sensor, or a summary"):
         load(spec_with(tmp_path, "total.csv", "sensors = 5\n" + IN_METRES))
+
+
+def hdf5_with(folder, positions, other):
+    with h5py.File(folder / "b.h5", "w") as file:
+        file[positions], file[other] = PLACES, np.ones((4, 3))
+    return spec_with(folder, "b.h5")
+
+
+@pytest.mark.parametrize(
+    ("positions", "other"),
+    [
+        ("microphonePositionsM", "microphoneWeights"),
+        ("MetaData/ArrayAttributes/microphonePositionsM", "MetaData/ArrayAttributes/gains"),
+        ("positions", "mic_gains"),
+        ("array/xyz", "array/positionErrors"),
+        ("mic_pos", "source_pos"),
+    ],
+)
+def test_the_positions_are_chosen_among_other_arrays(positions, other, tmp_path):
+    np.testing.assert_array_equal(load(hdf5_with(tmp_path, positions, other)).positions, PLACES)
+
+
+@pytest.mark.parametrize("names", [("mic_pos", "rx_pos"), ("mics", "source/positions")])
+def test_arrays_that_could_each_be_the_positions_are_refused(names, tmp_path):
+    with pytest.raises(InputError, match="Save the positions alone"):
+        load(hdf5_with(tmp_path, *names))
 
 
 def test_three_sensors_by_three_coordinates_is_ambiguous_unless_they_are_flat(tmp_path):
