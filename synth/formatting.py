@@ -68,6 +68,16 @@ def synthesis_table(result: Synthesis) -> str:
     return "\n".join([*_aligned(rows, [0]), "", *_aligned(facts, [0, 1])])
 
 
+def unrouted_warnings(pnr: bool, seed: int, freq: float | None, speed: int | None) -> list[str]:
+    """Name the options that only place and route would use."""
+    given = {"--seed": seed != 1, "--freq": freq is not None, "--speed": speed is not None}
+    return [
+        f"{option} has no effect without --pnr. Add --pnr, or leave {option} out."
+        for option in given
+        if given[option] and not pnr
+    ]
+
+
 def overflow_message(result: Synthesis) -> str:
     heading = f"the design does not fit the {result.part}."
     return "\n  ".join([heading, *map(str, result.overflow)])

@@ -16,13 +16,15 @@ from nullsteer.sim.streaming.saving import save
 from nullsteer.spec import InputError, Spec
 from nullsteer.synth.flow.cache import Cache
 from nullsteer.synth.flow.job import Flow
-from nullsteer.synth.formatting import overflow_message
+from nullsteer.synth.formatting import overflow_message, unrouted_warnings
 from nullsteer.synth.synthesis import measure
 
 
 def _flow(arguments: argparse.Namespace) -> Flow | None:
     if arguments.target:
-        return Flow.of(arguments.target, arguments.pnr, arguments.part, 1, None, arguments.speed)
+        routing = 1, None, arguments.speed
+        remark(warnings=unrouted_warnings(arguments.pnr, *routing))
+        return Flow.of(arguments.target, arguments.pnr, arguments.part, *routing)
     if arguments.pnr or arguments.part or arguments.speed is not None:
         raise InputError("--pnr, --part and --speed need an FPGA family. Give --target too.")
     return None

@@ -3,7 +3,7 @@
 import argparse
 
 from nullsteer.cli.synth_output import check_synth_outputs, print_result
-from nullsteer.common.progress import say
+from nullsteer.common.progress import remark, say
 from nullsteer.spec import Spec
 from nullsteer.synth import formatting, sweep
 from nullsteer.synth.sweeps.files import save_sweep, sweep_files
@@ -12,6 +12,8 @@ from nullsteer.synth.sweeps.files import save_sweep, sweep_files
 def run(arguments: argparse.Namespace, spec: Spec) -> int:
     files = [] if arguments.output is None else sweep_files(arguments.output)
     check_synth_outputs(arguments, files)
+    routing = arguments.seed, arguments.freq, arguments.speed
+    remark(warnings=formatting.unrouted_warnings(arguments.pnr, *routing))
     options = ["sensors", "cells", "cycles", "jobs", "scheduler"]
     options += ["pnr", "part", "seed", "freq", "speed"]
     result = sweep(

@@ -18,6 +18,7 @@ def run(arguments: argparse.Namespace, spec: Spec) -> int:
     flow = Flow.of(arguments.target, arguments.pnr, arguments.part, *routing)
     kept = [] if arguments.keep is None else kept_files(spec, arguments.keep)
     check_synth_outputs(arguments, kept)
+    remark(warnings=formatting.unrouted_warnings(arguments.pnr, *routing))
     cache, watch = Cache(arguments.cache), Progress()
     result = measure(spec, flow, cache, watch, arguments.keep)
     print_result(

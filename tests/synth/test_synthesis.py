@@ -145,3 +145,20 @@ def test_outputs_that_clash_are_refused(options, message, tmp_path, monkeypatch,
     assert main(["synth", "spec.toml", "--target", "ecp5", *options]) == 2
     assert message in capsys.readouterr().err
     assert (tmp_path / "spec.toml").read_text() == dumps(SPEC)
+
+
+@pytest.mark.parametrize("command", ["synth", "sweep", "report -o r.html"])
+@pytest.mark.parametrize("pnr", [False, True])
+def test_routing_options_without_pnr_are_warned_of(command, pnr, tmp_path, monkeypatch, capsys):
+    def absent(package):  # which ends the command before the long work
+        raise metadata.PackageNotFoundError(package)
+
+    monkeypatch.setattr(tools.metadata, "version", absent)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "spec.toml").write_text(dumps(SPEC))
+    given = {"--speed": 6} if "report" in command else {"--seed": 2, "--freq": 80, "--speed": 6}
+    options = [f"{option}={value}" for option, value in given.items()] + ["--pnr"] * pnr
+    main([*command.split(), "spec.toml", "--target", "ecp5", *options])
+    said = capsys.readouterr().err
+    warned = re.findall(r"warning: (\S+) has no effect without --pnr", said)
+    assert warned == ([] if pnr else list(given)) and "pip install" in said
