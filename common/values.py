@@ -16,6 +16,8 @@ _LARGEST, _SMALLEST = 1e100, 1e-100
 _HERTZ = re.compile(
     r"([+-]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30}))(?:e([+-]?\d{1,3}))? ?([kmg])?(?:hz|sps|sa?/s)?"
 )
+_BRIEF = reprlib.Repr()
+_BRIEF.maxlevel = 2
 
 
 def settle(frozen: object, **checked: Any) -> None:
@@ -83,7 +85,7 @@ def _within_range(key: str, value: Any) -> float:
 def shown(value: Any) -> str:
     """Return a value as a message quotes it: shortened, if it is very long."""
     try:
-        return reprlib.repr(value)
+        return _BRIEF.repr(value)
     except ValueError:  # Python refuses to print an integer of thousands of digits
         return "a number of thousands of digits"
 
@@ -143,5 +145,5 @@ def known_keys(where: str, table: Any, known: Collection[str]) -> dict[str, Any]
         raise InputError(f"{where} is not a table. Write it as a heading with keys below it.")
     for key in table:
         if key not in known:
-            raise InputError(f"unknown key '{key}' in {where}. {suggestion(key, known)}")
+            raise InputError(f"unknown key {shown(key)} in {where}. {suggestion(key, known)}")
     return table
