@@ -10,6 +10,8 @@ Reals = NDArray[np.float64]
 Numbers = NDArray[Any]  # complex, or real if the spec's samples are
 Flags = NDArray[np.bool_]
 
+_BLOCK_VALUES = 2**20
+
 
 def to_parts(numbers: ArrayLike, parts: int) -> Reals:
     """Add a last axis that holds I and Q, or only I if `parts` is 1."""
@@ -20,6 +22,12 @@ def from_parts(parts: ArrayLike) -> Numbers:
     """The inverse of `to_parts`."""
     floats = np.ascontiguousarray(parts, float)
     return (floats.view(complex) if floats.shape[-1] == 2 else floats)[..., 0]
+
+
+def blocks_of(count: int, size: int) -> list[slice]:
+    """Divide `count` items of `size` values each, so that work on a block needs little memory."""
+    step = max(1, _BLOCK_VALUES // size)
+    return [slice(first, first + step) for first in range(0, count, step)]
 
 
 def deinterleaved(rows: NDArray, first: int, channels: int) -> NDArray:

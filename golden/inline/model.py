@@ -1,12 +1,13 @@
 """The bit-exact model of an inline core."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Complex, Flags, Reals, from_parts
+from nullsteer.common.arrays import Complex, Flags, Reals, blocks_of, from_parts
 from nullsteer.common.threads import usable_cores
 from nullsteer.golden.arithmetic.fixed import Words, with_q
 from nullsteer.golden.cells.arithmetic import CellArithmetic
@@ -44,10 +45,11 @@ class InlineModel:
         self._cells, self._words = arithmetic.cells, arithmetic.words
         rows = spec.adaptive_rows
         self._cells_per_snapshot = rows * (rows + spec.beams) * formats.cells.model_effort
-        cells = np.zeros((spec.channels, rows, rows + spec.beams, self._cells.CELL_WORDS), int)
+        shape = spec.channels, rows, rows + spec.beams, self._cells.CELL_WORDS
+        self._blocks = blocks_of(spec.channels, math.prod(shape[1:]))
         self._state = State(
-            cells=self._words(cells),
-            held=self._words(cells.copy()),
+            cells=self._words(np.zeros(shape, int)),
+            held=self._words(np.zeros(shape, int)),  # takes no memory until it is written
             silence=np.zeros(spec.channels, np.int64),
             saturated=np.zeros(spec.channels, bool),
             next_loaded=np.zeros(spec.channels, np.int64),
@@ -128,15 +130,18 @@ class InlineModel:
         coefficients = from_parts(self._settings.coefficients)
         coefficients *= 2.0**-formats.constraint_fraction_bits
         coefficients[..., self.spec.adaptive_rows :] /= formats.cells.beam_scale
-        reduced = Reduced(self.spec.reduced.order, coefficients)
-        return sensor_weights(reduced, back_substitute(self._triangles()))
+        order, weights = self.spec.reduced.order, []
+        for block in self._blocks:
+            free = back_substitute(self._triangles(block))
+            weights.append(sensor_weights(Reduced(order[block], coefficients[block]), free))
+        return np.concatenate(weights)
 
     def loading(self) -> Reals:
         return np.full((self.spec.channels, self.spec.beams), self.spec.loading)
 
     def undetermined(self) -> Flags:
-        diagonals = np.diagonal(self._triangles(), axis1=1, axis2=2)
-        return np.asarray(np.abs(diagonals).min(axis=1) < 2.0**self._formats.fraction_bits)
+        diagonals = np.vstack([np.abs(self._triangles(b).diagonal(0, 1, 2)) for b in self._blocks])
+        return np.asarray(diagonals.min(axis=1) < 2.0**self._formats.fraction_bits)
 
     def faded(self) -> Flags:
         # Loading goes on changing the weights in a silence, so no copy of R is held. R shrinks but
@@ -148,12 +153,13 @@ class InlineModel:
     def word_usage(self) -> dict[str, tuple[int, int]]:
         return self.arithmetic.usage(self._peaks)
 
-    def _triangles(self) -> Complex:
+    def _triangles(self, block: slice) -> Complex:
         state = self._state
-        holding = (state.silence > 0) & (not self.spec.loading)
-        cells = np.where(holding[:, None, None, None], state.held, state.cells)
+        holding = (state.silence[block] > 0) & (not self.spec.loading)
+        cells = np.where(holding[:, None, None, None], state.held[block], state.cells[block])
         triangles: Complex = self._cells.triangles(self._constants, cells)
-        triangles[self._since_restart :] = 0  # channels that a restart has yet to reach
+        reached = max(0, self._since_restart - block.start)
+        triangles[reached:] = 0  # channels that a restart has yet to reach
         return triangles
 
     def _apply(self, settings: Settings) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Flags, Numbers, from_parts
+from nullsteer.common.arrays import Flags, Numbers, blocks_of, from_parts
 from nullsteer.golden.arithmetic.fixed import OUTPUT, Words, with_q
 from nullsteer.golden.cells.arithmetic import CellArithmetic
 from nullsteer.golden.results import Results
@@ -19,7 +19,7 @@ from nullsteer.spec.steering import Steering
 from . import solver
 from .gain_loop import GainLoop
 from .stream import LookasideStream, Picks, WeightSet
-from .training import TrainingArray, Triangles
+from .training import TrainingArray, Triangles, compact
 
 _FLOAT_BITS = 53
 
@@ -29,7 +29,7 @@ class LookasideModel(LookasideStream):
 
     def __init__(self, spec: Spec, compiled: bool) -> None:
         mantissas, exponents = built_in_weights(spec)
-        super().__init__(spec, with_q(mantissas << exponents[..., None, None]).astype(object))
+        super().__init__(spec, with_q(mantissas << exponents[..., None, None]))
         self._formats, self.arithmetic = weight_formats_of(spec), CellArithmetic(spec, compiled)
         self._array = TrainingArray(spec, self.arithmetic)
         self._copy: Triangles | None = None
@@ -80,41 +80,61 @@ class LookasideModel(LookasideStream):
 
     def _solve(self) -> tuple[WeightSet, Words]:
         assert self._copy is not None
-        formats, (entries, count_root, saturated) = self._formats, self._copy
-        drop = formats_of(self.spec).entry_drop
-        entries, count_root = (w << max(-drop, 0) >> max(drop, 0) for w in (entries, count_root))
-        triangle, loop = entries.transpose(3, 1, 2, 0), self._gain_loop
-        least = loading_word(self._loading)
+        spec, formats, loop = self.spec, self._formats, self._gain_loop
+        least, saturated = loading_word(self._loading), self._copy.saturated
         if loop:
-            loading = loop.begin(triangle, count_root, saturated, least)
+            loading = loop.begin(*self._solver_words(slice(None)), saturated, least)
         else:
-            loading = np.full((self.spec.channels, 1), least, object)
-        p, overflowed = solver.factor(
-            formats, triangle, count_root, loading << formats.loading_shift
+            loading = np.full((spec.channels, 1), least, object)
+        tables = np.array([with_q(table.words(spec)) for table in self._tables])
+        # The solver keeps all its intermediate results, of which a channel has about so many.
+        size = spec.columns * (
+            spec.columns**2 * loading.shape[1] + len(tables[0, 0]) ** 2 * spec.beams
         )
-        tables = np.array([with_q(table.words(self.spec)) for table in self._tables], object)
-        tables = tables.transpose(4, 2, 3, 1, 0) << formats.table_shift
-        weights, quiescent, beam_overflowed = solver.solve(formats, p, tables)
-        overflowed = (
-            beam_overflowed | overflowed | (loop.overflowed if loop else saturated[:, None])
+        blocks, parts = blocks_of(spec.channels, size), []
+        for block in blocks:
+            level = loading[block] << formats.loading_shift
+            p, failed = solver.factor(formats, *self._solver_words(block), level)
+            table = tables[:, block].astype(object).transpose(4, 2, 3, 1, 0) << formats.table_shift
+            weights, quiescent, beam_failed = solver.solve(formats, p, table)
+            parts.append((compact(weights), compact(quiescent), failed | beam_failed))
+        weights, quiescent, overflowed = (
+            np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)
         )
+        overflowed |= loop.overflowed if loop else saturated[:, None]
         if loop and self._limit_db:
-            loop.end(weights, quiescent, overflowed, self._held, limit_word(self._limit_db))
+            solution = weights.astype(object), quiescent.astype(object)
+            loop.end(*solution, overflowed, self._held, limit_word(self._limit_db))
         weights, quiescent = (
-            solver.quantised(formats, each).transpose(2, 3, 1, 0) for each in (weights, quiescent)
+            np.concatenate([self._quantised(each[:, :, block]) for block in blocks])
+            for each in (weights, quiescent)
         )
         levels = loading.astype(float) * 2.0**-LOADING_FRACTION_BITS
         return WeightSet(weights, overflowed, levels), quiescent
 
+    def _solver_words(self, block: slice) -> tuple[Words, Words]:
+        """Return some channels' R, as 2 x q x q x channels, and their roots of the count."""
+        assert self._copy is not None
+        drop = formats_of(self.spec).entry_drop
+        entries, count_root = (
+            words[block].astype(object) << max(-drop, 0) >> max(drop, 0) for words in self._copy[:2]
+        )
+        return entries.transpose(3, 1, 2, 0), count_root
+
+    def _quantised(self, weights: Words) -> Words:
+        words = solver.quantised(self._formats, weights.astype(object)).transpose(2, 3, 1, 0)
+        return compact(words) if self._formats.shifted_bits < 64 else words
+
     def _filter(self, samples: NDArray[np.int32], ages: range) -> NDArray[np.int64]:
         spec, formats, weights = self.spec, self._formats, self._in_use.values
+        in_floats = formats.output_bits + formats.output_drop <= _FLOAT_BITS  # then BLAS is exact
         # Each beam's two real outputs are products of [re, im] with [w_re, -w_im] and [w_im, w_re].
-        matrix = np.stack([weights * [1, -1], weights[..., ::-1]], axis=2)
+        shape = spec.channels, spec.beams, 2, spec.columns, 2
+        matrix: Numbers = np.empty(shape, float if in_floats else object)
+        matrix[:, :, 0], matrix[:, :, 1] = weights, weights[..., ::-1]
+        matrix[:, :, 0, :, 1] *= -1
         matrix = matrix.reshape(spec.channels, 2 * spec.beams, 2 * spec.columns)
-        rows = samples.reshape(len(samples), -1)
-        if formats.output_bits + formats.output_drop <= _FLOAT_BITS:  # then BLAS is exact
-            sums = self._filtered(rows, ages, matrix.astype(float)).astype(np.int64)
-        else:
-            sums = self._filtered(rows, ages, matrix)
+        sums = self._filtered(samples.reshape(len(samples), -1), ages, matrix)
+        sums = sums.astype(np.int64) if in_floats else sums
         sums = (sums + (1 << formats.output_drop >> 1)) >> formats.output_drop
         return sums.reshape(len(samples), spec.beams, 2)

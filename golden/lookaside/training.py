@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nullsteer.common.arrays import Flags
+from nullsteer.common.arrays import Flags, blocks_of
 from nullsteer.golden.arithmetic.compiling import CompiledLoop
 from nullsteer.golden.arithmetic.fixed import Words
 from nullsteer.golden.cells.arithmetic import CellArithmetic
@@ -23,6 +23,14 @@ class Triangles(NamedTuple):
     entries: Words  # channels x q x q x (re, im)
     count_root: Words  # the R of a constant input, which grows as the root of the count
     saturated: Flags
+
+
+def compact(words: Words) -> Words:
+    """Return Python's integers as int64 if they fit, which takes a fifth of the memory."""
+    try:
+        return words.astype(np.int64)
+    except OverflowError:
+        return words
 
 
 class _State(NamedTuple):
@@ -63,10 +71,10 @@ class TrainingArray:
 
     def triangles(self) -> Triangles:
         state, entries = self._state, self._arithmetic.cells.entries
-        r, counter = (
-            entries(self._constants, cells) * (not self._empty)
-            for cells in (state.cells, state.counter)
-        )
+        blocks = blocks_of(len(state.cells), state.cells[0].size)
+        r = np.concatenate([compact(entries(self._constants, state.cells[b])) for b in blocks])
+        counter = entries(self._constants, state.counter) * (not self._empty)
+        r *= not self._empty
         r[:, np.tri(self._spec.columns, k=-1, dtype=bool)] = 0
         return Triangles(r, counter[:, 0, 0, 0], state.saturated.copy())
 

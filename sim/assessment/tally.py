@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nullsteer.common.arrays import Complex, Numbers, Reals
+from nullsteer.common.arrays import Complex, Numbers, Reals, blocks_of
 from nullsteer.spec import Spec
 from nullsteer.spec.band_response import output_delay
 
@@ -30,9 +30,10 @@ class Tally:
         if start < len(codes):
             x = self.bands.split(codes[start:], self._rows + start)
             y = self._output_bands.split(outputs[start:], self._rows + start)
-            self._inputs += outer_sum(x)
-            self._crossed += x @ y.conj().swapaxes(1, 2)
-            self._outputs += np.diagonal(outer_sum(y), axis1=1, axis2=2).real
+            for block in blocks_of(len(x), (x.shape[1] + y.shape[1]) ** 2):
+                self._inputs[block] += outer_sum(x[block])
+                self._crossed[block] += x[block] @ y[block].conj().swapaxes(1, 2)
+                self._outputs[block] += np.diagonal(outer_sum(y[block]), axis1=1, axis2=2).real
         self._rows += len(codes)
 
     @property
