@@ -164,14 +164,16 @@ def _check_positions(spec: "Spec") -> None:
 
 
 def _check_adaptation(spec: "Spec") -> None:
+    given = spec.forgetting
     values.settle(
         spec,
         forgetting=values.real("forgetting", spec.forgetting),
         loading=values.real("loading", spec.loading),
     )
     if not 0 < spec.forgetting <= 1:
+        fault = "is too small" if 0 < given <= 1 else "is outside (0, 1]"
         raise InputError(
-            f"forgetting = {spec.forgetting} is outside (0, 1]. "
+            f"forgetting = {given} {fault}. "
             "For a memory of about N snapshots, give 1 - 1/N, such as 0.99."
         )
     lowest, highest = spec.forgetting_range

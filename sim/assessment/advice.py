@@ -24,6 +24,7 @@ _CALIBRATED_FIT = 0.999
 _LEAST_EVM = 0.03
 _UNADAPTED_DB = 0.01  # weights with less noise gain than this are still the quiescent ones
 _LISTED = 4
+_AMPLE_MEMORY = 32  # snapshots for each free weight
 _SETTLINGS = 4  # a recording should be this many times as long as the wait for the first weights
 
 
@@ -40,7 +41,16 @@ def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> 
         yield from _nothing_in_beam(effect, scan)
         return
     mismatched = effect.costly and _mismatched(effect)
-    if adapting and not mismatched:
+    spec, free = effect.spec, effect.problem.adaptive_rows
+    if effect.cancelled and adapting and 1 / (free + 1) < 1 - spec.forgetting:
+        bits = math.ceil(math.log2(_AMPLE_MEMORY * free))
+        yield Notice(
+            f"Use a longer memory: set forgetting = {1 - 2**-bits!r} (1 - 2^-{bits}) or more. With "
+            f"forgetting = {spec.forgetting}, the weights fit so few snapshots that they can "
+            "cancel any signal.",
+            "memory",
+        )
+    elif adapting and not mismatched:
         yield from _memory(effect)
     if effect.cancelled or mismatched:
         yield from _limit(effect, recording)

@@ -7,11 +7,20 @@ from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Reals
 from nullsteer.sim import sinr
+from nullsteer.sim.beam_patterns import FLOOR_DB
 from nullsteer.spec import Spec
 
 from .scene import Scene
 
 _WINDOWS, _SHORTEST_WINDOW = 128, 64
+
+
+def _output_sinr(scene: Scene, spec: Spec, outputs: ArrayLike) -> Reals:
+    """An output of zeros gives 0 / 0. If a source was on, all of it has been lost."""
+    found = sinr.output_sinr(scene, spec, outputs)
+    if np.isnan(found).any() and not np.isnan(sinr.sensor_sinr(scene, spec)):
+        found[np.isnan(found)] = FLOOR_DB
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +37,7 @@ class SceneSinr:
         return cls(
             sinr.sensor_sinr(scene, spec),
             sinr.quiescent_sinr(scene, spec),
-            sinr.output_sinr(scene, spec, outputs),
+            _output_sinr(scene, spec, outputs),
             sinr.optimum_sinr(scene, spec),
         )
 
@@ -70,7 +79,7 @@ def sinr_history(
 
     def measured(outputs: ArrayLike) -> Curve:
         _, over_time = sinr.output_sinr_over_time(scene, spec, outputs, window)
-        return Curve(over_time, sinr.output_sinr(scene, spec, outputs))
+        return Curve(over_time, _output_sinr(scene, spec, outputs))
 
     before, quiescent, optimum = (
         Curve(

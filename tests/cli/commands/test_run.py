@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,3 +127,13 @@ def test_an_interruption_after_the_last_output_leaves_no_file(folder, monkeypatc
     monkeypatch.setattr(Model, "weights", interrupted)
     assert _run("-o o.npy --weights w.npy") == 130
     assert sorted(path.name for path in folder.iterdir()) == ["data.npy", "spec.toml"]
+
+
+@pytest.mark.parametrize("forgetting", [1e-3, 1e-30, 1e-100])
+def test_a_memory_so_short_that_the_output_is_zero_is_explained(forgetting, capsys):
+    Path("short.toml").write_text(dumps(line_spec(forgetting=forgetting)))
+    Path("scene.toml").write_text("snapshots = 500\n[[source]]\nangle = 20\npower_db = 10")
+    assert main(["run", "short.toml", "scene.toml", "-o", "y.npy"]) == 0
+    out, err = capsys.readouterr()
+    assert not np.load("y.npy").any() and "-200.0 dB after" in out
+    assert "Use a longer memory: set forgetting = 0.9921875" in err
