@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from .waveforms import Times, gaussian, real_signal
 # With no level given, all emitters together are this far below full scale: I and Q then clip at
 # over five standard deviations. Real samples are 3 dB lower, for the same margin.
 AUTOMATIC_DBFS = -12.0
+# The SINR needs the product of every two sources, so there can be fewer of them.
+MAX_EMITTERS = {"source": 2**14, "jammer": 2**16}
 # Samples are made in blocks that the scene alone decides, so no chunk size can change one.
 _BLOCK_ROWS = 2**13
 _NOISE, _SOURCE, _JAMMER = range(3)
@@ -70,6 +73,11 @@ class Scene:
         for kind, emitters in (("source", self.sources), ("jammer", self.jammers)):
             if not values.is_list(emitters) or not all(isinstance(e, Emitter) for e in emitters):
                 raise InputError(f"{kind}s is not a list of emitters. Give [Emitter(angle=...)].")
+            if len(emitters) > MAX_EMITTERS[kind]:
+                raise InputError(
+                    f"there are {len(emitters):,} {kind}s, and a scene can have "
+                    f"{MAX_EMITTERS[kind]:,}. Merge those that are close together."
+                )
             checked[f"{kind}s"] = tuple(emitters)
             for number, emitter in enumerate(emitters, 1):
                 if emitter.start >= self.snapshots:
@@ -90,11 +98,15 @@ class Scene:
         full_scale = 2.0 ** (spec.input_bits - 1)
         if self.noise_dbfs is not None:
             return full_scale * 10 ** (self.noise_dbfs / 20)
-        total = 1 + sum(
+        return full_scale * 10 ** (AUTOMATIC_DBFS / 20) / math.sqrt(self._power * 2 / spec.parts)
+
+    @cached_property
+    def _power(self) -> float:
+        """That of the noise and all the emitters, as a multiple of the noise's."""
+        return 1 + sum(
             each.power * (1 + sum(abs(echo.gain) ** 2 for echo in each.echoes))
             for each in self.sources + self.jammers
         )
-        return full_scale * 10 ** (AUTOMATIC_DBFS / 20) / math.sqrt(total * 2 / spec.parts)
 
     def chunks(self, spec: Spec, size: int = 2**16) -> Iterator[Numbers]:
         """Yield rounded and clipped ADC codes, `size` rows at a time, with channels in turn."""
@@ -129,12 +141,18 @@ class Scene:
             for first in itertools.count(0, step)
         )
         held = np.zeros((margin, spec.channels), spec.dtype)
-        for times in self._blocks(spec):
-            while len(held) < len(times) + 2 * margin:
+
+        def following(times: Times) -> Numbers:
+            nonlocal held
+            whole = held
+            while len(whole) < len(times) + 2 * margin:
                 wave = level * next(blocks)
-                held = np.concatenate([held, real_signal(emitter, wave) if spec.real else wave])
-            yield held[: len(times) + 2 * margin]
-            held = held[len(times) :]
+                whole = np.concatenate([whole, real_signal(emitter, wave) if spec.real else wave])
+            # Every emitter keeps this between blocks, so it is no more than will be needed.
+            held = whole[len(times) : self.snapshots - times[0] + 2 * margin].copy()
+            return whole[: len(times) + 2 * margin]
+
+        return map(following, self._blocks(spec))
 
     def _code_blocks(self, spec: Spec) -> Iterator[Numbers]:
         full_scale, arrivals = 2 ** (spec.input_bits - 1), []

@@ -26,6 +26,11 @@ def load_scene(path: PathLike) -> Scene:
 
 
 def _scene(document: dict[str, Any]) -> Scene:
+    if not document:
+        raise InputError(
+            "the scene is empty. Add a [[source]] or a [[jammer]] with an angle, or for noise "
+            "alone, set snapshots."
+        )
     if document.keys() & {"array", "constraint"}:
         raise InputError("this is a spec, not a scene. Give the spec first, and then the data.")
     values.known_keys("the scene", document, [*_SCENE_KEYS, "source", "jammer", "errors", "format"])

@@ -103,6 +103,8 @@ def test_examples_do_not_clip_at_12_bits(path):
     ("text", "message"),
     [
         ("snapshot = 5", "Did you mean 'snapshots'"),
+        ("", "the scene is empty"),
+        (" \n# snapshots = 5\n\t", "the scene is empty"),
         ("snapshots = 0", "snapshots = 0 is out of range"),
         ("noise_lsb = 8\nnoise_dbfs = -40", "Remove one"),
         ("noise_lsb = nan", "not a finite number"),
@@ -134,3 +136,19 @@ def test_a_wrong_file_is_named_with_its_fault(tmp_path, text, message):
     path.write_text(text)
     with pytest.raises(InputError, match=f"scene.toml: .*{re.escape(message)}"):
         load_scene(path)
+
+
+@pytest.mark.parametrize(("kind", "most"), [("source", 16384), ("jammer", 65536)])
+def test_the_number_of_emitters_is_limited(kind, most):
+    Scene(**{f"{kind}s": [Emitter(angle=0)] * most})
+    with pytest.raises(InputError, match=f"{most + 1:,} {kind}s, and a scene can have {most:,}"):
+        Scene(**{f"{kind}s": [Emitter(angle=0)] * (most + 1)})
+
+
+def test_an_emitter_keeps_no_samples_that_are_not_needed():
+    scene = Scene(snapshots=100, jammers=[Emitter(angle=0)] * 200)
+    tracemalloc.start()
+    scene.codes(line_spec())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 200 * 2**14
