@@ -13,7 +13,7 @@ from pathlib import Path
 from types import FrameType
 
 from nullsteer.common.caches import cache_variables
-from nullsteer.common.progress import remark, say
+from nullsteer.common.progress import REMINDER_SECONDS, Progress, remark, say
 from nullsteer.common.scratch import NO_SPACE
 from nullsteer.spec import InputError, NullsteerError, Spec, load
 from nullsteer.spec.names import default_name
@@ -50,7 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if number == signal.SIGTERM or handler != signal.SIG_IGN:  # as it is under nohup
             signal.signal(number, _interrupt)
     try:
-        status = _run(build_parser().parse_args(argv))
+        arguments = build_parser().parse_args(argv)
+        with Progress().during("still working", REMINDER_SECONDS):
+            status = _run(arguments)
         print(end="", flush=True)
         return status
     except NullsteerError as error:
@@ -62,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         say(
             "nullsteer: out of memory. Use a shorter recording or scene, a binary format such as "
-            ".npy instead of text, or a smaller design."
+            ".npy instead of text, or a design with fewer sensors, channels or beams."
         )
         return 1
     except BrokenPipeError:

@@ -3,6 +3,7 @@
 import copy
 import math
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -10,9 +11,18 @@ from typing import Any
 
 BAR_DELAY_SECONDS = 1.0  # so that short work shows no bar
 REMINDER_SECONDS = 30
+STAGE_SECONDS = 10  # less than that, so that a named stage is reported instead of its command
+
+_shown_at = 0.0  # when the user last saw a sign of life
+
+
+def _mark_shown() -> None:
+    global _shown_at
+    _shown_at = time.monotonic()
 
 
 def say(message: str) -> None:
+    _mark_shown()
     with suppress(OSError):  # the terminal may be gone, which is no reason to lose the work
         print(message, file=sys.stderr, flush=True)
 
@@ -37,6 +47,7 @@ class _Bar:
         self._done += count
         if self._meter is not None:
             self._meter.update(count)
+            _mark_shown()
         elif time.monotonic() >= self._due:
             from tqdm import tqdm
 
@@ -58,9 +69,28 @@ class Progress:
         """Report an activity. Call it often while that lasts, so that a subclass can end it."""
         now = time.monotonic()
         if self._shown and (activity != self._activity or now - self._said_at >= REMINDER_SECONDS):
-            minutes, seconds = divmod(int(now - self._start), 60)
-            say(f"[{minutes}:{seconds:02}] {self._subject}{activity}")
+            self._say(activity)
             self._activity, self._said_at = activity, now
+
+    def _say(self, activity: str) -> None:
+        minutes, seconds = divmod(int(time.monotonic() - self._start), 60)
+        say(f"[{minutes}:{seconds:02}] {self._subject}{activity}")
+
+    @contextmanager
+    def during(self, activity: str, patience: float) -> Iterator[None]:
+        """Report work that cannot report itself, whenever nothing is shown for so many seconds."""
+        start, ended = time.monotonic(), threading.Event()
+
+        def remind() -> None:
+            while self._shown and not ended.wait(patience / 10):
+                if time.monotonic() - max(start, _shown_at) >= patience:
+                    self._say(activity)
+
+        threading.Thread(target=remind, daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()
 
     def about(self, subject: str) -> "Progress":
         """Return the progress of one part of the work."""

@@ -9,6 +9,7 @@ from nullsteer.synth.package.writer import generate, package_files
 
 def run(arguments: argparse.Namespace, spec: Spec) -> int:
     guard_outputs(arguments, package_files(spec, arguments.output))
-    for path in generate(spec, arguments.output, arguments.clock_mhz, force=arguments.force):
+    folder, clock_mhz = arguments.output, arguments.clock_mhz
+    for path in generate(spec, folder, clock_mhz, force=arguments.force, progress=True):
         print(path)
     return 0

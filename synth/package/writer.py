@@ -6,6 +6,7 @@ from pathlib import Path
 from nullsteer.common import values
 from nullsteer.common.files import PathLike, new_files
 from nullsteer.common.outputs import check_outputs, check_unedited, manifest_text
+from nullsteer.common.progress import STAGE_SECONDS, Progress
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.options import DEFAULT_CLOCK_MHZ
 
@@ -36,12 +37,18 @@ _TOOL_TEMPLATES = {
 
 
 def generate(
-    spec: Spec, folder: PathLike, clock_mhz: float = DEFAULT_CLOCK_MHZ, *, force: bool = False
+    spec: Spec,
+    folder: PathLike,
+    clock_mhz: float = DEFAULT_CLOCK_MHZ,
+    *,
+    force: bool = False,
+    progress: bool = False,
 ) -> list[Path]:
     """Write the core and its package into `folder`, all or nothing, and return the files.
 
     `clock_mhz` goes into the clock constraints and the datasheet; the core does not depend on it.
     A file that has been edited, or that nullsteer did not write, is replaced only with `force`.
+    `progress` prints the stages of long work to standard error.
     """
     slowest, fastest = _CLOCK_RANGE_MHZ
     if not slowest <= values.real("the clock rate", clock_mhz) <= fastest:
@@ -58,7 +65,7 @@ def generate(
     from .manifest import manifest  # slow to import, as are those of `_texts`
 
     with new_files(folder) as scratch:
-        for end, text in _texts(spec, float(clock_mhz)).items():
+        for end, text in _texts(spec, float(clock_mhz), Progress(progress)).items():
             (scratch / (spec.name + end)).write_text(text, encoding="utf-8", newline="\n")
         text = manifest_text(manifest(spec, float(clock_mhz)), list(scratch.iterdir()), record)
         (scratch / record.name).write_text(text, encoding="utf-8", newline="\n")
@@ -73,7 +80,7 @@ def package_files(spec: Spec, folder: PathLike) -> list[Path]:
     return [Path(folder, spec.name + end) for end in ends]
 
 
-def _texts(spec: Spec, clock_mhz: float) -> dict[str, str]:
+def _texts(spec: Spec, clock_mhz: float, watch: Progress) -> dict[str, str]:
     # These are slow to import, and whoever only counts resources needs none of them.
     from nullsteer.hdl.export.verilog import emit
     from nullsteer.synth.flow.harness import harness_verilog
@@ -82,8 +89,11 @@ def _texts(spec: Spec, clock_mhz: float) -> dict[str, str]:
     from .rendering import render
     from .vectors import vectors_of
 
-    vectors, flow = vectors_of(spec), flow_context(spec)
-    texts = {".v": emit(spec), "_harness.v": harness_verilog(spec)}
+    with watch.during("computing the testbench's vectors", STAGE_SECONDS):
+        vectors = vectors_of(spec)
+    with watch.during("generating Verilog", STAGE_SECONDS):
+        flow = flow_context(spec)
+        texts = {".v": emit(spec), "_harness.v": harness_verilog(spec)}
     for end, template in (_TEMPLATES | _TOOL_TEMPLATES).items():
         texts[end] = render(template, spec, clock_mhz=clock_mhz, vectors=vectors, **flow)
     texts |= {"_stimulus.hex": vectors.stimulus, "_expected.hex": vectors.expected}

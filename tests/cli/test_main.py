@@ -196,3 +196,10 @@ def test_a_full_disk_is_reported_for_the_place_that_is_full(line, place):
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == (2 if place else 0), done.stderr
     assert not place or f"nullsteer: cannot write {place}" in done.stderr
+
+
+def test_generate_names_the_stage_that_takes_long(monkeypatch, capsys):
+    monkeypatch.setattr("nullsteer.synth.package.writer.STAGE_SECONDS", 0.01)
+    Path("spec.toml").write_text(dumps(SPEC))
+    assert main(["generate", "spec.toml", "-o", "out"]) == 0
+    assert "] generating Verilog\n" in capsys.readouterr().err

@@ -1,3 +1,4 @@
+import queue
 import re
 
 from nullsteer.common import progress
@@ -28,3 +29,12 @@ def test_hidden_progress_shows_nothing(capsys, monkeypatch):
     with watch.bar("reading", 10, " rows") as bar:
         bar.update(10)
     assert capsys.readouterr() == ("", "")
+
+
+def test_work_that_cannot_report_itself_is_reported(monkeypatch):
+    said = queue.SimpleQueue()
+    monkeypatch.setattr(progress, "say", said.put)
+    with Progress().during("elaborating", 3600), Progress(False).during("hidden", 0):
+        assert said.empty()
+    with Progress().during("elaborating", 0.01):
+        assert said.get(timeout=600).endswith("] elaborating")
