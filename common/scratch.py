@@ -14,6 +14,7 @@ from .errors import InputError
 
 NO_SPACE = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 _CONTENTS = "nullsteer-scratch"
+_FREED_BYTES = 2**16  # a tool that has filled the disk may remove small files as it ends
 
 
 @contextmanager
@@ -29,11 +30,11 @@ def writing(place: object, cure: str = "choose another location") -> Iterator[No
         ) from None
 
 
-def require_space(folder: Path) -> None:
-    """Raise `OSError` if the disk, a quota or `ulimit -f` lets the files grow no further."""
-    with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+def require_space(folder: Path, size: int = 1) -> None:
+    """Raise `OSError` if the disk, a quota or `ulimit -f` keeps a file from growing by `size`."""
+    with tempfile.TemporaryFile(dir=folder) as probe:
         probe.seek(max((each.lstat().st_size for each in folder.rglob("*")), default=0))
-        probe.write(b"\n")
+        probe.write(bytes(size))
 
 
 @contextmanager
@@ -44,7 +45,7 @@ def watching_space(folder: Path) -> Iterator[None]:
     except (InputError, OSError):
         raise
     except Exception:
-        require_space(folder)
+        require_space(folder, _FREED_BYTES)
         raise
 
 

@@ -111,6 +111,7 @@ def tool(program):
         fill_a_file,
         fill_a_folder,
         lambda: tool(f"open('a', 'wb', 0).write(bytes({LIMIT + 1})); exit('syntax error')"),
+        lambda: tool(f"open('a', 'wb', 0).write(bytes({LIMIT - 4096})); exit('syntax error')"),
         lambda: tool("exit('cannot close a.s: No space left on device')"),
     ],
 )
