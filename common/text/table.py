@@ -245,7 +245,7 @@ def find_table(
         cells, values = measure(body[start - 1][1])
         needed = count if cells == width else max(cells + 1, 3)  # labels do not count against it
         is_headed = start > 1 and measure(body[start - 2][1]) == (width, 0)
-        if not values or not (is_headed or 2 * values >= needed):
+        if not values or not (2 * values >= needed or (is_headed and width - cells in (0, 1))):
             break
         start -= 1
     notes = []
