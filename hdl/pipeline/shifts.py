@@ -21,9 +21,11 @@ def shifted_left(value: Timed, places: Timed, bits: int) -> Timed:
     return _shifted(lambda word, amount: (word << amount)[:bits], value, places)
 
 
-def _shifted(shift: Callable[[Value, Value], Value], value: Timed, places: Timed) -> Timed:
+def _shifted(
+    shift: Callable[[Value, Value], Value], value: Timed, places: Timed, order: int = 1
+) -> Timed:
     p, ticks = value.pipeline, -(-len(places) // _PLACES_BITS_PER_TICK)
-    for tick in range(ticks):
+    for tick in range(ticks)[::order]:
         low, high = (len(places) * each // ticks for each in (tick, tick + 1))
         value = p.reg(p.apply(shift, value, places[low:high] << low))
     return value
@@ -67,4 +69,5 @@ def bit_length(value: Timed, name: str) -> Timed:
 
 def mantissa_of(value: Timed, length: Timed, bits: int) -> Timed:
     """Return value / 2^length as a signed fraction, rounded down."""
-    return shifted_right(value << bits - 1, length).fit(signed(bits))
+    # The longest steps come first, so that the later ones move only the bits that can be kept.
+    return _shifted(operator.rshift, value << bits - 1, length, order=-1).fit(signed(bits))
