@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from nullsteer.common import values
 from nullsteer.common.errors import InputError
 
 # SystemVerilog's words are included, since most tools read .v files with them reserved.
@@ -34,8 +35,8 @@ _RESERVED = frozenset(_RESERVED_WORDS.split())
 def module_name(name: Any) -> str:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
         raise InputError(
-            f"name {name!r} is not a Verilog identifier. Set `name` to at most 64 letters, digits "
-            "and underscores, not starting with a digit."
+            f"name {values.shown(name)} is not a Verilog identifier. Set `name` to at most 64 "
+            "letters, digits and underscores, not starting with a digit."
         )
     if name in _RESERVED:
         raise InputError(

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from nullsteer.common.scratch import writing_scratch
+
 
 @dataclass(eq=False)
 class ByteRange:
@@ -40,8 +42,8 @@ def unpacked(member: IO[bytes]) -> ByteRange:
     file = tempfile.TemporaryFile()  # noqa: SIM115
     span = ByteRange(file, 0, 0)
     weakref.finalize(span, file.close)
-    with member:
+    with member, writing_scratch():
         shutil.copyfileobj(member, file, 1 << 20)
-    file.flush()
+        file.flush()
     span.size = file.tell()
     return span

@@ -1,11 +1,11 @@
 """The figures of a report: one pass of the model and of double precision over a recording."""
 
-import tempfile
 from dataclasses import dataclass
 
 import numpy as np
 
 from nullsteer.common.arrays import Numbers, Reals
+from nullsteer.common.scratch import scratch_file
 from nullsteer.sim.assessment.verdict import Verdict, judge
 from nullsteer.sim.beam_patterns import decibels
 from nullsteer.sim.deviation import ModelAndReference
@@ -100,7 +100,7 @@ def measure_performance(playback: Playback, progress: bool = False) -> Performan
     size, history = max(1, size // frame) * frame, None
     for lead_in in playback.lead_in(size, progress):
         both.process(*lead_in)
-    with tempfile.TemporaryFile() as spool:
+    with scratch_file() as spool:
         for codes, restart, frozen in playback.chunks(size, progress):
             seen = both.process(codes, restart, frozen)
             results, error = seen.results, seen.errors

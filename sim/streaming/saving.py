@@ -1,11 +1,11 @@
 """Streams a pass over a recording into its files: all of them, or none."""
 
-import tempfile
 from contextlib import ExitStack
 
 import numpy as np
 
 from nullsteer.common.files import PathLike
+from nullsteer.common.scratch import scratch_file
 from nullsteer.sim.recordings import result_writer
 from nullsteer.sim.scenes.sinr_history import SceneSinr
 
@@ -35,14 +35,14 @@ def save(
             weight_file = stack.enter_context(
                 result_writer(weights, job.weights_shape, job.spec.dtype, name="weights")
             )
-        spool = stack.enter_context(tempfile.TemporaryFile()) if scene and scene.sources else None
+        spool = stack.enter_context(scratch_file()) if scene and scene.sources else None
         for chunk in job.chunks(progress):
             if outputs is not None:
                 output_file.write(chunk.outputs)
             if error_bars and chunk.error_bars is not None:
                 bar_file.write(chunk.error_bars)
             if spool:
-                chunk.outputs.tofile(spool)
+                spool.write(chunk.outputs.tobytes())
         if weights and job.weights is not None:
             weight_file.write(job.weights.reshape(job.weights_shape))
         if not (scene and spool):

@@ -1,12 +1,12 @@
 """Measures one stimulus against the accuracy rules. See docs/reference/verification.md."""
 
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Flags, Reals, from_parts
+from nullsteer.common.scratch import scratch_file
 from nullsteer.golden.exact import Reference
 from nullsteer.sim.deviation import RULE_NOISE, RULE_RMS_ERROR, Deviation, ModelAndReference
 from nullsteer.sim.sinr import output_sinr
@@ -86,7 +86,7 @@ def measure(
     with_sinr = scene is not None and scene.sources and scene.noise_rms(spec) >= RULE_NOISE
     frames = max(_BLOCK_FRAMES, 4 * spec.adaptive_rows, len(stimulus) // spec.channels // _BLOCKS)
     frames = max(1, min(frames, _BLOCK_VALUES // spec.sensors // spec.channels))
-    with tempfile.TemporaryFile() as spool:
+    with scratch_file() as spool:
         for codes, restart, freeze in stimulus.chunks(frames * spec.channels):
             seen = both.process(codes, restart, freeze)
             noise = from_parts(rng.standard_normal((*codes.shape, spec.parts)))
@@ -99,7 +99,7 @@ def measure(
             tally.add(seen, moved, sounding, freeze & (not spec.lookaside))
             raised.add(seen.results.saturated, freeze)
             if with_sinr:
-                np.hstack([seen.results.values, seen.exact]).tofile(spool)
+                spool.write(np.hstack([seen.results.values, seen.exact]).tobytes())
             advance(len(codes))
 
         change = None

@@ -185,12 +185,17 @@ def test_a_closed_terminal_ends_a_command_unless_it_is_under_nohup(nohup, tmp_pa
 @pytest.mark.parametrize(
     ("line", "place"),
     [
+        ('ulimit -f 8; "$@" generate spec.toml -o out', "scratch files in"),
+        ('ulimit -f 8; "$@" verify spec.toml', "scratch files in"),
+        ('ulimit -f 8; "$@" report spec.toml -o r.html', "scratch files in"),
+        ('ulimit -f 8; "$@" run spec.toml noise.toml -o a/y.npy --weights b/w.npy', "a/y.npy"),
         ('"$@" init other.toml > /dev/full', "standard output"),
         ('ulimit -f 8; NUMBA_CACHE_DIR=. "$@" run spec.toml x.npy -o y.npy --engine exact', None),
     ],
 )
 def test_a_full_disk_is_reported_for_the_place_that_is_full(line, place):
     Path("spec.toml").write_text(dumps(SPEC))
+    Path("noise.toml").write_text("seed = 1")
     np.save("x.npy", np.ones((9, 2), complex))
     command = ["sh", "-c", line, "sh", sys.executable, "-B", "-c", RUN_ONE]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from nullsteer.common.files import PathLike, new_file
 from nullsteer.common.outputs import check_outputs
+from nullsteer.common.scratch import writing
 from nullsteer.sim.recordings.readers.sigmf_files import DATA, META
 from nullsteer.sim.recordings.recording import Recording
 from nullsteer.spec import InputError
@@ -23,7 +24,8 @@ _MAT_LIMIT = 2**31 - 1024  # bytes of one variable
 class ResultWriter:
     """Takes the rows in order. The last one completes the file, so only a rename is left."""
 
-    def __init__(self, out: Destination, sink: Sink) -> None:
+    def __init__(self, out: Destination, sink: Sink, path: Path) -> None:
+        self._path = path
         self._out, self._sink, self.rows_left = out, sink, out.shape[0]
         next(sink)
         self.write(np.empty((0, *out.shape[1:]), out.dtype))
@@ -34,16 +36,11 @@ class ResultWriter:
         if len(rows) > self.rows_left:
             raise ValueError(f"more rows than the shape {self._out.shape} has")
         self.rows_left -= len(rows)
-        try:
+        with writing(self._path):
             if len(rows):
                 self._sink.send(rows)
             if not self.rows_left:
                 next(self._sink, None)
-        except OSError as error:
-            raise InputError(
-                f"cannot write {self._out.path.name}: {error.strerror or error}. "
-                "Choose another location."
-            ) from None
 
 
 def result_files(path: PathLike) -> list[Path]:
@@ -72,6 +69,11 @@ def _not_audio(path: Path) -> InputError:
         f"cannot save {path}: WAV is for the beams of real audio, through a real or a channelised "
         f"core. {_OTHER_FORMATS}"
     )
+
+
+def _abandon(sink: Sink) -> None:
+    with suppress(OSError):  # which would hide the failure that left this file unfinished
+        sink.close()
 
 
 @contextmanager
@@ -107,8 +109,8 @@ def result_writer(
         sizes, bits = tuple(map(int, shape)), None if recording is None else recording.word_bits
         out = Destination(scratch[0], scratch[-1], sizes, dtype, name, sample_rate, stft, bits)
         sink = FORMATS[suffix](out)
-        stack.callback(sink.close)
-        writer = ResultWriter(out, sink)
+        stack.callback(_abandon, sink)
+        writer = ResultWriter(out, sink, path)
         yield writer
         if writer.rows_left:
             raise ValueError(f"{writer.rows_left} rows of {path} were not written")
