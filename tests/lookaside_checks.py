@@ -10,6 +10,7 @@ from nullsteer.sim.engines import Traffic
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, InputError, Precision, Spec, register_writes
 from nullsteer.spec.cells import CELL_TYPES
+from nullsteer.spec.interfaces.registers import loading_registers
 from nullsteer.spec.lookaside.tables import table_rows
 from nullsteer.spec.lookaside.timetable import timetable_of
 from support import for_core, gaussian, jammed, lapack_weights, line_spec, tapped, to_codes
@@ -136,7 +137,8 @@ def assert_follows_the_model(core, seed=0, chunks=8):
         if spec.steerable:
             assert np.array_equal(core.weights(), model.weights()), (number, spec)
             if spec.limits_gain:
-                assert np.array_equal(core.loading(), model.loading()), (number, spec)
+                most = (2.0 ** (32 * len(loading_registers(spec))) - 1) / 256
+                assert np.array_equal(core.loading(), model.loading().clip(0, most)), (number, spec)
             for change in (_steering(spec, rng) for _ in range(rng.integers(4))):
                 core.write(register_writes(spec, **change))
                 model.steer(**change)

@@ -25,7 +25,7 @@ from .waveforms import Times, gaussian, real_signal
 # over five standard deviations. Real samples are 3 dB lower, for the same margin.
 AUTOMATIC_DBFS = -12.0
 # The SINR needs the product of every two sources, so there can be fewer of them.
-MAX_EMITTERS = {"source": 2**14, "jammer": 2**16}
+MAX_EMITTERS = {"source": 2**12, "jammer": 2**14}
 # Samples are made in blocks that the scene alone decides, so no chunk size can change one.
 _BLOCK_ROWS = 2**13
 _NOISE, _SOURCE, _JAMMER = range(3)

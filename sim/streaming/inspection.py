@@ -13,7 +13,7 @@ from nullsteer.spec.lookaside.timetable import settling_snapshots, training_inte
 from .playback import Rows
 from .run_warnings import in_channels, weight_warnings
 
-INSPECTIONS = 16  # in a pass, or up to twice as many
+INSPECTIONS = 17  # in a pass, or up to twice as many: a prime keeps out of step with restarts
 _SNAPSHOTS_PER_WEIGHT = 8  # after so many, even the noise of an ADC's rounding has filled R
 _GAIN_TOLERANCE_DB = 0.1
 _SETTLING_SHARE = 1 / 4  # of the inspections, in which the loop may still be catching up

@@ -14,10 +14,11 @@ from nullsteer.sim.scenes.emitters import Emitter
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of
+from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of, training_interval
 
 SILENCE = "long silence, then full scale"
 _FEW = 16  # rows
+_OVERDRIVE = 16  # takes the jammers to 12 dB above full scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,6 +202,20 @@ def _identical(spec: Spec, codes: Numbers, rng: np.random.Generator) -> None:
     codes[:, -1] = codes[:, 0]
 
 
+def _dependent_start(spec: Spec, codes: Numbers, rng: np.random.Generator) -> None:
+    """This leaves full-scale entries in a row of R whose diagonal holds little but rounding."""
+    top, parts = 2 ** (spec.input_bits - 1), codes.view(float)
+    parts[:] = rng.integers(1 - top, top - 1, parts.shape)
+    first = codes[: 3 * training_interval(spec) * spec.channels]
+    first[:, 1:3] = first[:, :1] * np.array([1, -1])[: spec.sensors - 1]
+    first[len(first) // 3 : len(first) * 2 // 3, 1] += 1
+
+
+def _clipping(spec: Spec, codes: Numbers, rng: np.random.Generator) -> None:
+    top, parts = 2 ** (spec.input_bits - 1), codes.view(float)
+    np.clip(_OVERDRIVE * parts, -top, top - 1, out=parts)
+
+
 def _tone_scene(spec: Spec, frames: int, seed: int, noise: float, frequency: float) -> Scene:
     """One tone, 1 dB below full scale."""
     power = float(20 * np.log10(2 ** (spec.input_bits - 1) / noise) - 1)
@@ -222,12 +237,14 @@ _SIGNALS: dict[str, Callable[[Spec, Numbers, np.random.Generator], None] | None]
     "a dead sensor": _dead,
     "two identical sensors": _identical,
     **dict.fromkeys(_TONES),
+    "a nearly dependent start": _dependent_start,
+    "clipping": _clipping,
 }
 
 
 def _cases(spec: Spec) -> list[str]:
-    several = spec.sensors > 1
-    return [name for name, spoil in _SIGNALS.items() if several or spoil not in (_dead, _identical)]
+    unsuited = (_dead, _identical, _dependent_start) if spec.sensors == 1 else ()
+    return [name for name, spoil in _SIGNALS.items() if spoil not in unsuited]
 
 
 def _signal_stimulus(spec: Spec, name: str, frames: int, seed: int) -> Stimulus:

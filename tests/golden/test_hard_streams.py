@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from nullsteer.golden import Exact, Model
+from nullsteer.golden.exact import Reference
 from nullsteer.spec import Constraint, InputError, Precision
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_TYPES
@@ -91,6 +92,32 @@ def test_a_loud_tone_at_a_long_memory(cells, bits, forgetting, noise):
     rows = np.arange(len(codes) - 40, len(codes))
     assert model.compiled
     assert rms(model.process(codes).values[rows, 0] - lapack_outputs(spec, codes, rows)) < 1
+
+
+@pytest.mark.parametrize("bits", [12, 16, 20, 24, 32])
+@pytest.mark.parametrize("silence", [0, 128])
+def test_a_nearly_dependent_start_leaves_no_error_behind(cells, bits, silence):
+    spec, top = line_spec(input_bits=bits, cells=cells), 2 ** (bits - 1) - 2
+    for seed in range(40):
+        codes = np.random.default_rng(seed).integers(-top, top, (50, 4, 2)) @ [1, 1j]
+        codes[:3, 1:3] = codes[:3, :1] * [1, -1]
+        codes[1, 1] += seed % 2
+        codes = np.insert(codes, [3] * silence, 0, axis=0)
+        rows = np.arange(len(codes) - 40, len(codes))
+        found = Model(spec).process(codes).values[rows, 0]
+        assert rms(found - lapack_outputs(spec, codes, rows)) < 1, seed
+
+
+@pytest.mark.parametrize(("bits", "forgetting"), [(14, 0.9999), (14, 0.99999), (32, 0.99)])
+def test_a_clipping_jammer_while_r_fills(cells, bits, forgetting):
+    for seed in range(20):
+        rows = gaussian(np.random.default_rng(seed), 2, 4)
+        constraints = [Constraint(row=rows[0]), Constraint(row=rows[1], gain=0.3)]
+        spec = line_spec(input_bits=bits, forgetting=forgetting, cells=cells)
+        spec = spec.replace(constraints=constraints)
+        codes = jammed(spec, 400, seed, angles=[-35], level=100)
+        exact, norms = Reference(spec).process_with_norms(codes)
+        assert rms((Model(spec).process(codes).values - exact) / np.maximum(1, norms / 2)) < 1, seed
 
 
 @pytest.mark.parametrize(("sensors", "loading"), [(2, 0), (2, 5), (4, 5)])

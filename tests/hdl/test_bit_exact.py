@@ -97,6 +97,16 @@ def test_freezing_after_a_silence(fields):
 
 
 @pytest.mark.parametrize("cells", ["multiplier", "squared"])
+def test_an_energy_that_decays_through_its_fraction_bits(cells):
+    """After the longest silence, a squared boundary cell must limit the shifts of its row."""
+    spec, loud = line_spec(2, look=0, input_bits=20, forgetting=0.5, cells=cells), 2**19 - 1
+    bursts = [[loud, loud - 1], [-loud, 1j * loud], [0, 1]]
+    codes = np.vstack([np.pad([row], [(0, gap), (0, 0)]) for gap in (3, 14, 70) for row in bursts])
+    with simulate(spec, "amaranth") as core:
+        assert first_difference(core.process(codes), Model(spec).process(codes)) is None
+
+
+@pytest.mark.parametrize("cells", ["multiplier", "squared"])
 def test_a_stream_longer_than_the_memory(cells):
     """A bias in the lowest bits of R takes many snapshots to reach an output."""
     with simulate(line_spec(2, cells=cells), "amaranth") as core:

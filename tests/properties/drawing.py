@@ -13,6 +13,7 @@ from nullsteer.spec.cells import CELL_TYPES
 from support import for_core, gaussian, to_codes
 
 SIGNALS = ("noise", "tone", "periodic tones", "constant", "bursts", "wanted tone")
+SIGNALS += ("dependent start", "clipping")
 FORGETTING = (0.5, 0.9, 1 - 2**-6, 1 - 2**-7, 1 - 2**-8, 0.999, 0.9999, 1.0)
 UNSEEN = 2000
 SCALE = int(os.environ.get("PROPERTY_SCALE", 1))
@@ -34,7 +35,7 @@ def one_of(*choices):
 
 
 @st.composite
-def specs(draw, sensors=(2, 3, 4, 5, 8), bits=(8, 10, 12, 14, 16, 18, 24)):
+def specs(draw, sensors=(2, 3, 4, 5, 8), bits=(8, 10, 12, 14, 16, 18, 20, 24, 28, 32)):
     count, channels = draw(one_of(*sensors)), draw(one_of(1, 1, 1, 3))
     forgetting, look = draw(one_of(*FORGETTING)), draw(one_of(20, 0, -47.3, 5))
     gains = draw(one_of((1,), (1,), (1, 0.5j)))
@@ -111,6 +112,8 @@ class Signal:
         if self.kind == "noise":
             waves, strengths = gaussian(rng, count, 3), np.array([0.25, 0.25, 0])
             waves /= np.maximum(1, np.abs(waves) / 2)  # so that the ADC never clips
+        elif self.kind == "clipping":
+            waves, strengths = gaussian(rng, count, 3), np.array([4, 0.5, 0]) / self.level
         elif self.kind == "periodic tones":
             strengths = np.array([[1, 0, 0], [1 / 3, 1 / 3, 1 / 3]])[self.seed % 2]
         elif self.kind == "wanted tone":  # with no noise at all, it would have no steady answer
@@ -119,7 +122,13 @@ class Signal:
         samples = np.tensordot(waves * strengths, jammers, 1)
         if self.kind == "constant":
             samples[:] = constant
+        if self.kind == "dependent start":
+            samples = rng.uniform(-1, 1, (*samples.shape, 2)) @ [1, 1j]
         samples = peak * samples + noise * gaussian(rng, *samples.shape)
+        if self.kind == "dependent start":
+            first = samples[: 2 + self.seed % 3]
+            first[..., 1:3] = first[..., :1] * np.array([1, -1])[: spec.sensors - 1]
+            first[1, :, -1] += 1
         if self.kind == "bursts":
             samples[time // 400 % 3 == 1] = 0
         return for_core(spec, to_codes(samples, spec.input_bits))

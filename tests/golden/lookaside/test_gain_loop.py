@@ -9,7 +9,7 @@ from nullsteer.golden import Exact, Model
 from nullsteer.sim import ArrayErrors, Emitter, sinr
 from nullsteer.sim.assessment.verdict import noise_gains_db
 from nullsteer.spec import InputError, dumps, loads
-from support import lapack_weights, line_spec, rms
+from support import jammed, lapack_weights, line_spec, rms, to_codes
 
 MEMORY = {"forgetting": 1 - 2**-8, "train_every": 8}
 ARRAYS = {"circle": circle_spec(), "4 in a line": line_spec(4), "8 in a line": line_spec(8)}
@@ -58,6 +58,23 @@ def test_it_settles_under_the_limit_at_any_level_with_the_weights_of_its_loading
         )
         assert rms(model.weights() - expected) < 0.15 * rms(expected)
     assert levels[0] == pytest.approx(levels[1], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("sensors", "limit", "fields"),
+    [(4, 1, {}), (4, 0.1, {"cells": "squared", "input_bits": 24}), (9, 0.1, {"forgetting": 0.99})],
+)
+def test_a_loud_tone_near_the_beam_needs_loading_above_full_scale(sensors, limit, fields):
+    spec = limited(line_spec(sensors), limit, train_every=8, **fields)
+    top, period, model = 2 ** (spec.input_bits - 1), period_of(spec), Model(spec)
+    wave = 0.9 * top * np.exp(0.7j * np.arange(16 * period))
+    codes = jammed(spec, len(wave), level=0) + np.outer(wave, spec.steering(20 + 40 / sensors))
+    codes = to_codes(codes, spec.input_bits)
+    assert not model.process(codes).saturated[-period:].any()
+    assert 0.5 * limit < noise_gains_db(spec, model.weights())[0] < limit
+    assert model.loading()[0, 0] > top
+    expected = zgglse_weights(spec, codes, 15 * period, least_loading=model.loading()[0, 0])
+    assert np.abs(model.weights()[0] - expected).max() < 1e-3
 
 
 @pytest.mark.parametrize("waveform", ["gaussian", "tone"])

@@ -1,5 +1,6 @@
-"""ROMs of awkward shapes, through the export to Verilog and then a plain `synth_ice40`."""
+"""ROMs of awkward shapes through a plain `synth_ice40`, and RAMs that give X on a collision."""
 
+import re
 import subprocess
 
 import numpy as np
@@ -8,12 +9,15 @@ from amaranth import Cat, Module, unsigned
 from amaranth.lib import wiring
 from netlists import with_models
 
+from hardware_checks import assert_equals_golden
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.export.conversion import to_verilog
+from nullsteer.hdl.export.conversion import to_verilog, with_unknown_collisions
 from nullsteer.hdl.export.netlist import to_rtlil
+from nullsteer.hdl.export.verilog import emit
 from nullsteer.hdl.pipeline import memories
+from nullsteer.sim.engines import ProtocolError, external, simulate
 from nullsteer.synth.flow.tools import YOSYS
-from support import need
+from support import line_spec, need
 
 # Words, bits that vary, and bits that do not.
 SHAPES = [(128, 9, 7), (96, 21, 0), (33, 40, 1), (300, 7, 2), (774, 18, 0), (1032, 5, 0), (3, 5, 0)]
@@ -68,3 +72,31 @@ def wrong_tables(shapes, folder):
 def test_plain_synthesis_for_the_ice40_keeps_every_word(tmp_path):
     need("iverilog")
     assert wrong_tables(SHAPES, tmp_path) == []
+
+
+# At these rates, a recursion or a FIFO reads a word as soon as it can after writing it.
+TIGHT = {
+    "a FIFO and delay lines": line_spec(2, input_bits=8, cells="squared"),
+    "channels with taps": line_spec(2, input_bits=8, channels=2, taps=2),
+    "state that bypasses its RAM": line_spec(2, input_bits=8, cells="cordic", channels=2),
+}
+
+
+@pytest.mark.parametrize("name", TIGHT)
+def test_no_word_is_used_that_was_read_as_it_was_written(name):
+    need("iverilog")
+    verilog = emit(TIGHT[name])
+    for ram in set(re.findall(r'no_rw_check" \*\)\n  reg \S+ (\w+)', verilog)):
+        assert not re.search(rf"assign .*\b{ram}\[", verilog), "a read is not synchronous"
+        assert re.search(rf"'bx : {ram}\[", with_unknown_collisions(verilog))
+    with simulate(TIGHT[name], "icarus") as core:
+        assert assert_equals_golden(core).words.any()
+
+
+def test_a_core_without_its_bypass_gives_unknown_bits(monkeypatch):
+    need("iverilog")
+    spec = TIGHT["state that bypasses its RAM"]
+    bypassed = re.sub(r"(\w+_bypasses_\w+) <= .*;", r"\1 <= 0;", emit(spec))
+    monkeypatch.setattr(external.verilog, "emit", lambda spec: bypassed)
+    with simulate(spec, "icarus") as core, pytest.raises(ProtocolError, match="unknown bit"):
+        assert_equals_golden(core)

@@ -138,7 +138,7 @@ def test_a_wrong_file_is_named_with_its_fault(tmp_path, text, message):
         load_scene(path)
 
 
-@pytest.mark.parametrize(("kind", "most"), [("source", 16384), ("jammer", 65536)])
+@pytest.mark.parametrize(("kind", "most"), [("source", 4096), ("jammer", 16384)])
 def test_the_number_of_emitters_is_limited(kind, most):
     Scene(**{f"{kind}s": [Emitter(angle=0)] * most})
     with pytest.raises(InputError, match=f"{most + 1:,} {kind}s, and a scene can have {most:,}"):

@@ -19,6 +19,7 @@ from nullsteer.sim.verification.regression import Verification
 from nullsteer.sim.verification.stimuli import built_in_stimuli, hardware_stimuli, stimulus_of
 from nullsteer.spec import NullsteerError, Precision
 from nullsteer.spec.arithmetic.formats import narrowed_widths
+from nullsteer.spec.cells import multiplier, squared
 from support import jammed, line_spec, rms
 
 SMALL = line_spec(2, input_bits=8, forgetting=0.9)
@@ -80,6 +81,9 @@ def test_cases_are_what_their_names_say():
     assert np.array_equal(*codes["two identical sensors"].T[[0, -1]])
     for name in ("a loud tone", "a loud tone with no noise"):
         assert 1750 < np.abs(codes[name]).min() < np.abs(codes[name]).max() < 1900
+    start = codes["a nearly dependent start"]
+    assert 0 < np.linalg.svd(start[:3, :3], compute_uv=False)[1] < 1 < rms(start[3:]) / 1500
+    assert np.mean(np.abs(codes["clipping"].view(float)) >= 2047) > 0.5
     after_silence, new_jammer = (
         cases["freeze after a long silence"],
         codes["freeze, then a new jammer"],
@@ -117,6 +121,14 @@ def test_derived_widths_pass_and_are_judged(fields):
     checks = _accuracy(line_spec(**fields))
     assert all(check.verdict == "pass" for check in checks.values()), checks
     assert "SINR" in checks["jamming"].detail and "leaving" not in checks["jamming"].detail
+
+
+@pytest.mark.parametrize("cells", [multiplier, squared], ids=["multiplier", "squared"])
+def test_wide_cores_pass_only_if_their_energies_have_fraction_bits(cells, monkeypatch):
+    spec = line_spec(input_bits=28, forgetting=0.98, cells=cells.__name__.rpartition(".")[2])
+    assert all(check.verdict == "pass" for check in _accuracy(spec).values())
+    monkeypatch.setattr(cells, "energy_fraction_bits", lambda *_, **__: 0)
+    assert _accuracy(spec.replace(name="whole"))["a nearly dependent start"].verdict == "fail"
 
 
 def test_large_weights_are_held_to_the_scaled_rule():
