@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
-"""Describes the installed nullsteer as plain data, for comparison with the record of the release.
+"""Describes the installed nullsteer as plain data, for comparison with the records of the releases.
 
-Run as a script, with the release importable, it writes that record.
+`python observe.py COMMIT`, with the release of that commit installed, writes its record.
 """
 
 import contextlib
@@ -12,6 +12,7 @@ import inspect
 import io
 import json
 import re
+import sys
 import tempfile
 import tomllib
 import typing
@@ -27,6 +28,7 @@ from nullsteer.hdl.export import verilog
 from nullsteer.spec import Constraint, Precision, Spec, dumps, load, register_writes
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import register_map
+from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.synth.boards import bitstream, building
 from nullsteer.synth.flow import nextpnr
 from nullsteer.synth.flow.job import Job, ToolResults
@@ -131,6 +133,8 @@ def json_keys():
             "analyze": keys("analyze spec.toml scene.toml"),
             "tune": keys("tune spec.toml scene.toml -o tuned.toml --rms-error 4"),
             "calibrate": keys("calibrate spec.toml scene.toml -o row.csv"),
+            "run": keys("run spec.toml scene.toml -o out.npy"),
+            "scan": keys("scan spec.toml scene.toml"),
         }
         with mock.patch.object(building, "run_plan", route):
             found["build"] = keys("build spec.toml --board icebreaker -o board")
@@ -179,20 +183,26 @@ def widths():
             "tuser": [ports.input_user_bits, ports.output_user_bits],
             # A core that has a budget promises only to stay within it.
             "cycles": max(core_timing(spec)[0], spec.cycles_per_snapshot or 0),
-        }
+        } | ({"train_every": timetable_of(spec).train_every} if spec.lookaside else {})
     return found
 
 
 def packages():
     found = {}
-    for name in ("tiny", "tiny_cordic", "tiny_options"):
+    for name in ("tiny", "tiny_cordic", "tiny_options", "tiny_aside"):
         with tempfile.TemporaryDirectory() as folder:
             files = synth.generate(_core(name), folder)
             text, manifest = files[0].read_text(), json.loads(files[1].read_text())
+            c_header = Path(folder, f"{name}.h").read_text()
         header = re.search(rf"(?ms)^module {name}\((.*?)^\);", text)[1]
         declared = re.findall(r"(?m)^  ((?:in|out)put) wire ((?:\[\d+:0\] )?\w+)", header)
         found[f"{name}.v"] = {"ports": [" ".join(port) for port in declared]}
         found[f"{name}.json"] = {"keys": _keys(manifest), "format": manifest["format"]}
+        functions = re.findall(rf"(?m)^static inline ([\w ]+ {name}_\w*[a-z]\([^)]*\))", c_header)
+        found[f"{name}.h"] = {
+            "macros": re.findall(r"#define (\w+)", c_header),
+            "functions": [" ".join(each.split()) for each in functions],
+        }
         found[name] = {"files": [file.name for file in files]}
         core = Beamformer(_core(name))
         for side in ("input", "output"):
@@ -209,21 +219,30 @@ def registers():
             continue
         for each in register_map(spec):
             # Those below the forgetting words are laid out alike in every core.
-            if each.address >= 0x40 or name == "steer":
+            if each.address >= 0x40 or name in ("steer", "tiny_aside"):
                 found[f"{name}: {each.name}"] = {
                     "layout": f"{each.address:#x}, {each.bits} bits, {each.access.value}",
                     "bit_fields": [f"{f.name} {f.shift}+{f.bits}" for f in each.fields],
                 }
-        turned = [dataclasses.replace(spec.constraints[0], angle=23.5), *spec.constraints[1:]]
+            if each.name == "design":  # a driver compares it with its header
+                found[f"{name}: design's value"] = {"value": each.reset}
+        first, *others = constraints = spec.constraint_sets[0]
+        turned = [dataclasses.replace(first, angle=23.5, row=None), *others]
         lowest, highest = spec.forgetting_range
-        for label, arguments in {
-            "restart": (),
-            "constraints": (turned,),
-            "lowest forgetting": (None, lowest),
-            "highest forgetting": (None, highest),
-            "both": (spec.constraints, (lowest + highest) / 2),
-        }.items():
-            writes = (f"{at:x}={word:x}" for at, word in register_writes(spec, *arguments))
+        changes = {
+            "restart": {},
+            "constraints": {"constraints": turned},
+            "lowest forgetting": {"forgetting": lowest},
+            "highest forgetting": {"forgetting": highest},
+            "both": {"constraints": constraints, "forgetting": (lowest + highest) / 2},
+        }
+        if spec.lookaside:
+            changes["loading"] = {"loading": 2 ** (spec.input_bits - 1) - 1.5}
+            changes["weights"] = {"weights": [0.25] * spec.columns, "beam": spec.beams - 1}
+        if spec.limits_gain:
+            changes["limit"] = {"max_noise_gain_db": 3}
+        for label, change in changes.items():
+            writes = (f"{at:x}={word:x}" for at, word in register_writes(spec, **change))
             found[f"{name}, {label}"] = {"writes": " ".join(writes)}
     return found
 
@@ -248,6 +267,7 @@ def _plain(value):
 PARTS = (python, commands, json_keys, widths, packages, registers, inputs)
 
 if __name__ == "__main__":
+    (record := HERE / "record" / sys.argv[1]).mkdir()
     for part in PARTS:
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in part().items())
-        (HERE / "record" / f"{part.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        (record / f"{part.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

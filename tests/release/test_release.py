@@ -1,4 +1,4 @@
-"""Whatever release 0.1.0 offered is still offered. `record/` is never rewritten from later code."""
+"""Whatever a release offered is still offered. `record/` is never rewritten from later code."""
 
 import json
 
@@ -31,6 +31,7 @@ RULES = {
     "cycles": lambda old, new: new <= old,
     **dict.fromkeys(["fields", "files"], keeps_the_order),
     **dict.fromkeys(["bases", "bit_fields", "choices", "keys", "properties"], keeps_all),
+    **dict.fromkeys(["macros", "functions"], keeps_all),
 }
 
 
@@ -56,10 +57,12 @@ def breaks(old, new, path=()):
 
 
 @pytest.mark.parametrize("part", observe.PARTS, ids=lambda part: part.__name__)
-def test_the_release_is_kept(part):
-    record = json.loads((observe.HERE / "record" / f"{part.__name__}.json").read_text())
-    broken = list(breaks(record, part()))
-    assert not broken, "\n".join(broken)
+def test_every_release_is_kept(part):
+    found, broken = part(), []
+    records = sorted(observe.HERE.glob(f"record/*/{part.__name__}.json"))
+    for record in records:
+        broken += breaks(json.loads(record.read_text()), found, (record.parent.name,))
+    assert len(records) >= 2 and not broken, "\n".join(broken)
 
 
 @pytest.mark.parametrize(
