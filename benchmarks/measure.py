@@ -15,7 +15,7 @@ import numpy as np
 from nullsteer.golden import Exact, Model
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export import verilog
-from nullsteer.sim import Emitter, Scene
+from nullsteer.sim import Emitter, Scene, verify
 from nullsteer.sim.sinr import optimum_sinr, output_sinr, weights_sinr
 from nullsteer.spec import Precision, Spec, load
 from nullsteer.spec.arithmetic.formats import formats_of
@@ -40,6 +40,7 @@ FOLDS = {
     ("cordic", 32): (4, 11),
 }
 LOOKASIDE = ("aside8", "limit8", "aside16", "wide4", "gnss7")
+OVERRIDDEN = {"fast16": "xc7", "lean10": "xc7", "gnss7": "ecp5", "kinect_pcm": "ecp5"}
 MICROPHONES = FOLDER.parent / "examples" / "audio" / "kinect_pcm.toml"
 
 
@@ -96,6 +97,19 @@ def operand_trade(spec: Spec, fraction_bits: int) -> Figures:
     return counted(spec, "ecp5") | accuracy(spec) | widths
 
 
+def overrides(spec: Spec, target: str) -> Figures:
+    """Whether a design with `[precision]` keeps the rules, and its size with derived widths."""
+    given = {key: bits for key, bits in vars(spec.precision).items() if bits is not None}
+    found = verify(spec, engine="verilator", strict=True, progress=True)
+    figures = counted(spec.replace(precision=Precision()), target)
+    return figures | {
+        "overrides": given,
+        "verdict": found.verdict,
+        "failures": [each.case for each in found.failures],
+        "error": max(each.scaled_error or 0 for each in found.accuracy),
+    }
+
+
 def adaptation(spec: Spec, trials: int = 32) -> Figures:
     """How soon a look-aside core nulls a new jammer, and how near the optimum it then stays."""
     timetable, delays = timetable_of(spec), []
@@ -146,11 +160,14 @@ def measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
         "audio4": partial(routed, specs["audio4"], "ice40", seeds),
         "kinect_pcm": partial(routed, specs["kinect_pcm"], "ecp5", seeds, part="25F"),
         "fast4-error-bar": partial(counted, fast4.replace(error_bar=True), "ecp5"),
+        "aside8-65": partial(counted, aside8.replace(train_every=65), "ecp5"),
         "lean10-xc7": partial(counted, specs["lean10"], "xc7"),
     }
     for cells in ("multiplier", "squared"):
         jobs[f"aside8-{cells}"] = partial(counted, aside8.replace(cells=cells), "ecp5")
     jobs |= {f"{name}-accuracy": partial(accuracy, spec) for name, spec in specs.items()}
+    for name, target in OVERRIDDEN.items():
+        jobs[f"{name}-overrides"] = partial(overrides, specs[name], target)
     jobs |= {f"{name}-adaptation": partial(adaptation, specs[name]) for name in LOOKASIDE}
     for (cells, budget), sizes in GROWTH.items():
         for sensors in sizes:

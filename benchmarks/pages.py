@@ -13,6 +13,7 @@ _PLOT = _ROOT / "docs" / "images" / "area_rate.png"
 _HEADLINES = Table(_ROOT / "README.md", "headlines")
 _FOLDS = Table(_ROOT / "docs" / "how-to" / "choose-a-design.md", "folds", keys=2)
 _INLINE, _LOOKASIDE = (Table(_PAGE, name, keys=2) for name in ("inline", "lookaside"))
+_OVERRIDES = Table(_PAGE, "overrides")
 _GROWTH, _OPERANDS = Table(_PAGE, "growth", keys=3), Table(_PAGE, "operands")
 _TOOLS, _TARGETS, _ACCURACY, _ADAPTATION, _SOFTWARE = (
     Table(_PAGE, name) for name in ("tools", "targets", "accuracy", "adaptation", "software")
@@ -21,6 +22,7 @@ _LABELS = {
     "fast4-error-bar": "fast4, error bar",
     "lean10-xc7": "lean10",
     "aside8-multiplier": "aside8, multiplier cells",
+    "aside8-65": "aside8, `train_every = 65`",
     "aside8-squared": "aside8, squared cells",
 }
 _DESCRIPTIONS = {
@@ -34,7 +36,6 @@ _DESCRIPTIONS = {
     "wide4": "4 sensors, 14 bits, look-aside",
     "gnss7": "7 sensors with 5 taps, 14 bits, look-aside",
     "kinect_pcm": "4 microphones with 7 taps, 16-bit PCM, look-aside",
-    "audio4": "4 microphones, 129 frequency bins, 16 bits",
 }
 
 
@@ -52,6 +53,10 @@ def _throughput(rate: float | None) -> str:
     return f"{rate / 1e6:,.0f} MS/s" if rate >= 1e6 else f"{round(rate, -3):,.0f} snapshots/s"
 
 
+def _resources(run: Figures) -> str:
+    return f"{run['lut']:,} LUT, {format(run['dsp'], ',') if run['dsp'] else 'no'} DSP"
+
+
 def _design(name: str, run: Figures) -> None:
     seeds = ", ".join(f"{seed}: {mhz:.1f}" for seed, mhz in run.get("seeds", {}).items())
     clock = f"{run['fmax_mhz']:.1f} ({seeds})" if seeds else "not routed"
@@ -64,9 +69,19 @@ def _design(name: str, run: Figures) -> None:
         _TOOLS.put(tool, version)
     if name in _DESCRIPTIONS:
         fpga = part.replace("xc7", "7-series").replace("LFE5U", "ECP5").replace("UP", " UP")
-        resources = f"{run['lut']:,} LUT, {format(run['dsp'], ',') if run['dsp'] else 'no'} DSP"
         rate = _throughput(run.get("snapshots_per_second"))
-        _HEADLINES.put(_DESCRIPTIONS[name], fpga, resources, cycles, rate)
+        _HEADLINES.put(_DESCRIPTIONS[name], fpga, _resources(run), cycles, rate)
+
+
+def _overrides(name: str, figures: Figures) -> None:
+    given = ", ".join(f"`{key} = {bits}`" for key, bits in figures["overrides"].items())
+    verdict = {"pass": "passes", "fail": "**fails**"}.get(figures["verdict"], "is inconclusive")
+    failed = f": {'; '.join(figures['failures'])}" * bool(figures["failures"])
+    _OVERRIDES.put(name, given, verdict + failed, f"{figures['error']:.2f}", _resources(figures))
+    description = _DESCRIPTIONS.get(name) or _DESCRIPTIONS[f"{name}-xc7"]
+    headline = next(row for row in _HEADLINES.rows() if row[0] == description)
+    derived = f"Derived widths take {_resources(figures)}."
+    _HEADLINES.put(*headline[:-1], f"{given}, with which `verify --strict` {verdict}. {derived}")
 
 
 def _adaptation(name: str, figures: Figures, loss: Verdict) -> None:
@@ -113,7 +128,9 @@ def record(name: str, figures: Figures) -> list[Verdict]:
     if (design := name.removesuffix("-adaptation")) != name:
         _adaptation(design, figures, loss := SINR_LOSS.judge(figures))
         return [loss]
-    if name == "software":
+    if (design := name.removesuffix("-overrides")) != name:
+        _overrides(design, figures)
+    elif name == "software":
         _software(figures)
     elif name.startswith("growth"):
         size = figures["cell_type"], figures["sensors"], figures["cycles_per_snapshot"]

@@ -27,10 +27,14 @@ class Table:
         return [[cell.strip() for cell in line.split("|")[1:-1]] for line in self._split()[1]]
 
     def put(self, *values: object) -> None:
-        """Replace the row that has the same keys, or else add one at the end."""
+        """Replace the row that has the same keys, or else add one at the end.
+
+        Cells after the given ones stay as they are.
+        """
         cells = [f"{each:,}" if isinstance(each, int) else str(each) for each in values]
         keys = [row[: self.keys] for row in self.rows()] + [cells[: self.keys]]
         before, lines, after = self._split()
         place = keys.index(keys[-1])
+        cells += self.rows()[place][len(cells) :] if place < len(lines) else []
         lines[place : place + 1] = [f"| {' | '.join(cells)} |\n"]
         write_text(self.page, before + "".join(lines) + after)
