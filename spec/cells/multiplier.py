@@ -153,7 +153,8 @@ class MultiplierFormats(CellFormats):
             entry_fraction_bits=self.operand_fraction_bits + self.state_bits - self.operand_bits,
             shortest_step=1,
             relaxed_step=2,
-            row_latency=42 + polynomial,
+            # A very short memory has long constants, whose products take more levels of adders.
+            row_latency=42 + polynomial + 4 * (self.sizing.memory < 4),
         )
 
     def roundings(self, memory: float) -> Roundings:

@@ -171,7 +171,7 @@ def data_registers_that_ignore_a_stall(shell, patch):
 
 def the_wrong_word(shell, patch):
     read = memories.read
-    patch.setattr(memories, "read", lambda m, memory, address: read(m, memory, address + 1))
+    patch.setattr(memories, "read", lambda m, word, ram, at, on: read(m, word, ram, at + 1, on))
 
 
 def a_late_result(shell, patch):

@@ -141,7 +141,7 @@ def test_the_array_meets_the_latency_that_the_schedule_allows_it(cells):
 def test_an_array_that_would_be_late_is_folded_less(monkeypatch):
     spec = aside(8)
     usual = schedule_of(spec)
-    hurried = dataclasses.replace(timetable_of(spec), array_latency=max(usual.start.values()) - 20)
+    hurried = dataclasses.replace(timetable_of(spec), array_latency=max(usual.start.values()) - 10)
     monkeypatch.setattr(trainer, "timetable_of", lambda _: hurried)
     schedule = trainer.training_schedule(spec)
     assert 1 < schedule.ticks < usual.ticks

@@ -66,7 +66,8 @@ def test_an_unreliable_frozen_output_is_flagged_alone_and_warned_of(engine):
     codes = np.vstack([np.tile([90, -70j, 30], (30, 1)), jammed(spec, 8, level=0.3)])
     found = run(spec, codes, engine, freeze=[(30, 34)])
     assert np.flatnonzero(found.saturated).tolist() == [30, 31, 32, 33]
-    (warning,) = found.warnings
+    warning, ill_posed = found.warnings
+    assert ill_posed.code == "undetermined"  # a constant leaves one of the two rows empty
     assert "4 of the frozen outputs" in warning and "row 30" in warning
 
 
@@ -78,11 +79,8 @@ def test_asking_for_weights_changes_no_output_and_warns_if_they_are_open():
 
 
 def test_weights_are_refused_if_the_hardware_differs_from_their_model(monkeypatch):
-    class Other(Model):
-        def __init__(self, spec):
-            super().__init__(spec.replace(forgetting=0.99))
-
-    monkeypatch.setattr(beamforming, "Model", Other)
+    other = Model(line_spec(2, forgetting=0.99))
+    monkeypatch.setattr(beamforming, "quickest_model", lambda *_: other)
     with pytest.raises(NullsteerError, match="the hardware differs from the golden model"):
         run(line_spec(2), jammed(line_spec(2), 30), "amaranth", weights=True)
 
