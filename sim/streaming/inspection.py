@@ -55,7 +55,7 @@ class Inspector:
         if not seen.any():
             return None
         return (
-            f"the input is ill-posed{in_channels(seen.any(axis=0))} for about "
+            f"the input is ill-posed{in_channels(seen.max(axis=0))} for about "
             f"{seen.any(axis=1).mean():.0%} of the run: the data do not determine all the free "
             "weights, so the weights and the outputs may be unreliable. Check for dead or "
             "identical sensors and for data with no noise, or set loading in [adapt]."

@@ -16,6 +16,20 @@ from .row_flags import RowFlags, RowRange
 from .run_warnings import run_length_warnings, settling_warnings, training_warnings
 
 _LOOP_PERIODS = 8  # the solutions that a limit on the noise gain needs to settle
+_BYTES_PER_CELL = 140  # measured, for the model's state and the covariances that judge it
+
+
+def _require_memory(spec: Spec) -> None:
+    """Ask for the memory of a pass without touching it, to fail before the work and not in it."""
+    needed = _BYTES_PER_CELL * spec.channels * spec.columns * (spec.columns + spec.beams)
+    try:
+        np.empty(needed, np.uint8)
+    except MemoryError:
+        raise InputError(
+            f"{spec.channels:,} channels of {spec.columns} columns and {spec.beams} beam(s) need "
+            f"about {needed / 1e9:.1f} GB of memory, which is more than is available. The channels "
+            "are independent, so divide them among several specs."
+        ) from None
 
 
 class Rows(NamedTuple):
@@ -35,6 +49,7 @@ class Playback:
         freeze: Sequence[RowRange] = (),
         training: Recording | None = None,
     ) -> None:
+        _require_memory(spec)
         self.spec, self.recording, self.training = spec, recording, training
         self._flags = RowFlags(len(recording), spec.channels, restart, freeze)
         self.freezes = bool(freeze) or training is not None

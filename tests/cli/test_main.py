@@ -16,7 +16,7 @@ from nullsteer.cli.main import main
 from nullsteer.cli.parser import COMMANDS
 from nullsteer.common.processes import running
 from nullsteer.hdl.beamformer import core_timing
-from nullsteer.spec import dumps
+from nullsteer.spec import Constraint, Spec, dumps
 from support import line_spec, need
 
 SPEC = line_spec(2, input_bits=8)
@@ -208,3 +208,14 @@ def test_generate_names_the_stage_that_takes_long(monkeypatch, capsys):
     Path("spec.toml").write_text(dumps(SPEC))
     assert main(["generate", "spec.toml", "-o", "out"]) == 0
     assert "] generating Verilog\n" in capsys.readouterr().err
+
+
+def test_a_run_that_needs_more_memory_than_there_is_is_refused():
+    beams = [Constraint(angle=20, gain=[1] * 64)]
+    Path("spec.toml").write_text(dumps(Spec(sensors=128, channels=4096, constraints=beams)))
+    np.save("x.npy", np.ones((4096, 128), np.complex64))
+    line = 'ulimit -v 8000000; "$@" run spec.toml x.npy -o y.npy'
+    command = ["sh", "-c", line, "sh", sys.executable, "-c", RUN_ONE]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2 and "need about 14.1 GB of memory" in done.stderr
+    assert not Path("y.npy").exists()
