@@ -191,6 +191,8 @@ def _check_adaptation(spec: "Spec") -> None:
             "[adapt] to the longest run between restarts, or lower the forgetting factor."
         )
     most = (2 ** (spec.input_bits - 1) - 1) * lowest**0.25 / spec.columns**0.5
+    if spec.loading and most < 1:
+        raise InputError(f"forgetting = {lowest} is too small for loading. Give 0.5 or more.")
     if spec.loading and not 1 <= spec.loading <= most:
         raise InputError(
             f"loading = {spec.loading} is out of range. Give an rms level in input LSBs from "

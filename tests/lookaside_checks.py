@@ -157,7 +157,7 @@ def learned_rows(spec, count):
     return np.array([row for row in rows if row < count])
 
 
-def zgglse_weights(spec, codes, row, channel=0, least_loading=0.0):
+def zgglse_weights(spec, codes, row, channel=0, least_loading=0.0, problem=None):
     """LAPACK's weights, beams x columns, for the snapshots behind those that filter `row`."""
     timetable = timetable_of(spec)
     stop = row // timetable.weight_period * timetable.weight_period - timetable.weight_delay
@@ -167,7 +167,7 @@ def zgglse_weights(spec, codes, row, channel=0, least_loading=0.0):
     return np.array(
         [
             lapack_weights(problem, learned, channel, beam, loading)
-            for problem in spec.problems
+            for problem in ([problem] if problem else spec.problems)
             for beam in range(problem.beams)
         ]
     )

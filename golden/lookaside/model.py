@@ -57,11 +57,12 @@ class LookasideModel(LookasideStream):
         return from_parts(self._in_use.values) * 2.0**-self._formats.weight_fraction_bits
 
     def undetermined(self) -> Flags:
-        if self._copy is None or self._loading:
+        formats = formats_of(self.spec)
+        if self._copy is None or self._loading >= formats.least_diagonal:
             return np.full(self.spec.channels, self._copy is None)
         diagonals = np.abs(np.diagonal(self._copy.entries[..., 0], axis1=1, axis2=2))
-        one_lsb = 2.0 ** formats_of(self.spec).cells.training.entry_fraction_bits
-        return np.asarray(diagonals.min(axis=1) < one_lsb, bool)
+        least = formats.least_diagonal * 2.0**formats.cells.training.entry_fraction_bits
+        return np.asarray(diagonals.min(axis=1) < least, bool)
 
     def faded(self) -> Flags:
         return np.zeros(self.spec.channels, bool)  # a silence is not learned from

@@ -27,6 +27,7 @@ from .row_flags import RowRange
 from .run_warnings import RaisedFlags
 
 _VALUES_PER_CHUNK = 2**18
+_SHORTEST_SECTION = 256  # rows: a core's pipeline drains after each
 
 
 class Core(Protocol):
@@ -137,7 +138,7 @@ class Beamforming:
     def _sections(self, most: int, progress: bool) -> Iterator[Iterator[Rows]]:
         """Divide the chunks evenly. Between two sections, no thread is working on the model."""
         lanes = self.spec.snapshots_per_clock
-        rows = -(-len(self.recording) // (INSPECTIONS * lanes)) * lanes
+        rows = max(_SHORTEST_SECTION, -(-len(self.recording) // (INSPECTIONS * lanes)) * lanes)
         chunks = self.playback.chunks(min(most, rows), progress)
         for first in chunks:
             yield chain([first], islice(chunks, max(1, rows // most) - 1))

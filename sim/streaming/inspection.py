@@ -58,7 +58,7 @@ class Inspector:
             f"the input is ill-posed{in_channels(seen.max(axis=0))} for about "
             f"{seen.any(axis=1).mean():.0%} of the run: the data do not determine all the free "
             "weights, so the weights and the outputs may be unreliable. Check for dead or "
-            "identical sensors and for data with no noise, or set loading in [adapt]."
+            "identical sensors and for data with almost no noise, or set loading in [adapt]."
         )
 
     def _gain_warning(self) -> str | None:
@@ -72,6 +72,7 @@ class Inspector:
             f"the noise gain exceeded max_noise_gain_db = {limit:g}"
             f"{in_channels(broken.any(axis=1))} for about {over.mean(axis=0).max():.0%} of the "
             f"run, and reached {np.max(self._gains):.1f} dB. The limit takes several weight "
-            "periods to follow a restart or a change of the scene. Give more data, lower "
-            "train_every, or set loading in [adapt], which acts at once."
+            "periods to follow a restart or a change of the scene. Give more data, shorten "
+            "the period with a larger cycles_per_snapshot, or set loading in [adapt], which acts "
+            "at once."
         )

@@ -18,6 +18,7 @@ from .bits import DSP_BITS, NORM_MARGIN, chosen, growth_bits
 
 MAX_WORD_BITS = 62
 _MOST_GUARD_BITS = 18
+_UNGUARDED_BITS = 8  # of the input; a look-aside core wants a guard bit for each further one
 _MOST_GAIN_BITS = 4  # at a lower gain, the noise is lost in the output's own rounding
 
 
@@ -85,6 +86,12 @@ class Formats:
         return max(0, self.cells.gamma_fraction_bits - gain_bits)
 
     @property
+    def least_diagonal(self) -> float:
+        """In a look-aside core, a smaller r, in input LSBs, leaves the weights to the rounding."""
+        missing = self.input_bits - _UNGUARDED_BITS - _MOST_GUARD_BITS
+        return 2.0 ** (missing + 4) if missing > 0 else 1.0
+
+    @property
     def widths(self) -> dict[str, int]:
         """The value of each `[precision]` key that sets one width of these cells."""
         keys = ("headroom_bits", "fraction_bits", "constraint_fraction_bits")
@@ -140,7 +147,7 @@ def _wanted_guard_bits(spec: Spec) -> int:
     if spec.lookaside:
         # A new jammer meets the weights as it does frozen ones, but only until the next set. And
         # where a constant leaves R empty, its rounding must be small beside the least loading.
-        return min(short + max(spec.input_bits - 8, 6), _MOST_GUARD_BITS)
+        return min(short + max(spec.input_bits - _UNGUARDED_BITS, 6), _MOST_GUARD_BITS)
     # A beam with a low gain has less output noise to hide the same rounding errors in.
     gains = np.abs([np.full(spec.beams, each.gain) for each in spec.constraints]).max(axis=0)
     faint = min(max(0, round(-math.log2(gains[gains > 0].min()))), _MOST_GAIN_BITS)

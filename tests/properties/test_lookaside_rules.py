@@ -7,6 +7,7 @@ from properties.drawing import UNSEEN, Signal, drawn, one_of, signals, specs, wi
 
 from lookaside_checks import aside, period_of, zgglse_weights
 from nullsteer.golden import Model
+from nullsteer.sim import run
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.spec import Constraint, InputError, Precision, Spec
 from nullsteer.spec.lookaside.formats import LEAST_LOADING
@@ -33,6 +34,14 @@ def looking_aside(spec, cycles, independent):
     return spec
 
 
+def largest_partial(spec, codes, row):
+    """The core also refuses weights that are too large under a beam's first constraint alone."""
+    firsts = [each[:1] for each in spec.constraint_sets if len(each) > 1 and np.all(each[1].gain)]
+    alone = (spec.replace(constraints=each, beam_constraints=()) for each in firsts)
+    found = (zgglse_weights(spec, codes, row, -1 % spec.channels, LEAST_LOADING, e) for e in alone)
+    return max((np.abs(each.view(float)).max() for each in found), default=0)
+
+
 def check(spec, signal, sudden=None):
     """Check each period's outputs and weights. A `sudden` signal arrives in the last period."""
     frames, model = period_of(spec) // spec.channels, Model(spec)
@@ -43,14 +52,16 @@ def check(spec, signal, sudden=None):
     codes, rows, errors = stream.reshape(-1, spec.sensors), tapped(spec, stream[:, -1]), []
     for period in range(PERIODS):
         part = stream[period * frames : (period + 1) * frames]
+        unsure = spec.input_bits > 26 and model.undetermined()[-1]  # which `run` warns of
         results = model.process(part.reshape(-1, spec.sensors))
-        if period < 2 or not stream[: (period - 1) * frames, -1].any():
+        if period < 2 or unsure or not stream[: (period - 1) * frames, -1].any():
             continue
         row = period * period_of(spec)
         weights = zgglse_weights(spec, codes, row, spec.channels - 1, LEAST_LOADING)
         norms, limit = np.linalg.norm(weights, axis=1), weight_formats_of(spec).limit
         if results.saturated[-1]:
-            assert np.abs(weights.view(float)).max() > 0.9 * limit, "a needless flag"
+            largest = max(np.abs(weights.view(float)).max(), largest_partial(spec, codes, row) / 8)
+            assert largest > 0.9 * limit, "a needless flag"
             continue
         outputs = results.values[spec.channels - 1 :: spec.channels]
         exact = rows[period * frames :][:frames] @ weights.T
@@ -92,6 +103,15 @@ def test_a_strong_signal_in_a_beam_with_a_null(sensors, taps, noise):
 def test_a_jammer_that_the_weights_have_not_met(spec, cycles, level, seed):
     quiet, loud = Signal("noise", level, 8, seed), Signal("tone", 0.98, 8, seed + 3)
     check(looking_aside(spec, cycles, False), quiet, loud)
+
+
+def test_a_wide_core_warns_where_its_guard_bits_are_too_few():
+    spec = aside(input_bits=32, train_every=4)
+    for noise, warned in ((1, True), (1000, False)):
+        signal = Signal("noise", 0.1, noise, 1)
+        codes = signal.frames(spec, 10 * period_of(spec))[:, 0] / 2**31
+        assert [each.code for each in run(spec, codes).warnings] == ["undetermined"] * warned
+    check(spec, signal, Signal("tone", 0.98, noise, 4))
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ BINS = (
         (LOOK + "[adapt]\ninput_bits = 9", r"Move it under \[hardware\]"),
         (LOOK + "gian = 1", "Did you mean 'gain'"),
         (LOOK + "[adapt]\nforgetting = 5e-324", "forgetting = 5e-324 is too small"),
+        (LOOK + "[adapt]\nforgetting = 1e-30\nloading = 3", "too small for loading"),
         (LOOK + "[adapt]\nforgetting = 0", r"outside \(0, 1\]"),
         (LOOK + "[adapt]\nforgetting = 1.01", r"outside \(0, 1\]"),
         (LOOK + "[adapt]\nforgetting = nan", "not a finite number"),

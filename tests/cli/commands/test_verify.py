@@ -24,7 +24,7 @@ def test_every_case_and_the_data_pass(folder, capsys):
     assert main(["verify", "spec.toml", "data.npy", "--snapshots", "16", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert report["format"] == 1 and report["passed"] and report["engine"] == "amaranth"
-    assert [check["verdict"] for check in report["hardware"]] == ["pass"] * 17
+    assert [check["verdict"] for check in report["hardware"]] == ["pass"] * 19
     assert report["hardware"][-2]["snapshots"] == 100 and report["verdict"] == "pass"
     assert 0 < report["accuracy"][-1]["error"] < 1
     assert not list(folder.glob("*.vcd"))

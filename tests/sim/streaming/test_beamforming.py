@@ -66,8 +66,7 @@ def test_an_unreliable_frozen_output_is_flagged_alone_and_warned_of(engine):
     codes = np.vstack([np.tile([90, -70j, 30], (30, 1)), jammed(spec, 8, level=0.3)])
     found = run(spec, codes, engine, freeze=[(30, 34)])
     assert np.flatnonzero(found.saturated).tolist() == [30, 31, 32, 33]
-    warning, ill_posed = found.warnings
-    assert ill_posed.code == "undetermined"  # a constant leaves one of the two rows empty
+    (warning,) = found.warnings
     assert "4 of the frozen outputs" in warning and "row 30" in warning
 
 
