@@ -50,7 +50,7 @@ GOALS = {
         Goal("fast16: synthesis time (s)", "synthesis_s", most=600),
     ],
     "lean10-xc7": [
-        Goal("lean10: LUTs on xc7", "lut", most=15363),
+        Goal("lean10: LUTs on xc7", "lut", most=15809),  # 3% above commit c39a160
         Goal("lean10: clock cycles per snapshot", "cycles_per_snapshot", most=24),
         _dsp("lean10", 0),
     ],

@@ -89,7 +89,7 @@ class Formats:
     def least_diagonal(self) -> float:
         """In a look-aside core, a smaller r, in input LSBs, leaves the weights to the rounding."""
         missing = self.input_bits - _UNGUARDED_BITS - _MOST_GUARD_BITS
-        return 2.0 ** (missing + 4) if missing > 0 else 1.0
+        return 2.0 ** (missing + 6) if missing > 0 else 1.0
 
     @property
     def widths(self) -> dict[str, int]:

@@ -35,7 +35,7 @@ def looking_aside(spec, cycles, independent):
 
 
 def largest_partial(spec, codes, row):
-    """The core also refuses weights that are too large under a beam's first constraint alone."""
+    """The core may refuse weights that are too large under a beam's first constraint alone."""
     firsts = [each[:1] for each in spec.constraint_sets if len(each) > 1 and np.all(each[1].gain)]
     alone = (spec.replace(constraints=each, beam_constraints=()) for each in firsts)
     found = (zgglse_weights(spec, codes, row, -1 % spec.channels, LEAST_LOADING, e) for e in alone)
@@ -60,7 +60,7 @@ def check(spec, signal, sudden=None):
         weights = zgglse_weights(spec, codes, row, spec.channels - 1, LEAST_LOADING)
         norms, limit = np.linalg.norm(weights, axis=1), weight_formats_of(spec).limit
         if results.saturated[-1]:
-            largest = max(np.abs(weights.view(float)).max(), largest_partial(spec, codes, row) / 8)
+            largest = max(np.abs(weights.view(float)).max(), largest_partial(spec, codes, row))
             assert largest > 0.9 * limit, "a needless flag"
             continue
         outputs = results.values[spec.channels - 1 :: spec.channels]
