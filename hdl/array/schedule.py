@@ -18,7 +18,7 @@ from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
 
 # The Verilog lists the initial value of every stored bit, which takes time and memory to export.
-MAX_STORED_BITS = 36 * 2**20
+MAX_STORED_BITS = 40 * 2**20
 _FREEZE_ALLOWANCE = 4  # a core that freezes or looks aside holds two copies of wider words
 
 

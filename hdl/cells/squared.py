@@ -168,14 +168,12 @@ def _energy(
 ) -> tuple[_Float, Timed]:
     """Update -d with the power of z, given y = w z. Return the new -d, and the halvings."""
     cells, bits = _cells(p), _cells(p).root_bits
-    width, drop = (
-        cells.energy_bits + cells.energy_fraction_bits,
-        bits + 1 - cells.energy_fraction_bits,
-    )
+    width = cells.energy_bits + cells.energy_fraction_bits
     power = complex_product(y, [part.mantissa for part in z], 0, conjugate=True)
     power = p.reg((power >> (bits - 5)).fit(unsigned(bits + 4)), "power")
     power = shifted_left(power, z[0].length << 1, bits + 1 + cells.energy_bits + 2)
-    power = _aligned(power, drop).fit(unsigned(width + 2 * p.formats.can_saturate))
+    power = _aligned(power, bits + 1 - cells.energy_fraction_bits)
+    power = power.fit(unsigned(width + 2 * p.formats.can_saturate))
     halvings = p.input("halvings", _up_to(max(1, cells.most_halvings)), power.stage)
     state = State(p, "minus_energy", signed(width), power.stage)
     kept = p.apply(operator.rshift, state.current, halvings)
@@ -273,9 +271,8 @@ def boundary_cell(p: CellPipeline) -> None:
     alpha_places = (exponent - p.reg(z_length + (below // 2 - 1))).fit(shape)
     alpha_places = _finer(p, "alpha", p.reg(alpha_places, "alpha_shift"), 2)
     beta_places = (old.length >> 1) - p.reg(z_length + (below // 2 - 3))
-    beta_places = _finer(
-        p, "beta", p.reg(beta_places.fit(signed(shape.width + 1)), "beta_shift"), 3
-    )
+    beta_places = p.reg(beta_places.fit(signed(shape.width + 1)), "beta_shift")
+    beta_places = _finer(p, "beta", beta_places, 3)
     beta_places = p.reg((beta_places + z_shift).fit(unsigned(shape.width + 1)))
     old_inverse = _previous(p, "minus_inverse", inverse)
     for name, weighted, part in zip(PARTS, y, z, strict=False):
