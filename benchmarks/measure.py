@@ -101,8 +101,12 @@ def overrides(spec: Spec, target: str) -> Figures:
     """Whether a design with `[precision]` keeps the rules, and its size with derived widths."""
     given = {key: bits for key, bits in vars(spec.precision).items() if bits is not None}
     found = verify(spec, engine="verilator", strict=True, progress=True)
-    figures = counted(spec.replace(precision=Precision()), target)
-    return figures | {
+    derived = spec.replace(precision=Precision())
+    if not spec.lookaside:  # wider CORDIC cells need more clock cycles
+        fewest, _ = core_timing(derived.replace(cycles_per_snapshot=None))
+        derived = derived.replace(cycles_per_snapshot=max(fewest, spec.cycles_per_snapshot))
+    return counted(derived, target) | {
+        "slower": derived.cycles_per_snapshot > spec.cycles_per_snapshot,
         "overrides": given,
         "verdict": found.verdict,
         "failures": [each.case for each in found.failures],

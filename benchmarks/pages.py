@@ -77,10 +77,12 @@ def _overrides(name: str, figures: Figures) -> None:
     given = ", ".join(f"`{key} = {bits}`" for key, bits in figures["overrides"].items())
     verdict = {"pass": "passes", "fail": "**fails**"}.get(figures["verdict"], "is inconclusive")
     failed = f": {'; '.join(figures['failures'])}" * bool(figures["failures"])
-    _OVERRIDES.put(name, given, verdict + failed, f"{figures['error']:.2f}", _resources(figures))
+    cost = _resources(figures)
+    cost += f", at {figures['cycles_per_snapshot']} clock cycles" * figures["slower"]
+    _OVERRIDES.put(name, given, verdict + failed, f"{figures['error']:.2f}", cost)
     description = _DESCRIPTIONS.get(name) or _DESCRIPTIONS[f"{name}-xc7"]
     headline = next(row for row in _HEADLINES.rows() if row[0] == description)
-    derived = f"Derived widths take {_resources(figures)}."
+    derived = f"Derived widths take {cost}."
     _HEADLINES.put(*headline[:-1], f"{given}, with which `verify --strict` {verdict}. {derived}")
 
 
