@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 MINIMUMS ?= build/minimums
-PACKAGES := common spec golden hdl sim synth cli
+PACKAGES := common formats spec golden hdl sim analysis synth cli
 
 .PHONY: demo test test-all test-minimums properties lint bench soak links
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from nullsteer.spec import Constraint, Spec
-from nullsteer.spec.band_response import distortion_db
-from nullsteer.spec.lookaside.formats import quiescent_weights
+from nullsteer.spec.problem.band_response import distortion_db
+from nullsteer.spec.problem.quiescent import quiescent_weights
 
 RATE, SOUND = 16000, 343
 ARRAYS = {"Kinect": (-0.113, 0.036, 0.076, 0.113), "4, 4 cm apart": (-0.06, -0.02, 0.02, 0.06)}

@@ -16,7 +16,7 @@ from nullsteer.common.caches import cache_variables
 from nullsteer.common.progress import REMINDER_SECONDS, Progress, remark, say
 from nullsteer.common.scratch import NO_SPACE
 from nullsteer.spec import InputError, NullsteerError, Spec, load
-from nullsteer.spec.names import default_name
+from nullsteer.spec.interfaces.names import default_name
 from nullsteer.spec.plausibility import geometry_warnings
 
 from .parser import build_parser

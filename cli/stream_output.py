@@ -4,9 +4,11 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from nullsteer.analysis.assessment.verdict import Verdict
+from nullsteer.analysis.running import Judge
 from nullsteer.common.files import PathLike
 from nullsteer.common.progress import remark
-from nullsteer.sim.recordings.writers.results import result_files
+from nullsteer.sim.recordings.results import result_files
 from nullsteer.sim.scenes.sinr_history import SceneSinr
 from nullsteer.sim.streaming.beamforming import Beamforming
 from nullsteer.sim.streaming.saving import save
@@ -23,11 +25,14 @@ def stream_files(arguments: argparse.Namespace, output: PathLike | None = None) 
     return [file for path in paths for file in result_files(path)]
 
 
-def save_stream(job: Beamforming, arguments: argparse.Namespace) -> SceneSinr | None:
+def save_stream(
+    job: Beamforming, arguments: argparse.Namespace
+) -> tuple[SceneSinr | None, Verdict | None]:
     """Run the pass into its files, and print its notes and warnings."""
-    sinr = save(job, arguments.output, arguments.weights, arguments.error_bar, progress=True)
+    judge, files = Judge(job.playback), (arguments.output, arguments.weights, arguments.error_bar)
+    sinr = save(job, *files, progress=True, observer=judge)
     remark(notes=job.notes, warnings=job.warnings)
-    return sinr
+    return sinr, judge.verdict
 
 
 def stream_summary(

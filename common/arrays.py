@@ -1,4 +1,4 @@
-"""Short names for the types of NumPy arrays, and common changes of their layout."""
+"""Short names for the types of NumPy arrays, and common operations on them."""
 
 from typing import Any
 
@@ -10,7 +10,12 @@ Reals = NDArray[np.float64]
 Numbers = NDArray[Any]  # complex, or real if the spec's samples are
 Flags = NDArray[np.bool_]
 
+FLOOR_DB = -200.0
 _BLOCK_VALUES = 2**20
+
+
+def decibels(power: ArrayLike) -> Reals:
+    return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
 
 
 def to_parts(numbers: ArrayLike, parts: int) -> Reals:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Flags, Numbers, Reals
-from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
-from nullsteer.spec.steering import Steering
+from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.problem.constraints import Constraint
 
 from .inline.exact import InlineExact
 from .inputs import checked_flags, checked_snapshots

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from nullsteer.common.arrays import Flags, Numbers, Reals
 from nullsteer.common.threads import overlapped
 from nullsteer.spec import Constraint, InputError, Spec
-from nullsteer.spec.steering import Steering
+from nullsteer.spec.interfaces.steering import Steering
 
 from .inline.model import InlineModel
 from .inputs import checked_codes, checked_flags

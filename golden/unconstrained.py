@@ -3,7 +3,7 @@
 import numpy as np
 
 from nullsteer.common.arrays import Complex
-from nullsteer.spec.reduction import Reduced
+from nullsteer.spec.problem.reduction import Reduced
 
 
 def triangle_of(rows: Complex) -> Complex:

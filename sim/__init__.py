@@ -1,26 +1,29 @@
-"""Running a core: simulators, recordings, scenes and the regression."""
+"""Running a core: scenes, recordings, simulators and the regression."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import sinr
-from .assessment.directions import scan
 from .scenes.array_errors import ArrayErrors
 from .scenes.emitters import Echo, Emitter
 from .scenes.scene import Scene
 from .scenes.scene_file import load_scene
-from .streaming.beamforming import run
 
 if TYPE_CHECKING:
-    from .analysis.error_budget import analyze
-    from .tuning.tuner import tune
+    from nullsteer.analysis.assessment.directions import scan
+    from nullsteer.analysis.error_budget import analyze
+    from nullsteer.analysis.running import run
+    from nullsteer.analysis.tuning.tuner import tune
+
     from .verification.regression import verify
 
-# These are imported on first use, as they would double the time that `run` takes to start.
+# The commands, which are built on this package, and so are imported on first use.
 _LATE = {
     "analyze": "analysis.error_budget",
-    "tune": "tuning.tuner",
-    "verify": "verification.regression",
+    "run": "analysis.running",
+    "scan": "analysis.assessment.directions",
+    "tune": "analysis.tuning.tuner",
+    "verify": "sim.verification.regression",
 }
 
 __all__ = [
@@ -41,7 +44,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _LATE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_LATE[name]}"), name)
+    return getattr(import_module(f"nullsteer.{_LATE[name]}"), name)
 
 
 def __dir__() -> list[str]:

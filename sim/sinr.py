@@ -16,10 +16,10 @@ from nullsteer.common.arrays import Numbers, Reals
 from nullsteer.common.errors import InputError
 from nullsteer.golden.unconstrained import impulse_rows, sensor_weights, triangle_of
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
-from nullsteer.spec.band_response import output_delay
 from nullsteer.spec.design import Spec
-from nullsteer.spec.lookaside.formats import quiescent_weights
 from nullsteer.spec.lookaside.timetable import settled_after
+from nullsteer.spec.problem.band_response import output_delay
+from nullsteer.spec.problem.quiescent import quiescent_weights
 
 from .scenes.propagation import Propagation
 from .scenes.scene import Scene

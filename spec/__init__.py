@@ -2,10 +2,10 @@
 
 from nullsteer.common.errors import InputError, NullsteerError
 
-from .constraints import Constraint
+from .arithmetic.precision import Precision
 from .design import Spec
 from .interfaces.host_access import register_writes
-from .precision import Precision
+from .problem.constraints import Constraint
 from .spec_file import dumps, load, loads
 
 __all__ = [

@@ -6,9 +6,9 @@ from nullsteer.common import values
 from nullsteer.common.errors import InputError
 
 from .cells import CELL_TYPES
-from .constraint_checks import check_beams, check_constraints
+from .interfaces.names import module_name
 from .lookaside.gain_limit import checked_limit
-from .names import module_name
+from .problem.constraint_checks import check_beams, check_constraints
 
 if TYPE_CHECKING:
     from .design import Spec

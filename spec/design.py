@@ -13,13 +13,13 @@ from nullsteer.common import values
 from nullsteer.common.arrays import Complex, Numbers
 from nullsteer.common.errors import InputError
 
+from .arithmetic.precision import Precision
 from .checks import check_spec
-from .constraint_rows import ConstraintRows, constraint_rows
-from .constraints import Constraint
-from .delay_steering import fixed_pivots
-from .geometry import Geometry, plane_wave
-from .precision import Precision
-from .reduction import Reduced, reduce_constraints
+from .problem.constraint_rows import ConstraintRows, constraint_rows
+from .problem.constraints import Constraint
+from .problem.delay_steering import fixed_pivots
+from .problem.geometry import Geometry, plane_wave
+from .problem.reduction import Reduced, reduce_constraints
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,10 @@ import numpy as np
 
 from nullsteer.common.notices import Notice
 
-from .band_response import angles_of, distortion_db
-from .delay_steering import fixed_pivots
 from .design import Spec
-from .lookaside.formats import quiescent_weights
+from .problem.band_response import angles_of, distortion_db
+from .problem.delay_steering import fixed_pivots
+from .problem.quiescent import quiescent_weights
 
 # In wavelengths. Microphones are often several apart in their upper channels.
 _SPARSEST, _SPARSEST_WIDEBAND, _SMALLEST = 4, 20, 0.02

@@ -12,16 +12,16 @@ from nullsteer.common.errors import InputError
 from nullsteer.common.files import PathLike, read_text
 from nullsteer.common.toml_input import parse_toml
 from nullsteer.common.version import FORMAT
+from nullsteer.formats.positions import read_positions
+from nullsteer.formats.rows import read_rows
 
 from .arithmetic.formats import formats_of
+from .arithmetic.precision import Precision
 from .checks import MAX_CHANNELS, MAX_COLUMNS
-from .constraints import Constraint
 from .design import Spec
+from .interfaces.names import default_name
 from .lookaside.timetable import check_rates
-from .names import default_name
-from .positions_file import read_positions
-from .precision import Precision
-from .row_file import read_rows
+from .problem.constraints import Constraint
 
 _SECTIONS = {
     "array": (

@@ -39,7 +39,7 @@ def test_every_link_leads_somewhere(page):
 
 @pytest.mark.parametrize("page", [README, *MANUAL], ids=_name)
 def test_every_cited_source_path_exists(page):
-    folders = "benchmarks|cli|common|docs|examples|golden|hdl|sim|spec|synth|tests"
+    folders = "analysis|benchmarks|cli|common|docs|examples|formats|golden|hdl|sim|spec|synth|tests"
     cited = re.findall(rf"[` ]((?:{folders})/[\w/.]*\w)", page.read_text())
     assert [path for path in cited if not (ROOT / path).exists()] == []
 

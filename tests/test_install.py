@@ -16,7 +16,7 @@ from support import ROOT, need
 
 pytestmark = pytest.mark.slow
 
-PACKAGES = ("cli", "common", "golden", "hdl", "sim", "spec", "synth")
+PACKAGES = ("analysis", "cli", "common", "formats", "golden", "hdl", "sim", "spec", "synth")
 
 
 def _run(*command, **options):

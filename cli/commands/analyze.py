@@ -5,9 +5,9 @@ import math
 import textwrap
 from collections import Counter
 
+from nullsteer.analysis.error_budget import Analysis, BeamAnalysis, analyze
 from nullsteer.cli.inputs import open_data
 from nullsteer.common.json_output import json_text
-from nullsteer.sim.analysis.error_budget import Analysis, BeamAnalysis, analyze
 from nullsteer.spec import Spec
 
 

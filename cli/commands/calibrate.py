@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from nullsteer.analysis.calibration import Calibration, calibrate
 from nullsteer.cli.inputs import open_data
 from nullsteer.common.json_output import json_text
 from nullsteer.common.progress import remark
-from nullsteer.sim.analysis.calibration import Calibration, calibrate
+from nullsteer.formats.rows import check_row_path, write_rows
 from nullsteer.spec import Spec
-from nullsteer.spec.row_file import check_row_path, write_rows
 
 
 def run(arguments: argparse.Namespace, spec: Spec) -> int:

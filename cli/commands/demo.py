@@ -2,9 +2,9 @@
 
 import argparse
 
+from nullsteer.analysis.demo import SCENE, SPEC, demonstrate
 from nullsteer.cli.report.picture import save_picture
 from nullsteer.common.outputs import check_outputs
-from nullsteer.sim.demo import SCENE, SPEC, demonstrate
 from nullsteer.synth import generate, synthesize
 from nullsteer.synth.formatting import synthesis_table
 

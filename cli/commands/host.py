@@ -17,7 +17,8 @@ def run(arguments: argparse.Namespace, spec: Spec) -> int:
         check=arguments.check,
         **stream_choices(arguments),
     )
-    print(stream_summary(job, arguments, arguments.port, save_stream(job, arguments)))
+    sinr, _ = save_stream(job, arguments)
+    print(stream_summary(job, arguments, arguments.port, sinr))
     if arguments.check:
         print("Every bit matches the golden model.")
     return 0

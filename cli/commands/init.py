@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from nullsteer.common.files import write_text
 from nullsteer.common.outputs import check_outputs
-from nullsteer.spec.names import nearest_module_name
+from nullsteer.spec.interfaces.names import nearest_module_name
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -2,6 +2,8 @@
 
 import argparse
 
+from nullsteer.analysis.default_scene import default_scene
+from nullsteer.analysis.performance import measure_performance
 from nullsteer.cli.inputs import open_playback
 from nullsteer.cli.report.page import render
 from nullsteer.cli.stream_output import stream_choices, stream_files
@@ -9,8 +11,6 @@ from nullsteer.common import values
 from nullsteer.common.files import new_file
 from nullsteer.common.progress import Progress, remark, say
 from nullsteer.hdl.beamformer import core_timing
-from nullsteer.sim.analysis.default_scene import default_scene
-from nullsteer.sim.analysis.performance import measure_performance
 from nullsteer.sim.streaming.beamforming import Beamforming
 from nullsteer.sim.streaming.saving import save
 from nullsteer.spec import InputError, Spec

@@ -2,10 +2,10 @@
 
 import argparse
 
+from nullsteer.analysis.assessment.verdict import Verdict, noise_gains_db
 from nullsteer.cli.inputs import open_playback
 from nullsteer.cli.stream_output import save_stream, stream_choices, stream_files, stream_summary
 from nullsteer.common.json_output import coded, json_text
-from nullsteer.sim.assessment.verdict import noise_gains_db
 from nullsteer.sim.scenes.sinr_history import SceneSinr
 from nullsteer.sim.streaming.beamforming import Beamforming
 from nullsteer.spec import Spec
@@ -15,20 +15,22 @@ def run(arguments: argparse.Namespace, spec: Spec) -> int:
     playback = open_playback(arguments, spec, stream_files(arguments, arguments.output))
     choices = stream_choices(arguments) | {"noise_gain": arguments.json}
     job = Beamforming(playback, arguments.engine, **choices)
-    sinr = save_stream(job, arguments)
+    sinr, verdict = save_stream(job, arguments)
     if arguments.json:
-        print(_as_json(job, arguments, sinr))
+        print(_as_json(job, arguments, sinr, verdict))
     else:
         print(stream_summary(job, arguments, arguments.engine, sinr))
     return 0
 
 
-def _as_json(job: Beamforming, arguments: argparse.Namespace, sinr: SceneSinr | None) -> str:
+def _as_json(
+    job: Beamforming, arguments: argparse.Namespace, sinr: SceneSinr | None, verdict: Verdict | None
+) -> str:
     assert job.weights is not None
     gains = noise_gains_db(job.spec, job.weights)
     beams = [{"noise_gain_db": gain, "outcome": "unknown", "advice": []} for gain in gains]
-    if job.verdict:
-        verdict = job.verdict.with_sinr(sinr) if sinr else job.verdict
+    if verdict:
+        verdict = verdict.with_sinr(sinr) if sinr else verdict
         for beam, found in zip(beams, verdict.beams, strict=True):
             beam |= vars(found) | {"advice": coded(found.advice)}
     return json_text(

@@ -2,12 +2,12 @@
 
 import argparse
 
+from nullsteer.analysis.assessment.directions import Scan, scan
+from nullsteer.analysis.assessment.sky import Place
+from nullsteer.analysis.beam_patterns import is_line
 from nullsteer.cli.inputs import open_data
 from nullsteer.common.json_output import coded, json_text
 from nullsteer.common.progress import remark
-from nullsteer.sim.assessment.directions import Scan, scan
-from nullsteer.sim.assessment.sky import Place
-from nullsteer.sim.beam_patterns import is_line
 from nullsteer.spec import Spec
 from nullsteer.spec.plausibility import geometry_warnings
 

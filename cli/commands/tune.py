@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
+from nullsteer.analysis.tuning.segment import Measurement
+from nullsteer.analysis.tuning.tuner import Tuning, tune
 from nullsteer.cli.inputs import open_data
 from nullsteer.common.files import write_text
 from nullsteer.common.json_output import json_text
 from nullsteer.common.progress import remark
-from nullsteer.sim.tuning.segment import Measurement
-from nullsteer.sim.tuning.tuner import Tuning, tune
 from nullsteer.spec import Spec, dumps
 
 

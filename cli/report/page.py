@@ -7,18 +7,19 @@ from collections.abc import Callable, Sequence
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
+from nullsteer.analysis.assessment.verdict import noise_gains_db
+from nullsteer.analysis.beam_patterns import is_line, marks
+from nullsteer.analysis.performance import BARS, Performance
+from nullsteer.common.arrays import FLOOR_DB
 from nullsteer.common.templates import templates_beside
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import cell_counts, core_timing
-from nullsteer.sim.analysis.performance import BARS, Performance
-from nullsteer.sim.assessment.verdict import noise_gains_db
-from nullsteer.sim.beam_patterns import FLOOR_DB, is_line, marks
 from nullsteer.spec import dumps
-from nullsteer.spec.band_response import NULL_BAND
 from nullsteer.spec.cells import CELL_TYPES
-from nullsteer.spec.delay_steering import JUDGED_BAND
 from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.options import BEAMS_SHOWN
+from nullsteer.spec.problem.band_response import NULL_BAND
+from nullsteer.spec.problem.delay_steering import JUDGED_BAND
 from nullsteer.synth import Synthesis
 from nullsteer.synth.formatting import usage
 

@@ -8,23 +8,22 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from nullsteer.common.arrays import Numbers, Reals
-from nullsteer.sim.assessment.directions import Scan
-from nullsteer.sim.assessment.wanted import problem_of
-from nullsteer.sim.beam_patterns import (
+from nullsteer.analysis.assessment.directions import Scan
+from nullsteer.analysis.assessment.wanted import problem_of
+from nullsteer.analysis.beam_patterns import (
     Mark,
     Spectrum,
     angle_grid,
     band_powers,
-    decibels,
     elevation_grid,
     gain_db,
     is_line,
 )
+from nullsteer.common.arrays import Numbers, Reals, decibels
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.spec import Spec
-from nullsteer.spec.band_response import angles_of, band, distortion_db
-from nullsteer.spec.lookaside.formats import quiescent_weights
+from nullsteer.spec.problem.band_response import angles_of, band, distortion_db
+from nullsteer.spec.problem.quiescent import quiescent_weights
 
 from .style import EXACT, GREEN, HARDWARE, INK, ORANGE, QUIESCENT, RED
 from .time_plots import band_axis, channel_axis

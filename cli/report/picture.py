@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from nullsteer.analysis.beam_patterns import marks
+from nullsteer.analysis.demo import Demonstration
 from nullsteer.common.files import PathLike, new_file
-from nullsteer.sim.beam_patterns import marks
-from nullsteer.sim.demo import Demonstration
 
 from .pattern_plots import Pattern, draw_cut
 from .style import RED, add_legend, panels, styled

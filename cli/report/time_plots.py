@@ -4,9 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from nullsteer.common.arrays import Reals
-from nullsteer.sim.analysis.performance import Performance, Powers
-from nullsteer.sim.beam_patterns import FLOOR_DB
+from nullsteer.analysis.performance import Performance, Powers
+from nullsteer.common.arrays import FLOOR_DB, Reals
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory
 from nullsteer.spec import Spec

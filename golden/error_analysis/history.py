@@ -8,7 +8,7 @@ import numpy as np
 from nullsteer.common.arrays import Complex
 from nullsteer.golden.unconstrained import impulse_rows, triangle_of
 from nullsteer.spec.design import Spec
-from nullsteer.spec.reduction import reduce_constraints
+from nullsteer.spec.problem.reduction import reduce_constraints
 
 # Pivots whose product, each relative to the peak of its row, is below this count as singular.
 _SMALLEST_PIVOT = 1e-4

@@ -14,8 +14,8 @@ from nullsteer.golden.unconstrained import (
 )
 from nullsteer.spec.arithmetic.settings import settings_of, steered_reduction
 from nullsteer.spec.design import Spec
-from nullsteer.spec.reduction import Reduced
-from nullsteer.spec.steering import Steering
+from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.problem.reduction import Reduced
 
 from .exact_inputs import Loading
 

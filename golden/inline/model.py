@@ -21,8 +21,8 @@ from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import Settings, settings_of
 from nullsteer.spec.interfaces.ports import Ports
-from nullsteer.spec.reduction import Reduced
-from nullsteer.spec.steering import Steering
+from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.problem.reduction import Reduced
 
 from .stream import Chunk, Rows, Scratch, State, streamer
 

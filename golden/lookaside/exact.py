@@ -7,7 +7,8 @@ import numpy as np
 from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden.unconstrained import back_substitute, triangle_of
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS, quiescent_weights
+from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS
 from nullsteer.spec.lookaside.gain_limit import (
     FALL_BITS,
     FIRST_BITS,
@@ -17,7 +18,7 @@ from nullsteer.spec.lookaside.gain_limit import (
     limit_word,
 )
 from nullsteer.spec.lookaside.tables import weight_formats_of
-from nullsteer.spec.steering import Steering
+from nullsteer.spec.problem.quiescent import quiescent_weights
 
 from .stream import LookasideStream, Picks, WeightSet
 

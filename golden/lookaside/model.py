@@ -11,10 +11,10 @@ from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.interfaces.steering import Steering
 from nullsteer.spec.lookaside.formats import LOADING_FRACTION_BITS
 from nullsteer.spec.lookaside.gain_limit import limit_word
 from nullsteer.spec.lookaside.tables import built_in_weights, loading_word, weight_formats_of
-from nullsteer.spec.steering import Steering
 
 from . import solver
 from .gain_loop import GainLoop

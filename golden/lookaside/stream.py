@@ -11,9 +11,9 @@ from nullsteer.common.arrays import Flags, Reals, deinterleaved
 from nullsteer.golden.delay_line import DelayLine
 from nullsteer.golden.inputs import beat_flags
 from nullsteer.spec import Spec
+from nullsteer.spec.interfaces.steering import Steering
 from nullsteer.spec.lookaside.tables import BeamTable, built_in_tables
 from nullsteer.spec.lookaside.timetable import timetable_of
-from nullsteer.spec.steering import Steering
 
 
 class WeightSet(NamedTuple):

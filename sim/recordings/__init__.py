@@ -1,7 +1,8 @@
 """Recordings in, as ADC codes, and results out. docs/reference/recordings.md lists the formats."""
 
-from .options import ReadOptions
+from nullsteer.formats.recordings.options import ReadOptions
+
 from .recording import Recording, open_recording
-from .writers.results import check_result_path, result_writer
+from .results import check_result_path, result_writer
 
 __all__ = ["ReadOptions", "Recording", "check_result_path", "open_recording", "result_writer"]

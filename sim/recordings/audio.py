@@ -2,11 +2,11 @@
 
 import math
 
+from nullsteer.formats.readers.stored import Stored
+from nullsteer.formats.recordings.options import ReadOptions
+from nullsteer.formats.recordings.samples import Samples
 from nullsteer.spec import InputError, Spec
 
-from .options import ReadOptions
-from .readers.stored import Stored
-from .samples import Samples
 from .stft import Stft, stft_rate
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from nullsteer.common.notices import Notice
+from nullsteer.formats.readers.stored import Stored
+from nullsteer.formats.recordings.options import ReadOptions
+from nullsteer.formats.recordings.samples import Samples
 from nullsteer.spec import InputError, Spec
 
-from .options import ReadOptions
-from .readers.stored import Stored
-from .samples import Samples
 from .stft import Stft, stft_rate
 
 _SAME_RATE, _SAME_TUNING = 1e-3, 1e-3  # relative

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from nullsteer.common.arrays import Flags
 from nullsteer.common.notices import notices
 from nullsteer.common.threads import overlapped
+from nullsteer.formats.recordings.samples import Samples
 from nullsteer.spec import InputError
-
-from .samples import Samples
 
 DEAD_SHARE = 1e-4  # of the median sensor's power
 _SAME_LEVEL = 1e-6  # of the peak

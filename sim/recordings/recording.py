@@ -10,26 +10,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.array_files.lazy import in_memory
 from nullsteer.common.arrays import Numbers
 from nullsteer.common.files import PathLike
 from nullsteer.common.notices import Notice, code_of
 from nullsteer.common.progress import Progress
+from nullsteer.formats.arrays.lazy import in_memory
+from nullsteer.formats.readers.stored import Stored
+from nullsteer.formats.readers.words import to_signed
+from nullsteer.formats.recordings.doubts import doubt_layout
+from nullsteer.formats.recordings.joining import join
+from nullsteer.formats.recordings.options import ReadOptions, flag_of
+from nullsteer.formats.recordings.samples import Samples
+from nullsteer.formats.recordings.sources import read_files
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.scenes.scene_file import load_scene
 from nullsteer.spec import InputError, Spec
 
 from .audio import audio_stft
 from .band import check_tuning, wideband_stft
-from .doubts import doubt_layout
-from .joining import join
 from .levels import Levels
-from .options import ReadOptions, flag_of
-from .readers.stored import Stored
-from .readers.words import to_signed
-from .samples import Samples
 from .scaling import choose_scale, describe_scale, to_codes
-from .sources import read_files
 from .stft import Stft
 
 Source = PathLike | Sequence[PathLike] | NDArray[Any] | Scene

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Numbers, Reals
 from nullsteer.common.errors import InputError
-from nullsteer.spec.band_response import output_delay, tap_phases
 from nullsteer.spec.design import Spec
-from nullsteer.spec.geometry import path_leads
+from nullsteer.spec.problem.band_response import output_delay, tap_phases
+from nullsteer.spec.problem.geometry import path_leads
 
 from .emitters import Emitter
 from .waveforms import Times, spectrum

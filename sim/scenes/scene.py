@@ -13,8 +13,8 @@ import numpy as np
 from nullsteer.common import values
 from nullsteer.common.arrays import Numbers, from_parts, to_parts
 from nullsteer.common.errors import InputError
-from nullsteer.spec.band_response import output_delay
 from nullsteer.spec.design import Spec
+from nullsteer.spec.problem.band_response import output_delay
 
 from .array_errors import ArrayErrors
 from .emitters import MAX_SNAPSHOTS, Emitter, level_in_db

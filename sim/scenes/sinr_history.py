@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nullsteer.common.arrays import Reals
+from nullsteer.common.arrays import FLOOR_DB, Reals
 from nullsteer.sim import sinr
-from nullsteer.sim.beam_patterns import FLOOR_DB
 from nullsteer.spec import Spec
 
 from .scene import Scene

@@ -1,4 +1,4 @@
-"""Beamforming a recording on any engine: what `nullsteer run` does."""
+"""Beamforming a recording on any engine."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -6,24 +6,18 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Protocol
 
-import numpy as np
-
 from nullsteer.common import values
 from nullsteer.common.arrays import Flags, Numbers, Reals
 from nullsteer.golden import Exact, Model, Results
 from nullsteer.golden.effort import quickest_model
 from nullsteer.golden.model import processed_ahead
-from nullsteer.sim.assessment.verdict import Verdict, judge
 from nullsteer.sim.engines import SimulatedCore, simulate
 from nullsteer.sim.engines.difference import first_difference
-from nullsteer.sim.recordings import Recording
-from nullsteer.sim.recordings.recording import Source, open_with_training
 from nullsteer.spec import InputError, NullsteerError, Spec
 from nullsteer.spec.options import ENGINES, HARDWARE_ENGINES
 
 from .inspection import INSPECTIONS, Inspector
 from .playback import Playback, Rows
-from .row_flags import RowRange
 from .run_warnings import RaisedFlags
 
 _VALUES_PER_CHUNK = 2**18
@@ -40,6 +34,15 @@ class Core(Protocol):
         freeze: Flags,
         /,
     ) -> Results: ...
+
+
+class Observer(Protocol):
+    """Sees the inputs and the outputs of a pass, and then remarks on them."""
+
+    def add(self, codes: Numbers, outputs: Numbers, /) -> None: ...
+
+    def remarks(self) -> tuple[Sequence[str], Sequence[str]]:
+        """Return notes and warnings."""
 
 
 class CheckedCore:
@@ -105,21 +108,23 @@ class Beamforming:
         self.shape = (len(self.recording), *beams)
         self.weights_shape = (*channels, *beams, spec.columns)
         self.weights: Numbers | None = None  # channels x beams x columns
-        self.verdict: Verdict | None = None
         self.warnings: list[str] = []
         self.notes: list[str] = []
 
-    def chunks(self, progress: bool = False) -> Iterator[Beamformed]:
+    def chunks(
+        self, progress: bool = False, observer: Observer | None = None
+    ) -> Iterator[Beamformed]:
         playback, scale = self.playback, self.recording.scale
         with self._core() as (core, size):
             inspector = Inspector(self.spec, core.model if isinstance(core, CheckedCore) else core)
             for rows in playback.lead_in(size, progress):
                 core.process(*rows)
                 inspector.add(rows)
-            raised, tally = RaisedFlags(self.spec), playback.tally()
+            raised = RaisedFlags(self.spec)
             for section in self._sections(size, progress):
                 for rows, outputs, flags, bars in self._processed(core, section):
-                    tally.add(rows.codes, outputs)
+                    if observer:
+                        observer.add(rows.codes, outputs)
                     raised.add(flags, rows.frozen)
                     inspector.add(rows)
                     shape = (len(rows.codes), *self.shape[1:])
@@ -130,10 +135,10 @@ class Beamforming:
             self.warnings += inspector.warnings(self._needs_weights)
             if self._needs_weights:
                 self.weights = self._read_weights(core)
-        self.verdict = judge(tally, self.recording, playback.adapts)
-        if self.verdict:
-            self.warnings += self.verdict.warnings
-            self.notes += () if self.recording.scene else self.verdict.notes
+        if observer:
+            notes, warnings = observer.remarks()
+            self.notes += notes
+            self.warnings += warnings
 
     def _sections(self, most: int, progress: bool) -> Iterator[Iterator[Rows]]:
         """Divide the chunks evenly. Between two sections, no thread is working on the model."""
@@ -197,37 +202,3 @@ def _within_budget(given: Spec, extended: Spec) -> Spec:
     except InputError:
         return extended.replace(cycles_per_snapshot=None)
     return extended
-
-
-def run(
-    spec: Spec,
-    data: Source | Recording,
-    engine: str = "golden",
-    *,
-    weights: bool = False,
-    error_bars: bool = False,
-    restart: Sequence[int] = (),
-    freeze: Sequence[RowRange] = (),
-    train: Source | Recording | None = None,
-    progress: bool = False,
-) -> Beamformed:
-    """Beamform an array, a file, one file for each sensor, or a scene.
-
-    `engine` is "golden", "exact", "amaranth", "icarus" or "verilator". `restart` lists the rows
-    that start a new problem, and `freeze` the (start, stop) rows that leave the weights alone; a
-    stop of None is the end. With `train`, the core adapts on those data and is then frozen.
-    Weights, error bars and freezing work whatever the spec builds.
-    """
-    recording, training = open_with_training(data, train, spec)
-    playback = Playback(spec, recording, restart, freeze, training)
-    job = Beamforming(playback, engine, weights=weights, error_bars=error_bars)
-    outputs, saturated = np.empty(job.shape, spec.dtype), np.empty(job.shape[0], bool)
-    bars = np.empty(job.shape) if error_bars else None
-    rows = slice(0, 0)
-    for chunk in job.chunks(progress):
-        rows = slice(rows.stop, rows.stop + len(chunk.outputs))
-        outputs[rows], saturated[rows] = chunk.outputs, chunk.saturated
-        if bars is not None:
-            bars[rows] = chunk.error_bars
-    last = None if job.weights is None else job.weights.reshape(job.weights_shape)
-    return Beamformed(outputs, saturated, bars, last, (*playback.input_warnings, *job.warnings))

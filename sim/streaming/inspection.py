@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from nullsteer.common.arrays import Flags, Reals
+from nullsteer.common.arrays import Flags, Reals, decibels
 from nullsteer.common.notices import code_of, notices
 from nullsteer.golden import Exact, Model
-from nullsteer.sim.assessment.verdict import noise_gains
-from nullsteer.sim.beam_patterns import decibels
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
+from nullsteer.spec.problem.quiescent import noise_gains
 
 from .playback import Rows
 from .run_warnings import in_channels, weight_warnings

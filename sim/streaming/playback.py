@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nullsteer.common.arrays import Flags, Numbers
-from nullsteer.sim.assessment.tally import Tally
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.lookaside.timetable import settled_after, timetable_of
+from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.plausibility import geometry_warnings
 
 from .row_flags import RowFlags, RowRange
@@ -87,12 +86,6 @@ class Playback:
         """What is known to be doubtful before the first row is played."""
         taught = self.training.training_warnings if self.training else []
         return [*geometry_warnings(self.spec), *self.recording.warnings, *taught]
-
-    def tally(self) -> Tally:
-        """Return an empty tally, which leaves out the time that the core needs to settle."""
-        snapshots = len(self.recording) // self.spec.channels
-        skipped = 0 if self._trained_rows else settled_after(self.spec, snapshots)
-        return Tally(self.spec, skipped, snapshots)
 
     def lead_in(self, size: int, progress: bool) -> Iterator[Rows]:
         """Yield the training data, and then frozen zeros until its weights have come into use."""

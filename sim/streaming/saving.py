@@ -9,7 +9,7 @@ from nullsteer.common.scratch import scratch_file
 from nullsteer.sim.recordings import result_writer
 from nullsteer.sim.scenes.sinr_history import SceneSinr
 
-from .beamforming import Beamforming
+from .beamforming import Beamforming, Observer
 
 
 def save(
@@ -19,6 +19,7 @@ def save(
     error_bars: PathLike | None = None,
     *,
     progress: bool = False,
+    observer: Observer | None = None,
 ) -> SceneSinr | None:
     """Run the job into files, and measure a scene's SINR."""
     recording, scene = job.recording, job.recording.scene
@@ -36,7 +37,7 @@ def save(
                 result_writer(weights, job.weights_shape, job.spec.dtype, name="weights")
             )
         spool = stack.enter_context(scratch_file()) if scene and scene.sources else None
-        for chunk in job.chunks(progress):
+        for chunk in job.chunks(progress, observer):
             if outputs is not None:
                 output_file.write(chunk.outputs)
             if error_bars and chunk.error_bars is not None:

@@ -11,7 +11,7 @@ from nullsteer.golden import Model
 from nullsteer.sim.engines import ProtocolError, SimulatedCore, Waveform, simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Spec, register_writes
-from nullsteer.spec.steering import mirrored
+from nullsteer.spec.interfaces.steering import mirrored
 
 from .stimuli import Stimulus
 

@@ -9,12 +9,12 @@ import numpy as np
 from nullsteer.common.errors import InputError
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.cells.base import CellFormats, Sizing
-from nullsteer.spec.delay_steering import fixed_pivots
 from nullsteer.spec.design import Spec
 from nullsteer.spec.lookaside.formats import WeightFormats, weight_formats
-from nullsteer.spec.precision import Precision
+from nullsteer.spec.problem.delay_steering import fixed_pivots
 
 from .bits import DSP_BITS, NORM_MARGIN, chosen, growth_bits
+from .precision import Precision
 
 MAX_WORD_BITS = 62
 _MOST_GUARD_BITS = 18

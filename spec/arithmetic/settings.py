@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from nullsteer.common.arrays import Numbers, to_parts
 from nullsteer.common.errors import InputError
 from nullsteer.spec.cells.base import ForgettingWord
-from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
-from nullsteer.spec.reduction import Reduced, reduce_constraints
+from nullsteer.spec.problem.constraints import Constraint
+from nullsteer.spec.problem.reduction import Reduced, reduce_constraints
 
 from .bits import to_fixed
 from .formats import Formats, formats_of

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
-from nullsteer.spec.precision import Precision
+from nullsteer.spec.arithmetic.precision import Precision
 
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec

@@ -18,7 +18,7 @@ from nullsteer.spec.arithmetic.bits import (
     to_fixed,
 )
 from nullsteer.spec.arithmetic.polynomials import reciprocal_table, root_table
-from nullsteer.spec.precision import Precision
+from nullsteer.spec.arithmetic.precision import Precision
 
 from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing, Training
 

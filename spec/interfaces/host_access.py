@@ -9,12 +9,11 @@ from nullsteer.common.arrays import Numbers, Reals, from_parts
 from nullsteer.common.errors import InputError
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
-from nullsteer.spec.constraints import Constraint
 from nullsteer.spec.design import Spec
 from nullsteer.spec.lookaside.formats import LOADING_FRACTION_BITS
 from nullsteer.spec.lookaside.gain_limit import limit_word
 from nullsteer.spec.lookaside.tables import loading_word, weight_formats_of
-from nullsteer.spec.steering import Steering
+from nullsteer.spec.problem.constraints import Constraint
 
 from .registers import (
     BEAM,
@@ -28,6 +27,7 @@ from .registers import (
     words_for,
     words_per_coefficient,
 )
+from .steering import Steering
 
 Writes = list[tuple[int, int]]
 

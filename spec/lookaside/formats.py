@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nullsteer.common.arrays import Numbers
 from nullsteer.common.errors import InputError
 from nullsteer.spec.arithmetic.bits import chosen, growth_bits
 from nullsteer.spec.cells.base import Sizing
+from nullsteer.spec.problem.quiescent import quiescent_weights
 
 from .gain_limit import LIMIT_BITS, most_loading
 
 if TYPE_CHECKING:
-    from nullsteer.spec.design import Spec
+    pass
 
 # The solver always loads at least this much, in input LSBs rms, so that its problem is well posed.
 # It is 10 dB below the ADC's own rounding noise.
@@ -91,13 +91,6 @@ class WeightFormats:
     @property
     def output_drop(self) -> int:
         return self.weight_fraction_bits - self.output_fraction_bits
-
-
-def quiescent_weights(spec: "Spec") -> Numbers:
-    """Return the weights for white noise alone, channels x beams x columns: the least for S."""
-    matrices = (problem.matrices() for problem in spec.problems)
-    weights = np.concatenate([np.linalg.pinv(rows) @ gains for rows, gains in matrices], axis=2)
-    return weights.transpose(0, 2, 1)
 
 
 def _loading_headroom(sizing: Sizing) -> tuple[int, int]:

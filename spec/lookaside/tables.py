@@ -12,12 +12,13 @@ from nullsteer.common.arrays import Numbers, to_parts
 from nullsteer.common.errors import InputError
 from nullsteer.spec.arithmetic.bits import to_fixed
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.constraint_rows import steers_by_delay
-from nullsteer.spec.constraints import Constraint
-from nullsteer.spec.delay_steering import fixed_row_count, most_delay_rows
 from nullsteer.spec.design import Spec
+from nullsteer.spec.problem.constraint_rows import steers_by_delay
+from nullsteer.spec.problem.constraints import Constraint
+from nullsteer.spec.problem.delay_steering import fixed_row_count, most_delay_rows
+from nullsteer.spec.problem.quiescent import quiescent_weights
 
-from .formats import LEAST_LOADING, LOADING_FRACTION_BITS, WeightFormats, quiescent_weights
+from .formats import LEAST_LOADING, LOADING_FRACTION_BITS, WeightFormats
 
 Integers = NDArray[np.int64]
 

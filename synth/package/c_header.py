@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nullsteer.spec import Spec
-from nullsteer.spec.delay_steering import fixed_pivots, lit_first, most_delay_rows
 from nullsteer.spec.lookaside.tables import solving_order, table_rows
+from nullsteer.spec.problem.delay_steering import fixed_pivots, lit_first, most_delay_rows
 
 _UNUSED = -1
 

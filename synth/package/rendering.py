@@ -6,10 +6,9 @@ from nullsteer.common.templates import templates_beside
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export.interfaces import interfaces
-from nullsteer.spec import Spec, delay_steering, dumps
+from nullsteer.spec import Spec, dumps
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import forgetting_words
-from nullsteer.spec.delay_pivots import RIDGE
 from nullsteer.spec.interfaces import registers
 from nullsteer.spec.interfaces.host_access import words_per_weight
 from nullsteer.spec.interfaces.ports import (
@@ -21,6 +20,8 @@ from nullsteer.spec.interfaces.ports import (
 from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS
 from nullsteer.spec.lookaside.gain_limit import LIMIT_FRACTION_BITS, LIMIT_RANGE_DB
 from nullsteer.spec.lookaside.timetable import timetable_of
+from nullsteer.spec.problem import delay_steering
+from nullsteer.spec.problem.delay_pivots import RIDGE
 
 from .c_header import by_channel, steering_of
 from .timing_diagram import timing_diagram

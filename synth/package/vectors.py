@@ -13,8 +13,8 @@ from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Spec, register_writes
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import table_words
+from nullsteer.spec.interfaces.steering import mirrored
 from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of
-from nullsteer.spec.steering import mirrored
 
 # Limits that keep the vectors quick to make and to simulate. Work is counted in cell updates.
 _MOST_CLOCKS = 2**21

@@ -5,9 +5,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from nullsteer.analysis.assessment.tally import Tally
 from nullsteer.common import arrays
 from nullsteer.golden import Model
-from nullsteer.sim.assessment.tally import Tally
 from nullsteer.spec.lookaside.timetable import timetable_of
 from support import gaussian, line_spec, to_codes
 

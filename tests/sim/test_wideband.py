@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from nullsteer.analysis.performance import measure_performance
 from nullsteer.golden import Model
 from nullsteer.sim import ArrayErrors, Emitter, Scene, analyze, run, scan, sinr, tune, verify
-from nullsteer.sim.analysis.performance import measure_performance
 from nullsteer.sim.recordings import open_recording
 from nullsteer.sim.streaming.playback import Playback
 from nullsteer.spec import Constraint, InputError, Spec

@@ -5,9 +5,9 @@ import pytest
 from real_arrays import JAMMER, circle_spec, limited, scene_of
 
 from lookaside_checks import beams_at, period_of, zgglse_weights
+from nullsteer.analysis.assessment.verdict import noise_gains_db
 from nullsteer.golden import Exact, Model
 from nullsteer.sim import ArrayErrors, Emitter, sinr
-from nullsteer.sim.assessment.verdict import noise_gains_db
 from nullsteer.spec import InputError, dumps, loads
 from support import jammed, lapack_weights, line_spec, rms, to_codes
 

@@ -8,8 +8,8 @@ from nullsteer.golden import Exact, Model
 from nullsteer.sim import Emitter, Scene, sinr
 from nullsteer.spec import Constraint, InputError
 from nullsteer.spec.cells import CELL_TYPES
-from nullsteer.spec.lookaside.formats import quiescent_weights
 from nullsteer.spec.lookaside.timetable import timetable_of
+from nullsteer.spec.problem.quiescent import quiescent_weights
 from support import gaussian, jammed, rms, to_codes
 
 STEERABLE = {"control": "axi4-lite", "freeze": True}

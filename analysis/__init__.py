@@ -1,0 +1,1 @@
+"""What the data mean: sources, verdicts, beam patterns, error budgets and tuning."""

@@ -1,0 +1,220 @@
+"""What to change, given what a beam did to a recording."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from nullsteer.analysis.beam_patterns import is_line
+from nullsteer.common.arrays import Complex
+from nullsteer.common.notices import Notice
+from nullsteer.sim.recordings import Recording
+from nullsteer.spec import InputError, Precision, Spec
+from nullsteer.spec.lookaside.gain_limit import LIMIT_RANGE_DB
+from nullsteer.spec.lookaside.timetable import settling_snapshots
+
+from .directions import Direction, Scan
+from .effect import Effect
+from .wanted import looks
+
+_SAFE_LIMIT_DB = 1.0
+_LEAST_OFFSET = 0.5  # degrees
+_CALIBRATED_FIT = 0.999
+_LEAST_EVM = 0.03
+_UNADAPTED_DB = 0.01  # weights with less noise gain than this are still the quiescent ones
+_LISTED = 4
+_AMPLE_MEMORY = 32  # snapshots for each free weight
+_SETTLINGS = 4  # a recording should be this many times as long as the wait for the first weights
+
+
+def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> Iterator[Notice]:
+    """Yield the remedies, with the most effective first."""
+    if effect.field.degenerate:
+        yield Notice(
+            "Check the sensors. One of them is dead or repeats another, which lets the weights "
+            "cancel everything. Leave it out of the spec and the data.",
+            "sensors",
+        )
+        return
+    if not effect.sees_source:
+        yield from _nothing_in_beam(effect, scan)
+        return
+    mismatched = effect.costly and _mismatched(effect)
+    spec, free = effect.spec, effect.problem.adaptive_rows
+    if effect.cancelled and adapting and 1 / (free + 1) < 1 - spec.forgetting:
+        bits = math.ceil(math.log2(_AMPLE_MEMORY * free))
+        yield Notice(
+            f"Use a longer memory: set forgetting = {1 - 2**-bits!r} (1 - 2^-{bits}) or more. With "
+            f"forgetting = {spec.forgetting}, the weights fit so few snapshots that they can "
+            "cancel any signal.",
+            "memory",
+        )
+    elif adapting and not mismatched:
+        yield from _memory(effect)
+    if effect.cancelled or mismatched:
+        yield from _limit(effect, recording)
+        yield from _loading(effect, recording)
+        yield from _aim(effect)
+    elif effect.spec.limits_gain or effect.spec.loading:
+        yield from _held_back(effect)
+
+
+def place_text(spec: Spec, direction: Direction) -> str:
+    angle, elevation = (f"{round(each, 1) + 0:.1f}" for each in direction.place)
+    level = is_line(spec) or elevation == "0.0"
+    return f"{angle} degrees" + ("" if level else f" (elevation {elevation})")
+
+
+def _mismatched(effect: Effect) -> bool:
+    """Whether the source is further from its constraint than the sample's own error explains."""
+    assert effect.wanted
+    rows = np.array([row for _, row in looks(effect.bands, effect.beam)])
+    misses = 1 - (np.abs(np.vecdot(rows, effect.wanted.wave)) ** 2).max(axis=0)
+    strength = np.average(misses * effect.wanted.power / effect.field.noise, weights=effect.passed)
+    return bool(strength > 4 * effect.spec.sensors / effect.field.snapshots)
+
+
+def _safe_limit_db(effect: Effect) -> float:
+    """Leave room for a jammer near the beam. In wideband data, echoes would use it up."""
+    room = math.floor(effect.needed_gain_db) if effect.field.spec.channels == 1 else 0
+    return min(_SAFE_LIMIT_DB + room, LIMIT_RANGE_DB[1])
+
+
+def _limit(effect: Effect, recording: Recording) -> Iterator[Notice]:
+    spec, limit = effect.spec, _safe_limit_db(effect)
+    setting = f"max_noise_gain_db = {limit:g} in [adapt]"
+    if spec.max_noise_gain_db is None:
+        other = ' and architecture = "lookaside" in [hardware]' * (not spec.lookaside)
+        yield Notice(
+            f"Limit the noise gain: set {setting}{other}.{_pace(spec, recording)}", "limit"
+        )
+    elif spec.max_noise_gain_db > limit:
+        yield Notice(f"Lower the limit on the noise gain: set {setting}.", "limit")
+    elif len(recording) < _rows_to_adapt(spec):
+        yield Notice(
+            "Give a longer recording. The limit on the noise gain needs a few weight periods to "
+            "take effect, and the first adapted weights can exceed it.",
+            "limit",
+        )
+
+
+def _rows_to_adapt(spec: Spec) -> int:
+    return _SETTLINGS * settling_snapshots(spec) * spec.channels
+
+
+def _pace(spec: Spec, recording: Recording) -> str:
+    """Return a sentence on what a look-aside core needs to adapt within the recording, or none."""
+    for cycles in (spec.cycles_per_snapshot, 4, 16, 64, 256, 1024):
+        changes = {"cycles_per_snapshot": cycles, "error_bar": False, "precision": Precision()}
+        with contextlib.suppress(InputError):
+            limited = spec.replace(architecture="lookaside", max_noise_gain_db=1, **changes)
+            if _rows_to_adapt(limited) < len(recording):
+                return (
+                    f" To adapt within this recording, it needs cycles_per_snapshot = {cycles}."
+                ) * (cycles != spec.cycles_per_snapshot)
+    return " It will need a longer recording than this to adapt."
+
+
+def _loaded_weights(effect: Effect, loading: float) -> Complex:
+    """Return the conjugated weights that are optimal for the whole recording, with loading."""
+    given = map(effect.bands.rows, effect.problem.constraints)
+    rows = np.stack([effect.quiescent if each is None else each for each in given], axis=1)
+    eigen = effect.field.eigen
+    roots = np.sqrt(eigen.values + loading**2)[..., None]
+    whitener = eigen.vectors.conj().swapaxes(1, 2) / roots
+    whitened = (whitener @ rows.swapaxes(1, 2)).conj().swapaxes(1, 2)
+    solution = np.linalg.pinv(whitened) @ rows.conj() @ effect.quiescent[..., None]
+    return (whitener.conj().swapaxes(1, 2) @ solution)[..., 0]
+
+
+def _loading(effect: Effect, recording: Recording) -> Iterator[Notice]:
+    """An inline core has no limit, so find the fixed loading that gives the same noise gain."""
+    spec, low, high = effect.spec, 1 / 8, 2.0 ** (effect.spec.input_bits - 2)
+    if spec.lookaside:
+        return
+    limit = 10 ** (_safe_limit_db(effect) / 10)
+    while high > 1.05 * low:
+        middle = math.sqrt(low * high)
+        sizes = np.linalg.norm([_loaded_weights(effect, middle), effect.quiescent], axis=2) ** 2
+        gain = np.average(sizes[0] / sizes[1], weights=effect.passed)
+        low, high = (middle, high) if gain > limit else (low, middle)
+    if high > 1.2 * spec.loading:
+        full_scale = recording.scale * 2 ** (spec.input_bits - 1)
+        scale = f", and give --full-scale {full_scale:.6g}" * (recording.scale != 1)
+        yield Notice(
+            f"To keep an inline core, set loading = {float(f'{high:.2g}'):.10g} in [adapt]{scale}. "
+            "That suits only signals at the level of these.",
+            "loading",
+        )
+
+
+def _aim(effect: Effect) -> Iterator[Notice]:
+    assert effect.wanted
+    source, offset = effect.wanted.direction, effect.wanted.offset
+    if source and offset > _LEAST_OFFSET:
+        yield Notice(
+            f"Look at {place_text(effect.spec, source)}, where the source is. The constraint "
+            f"misses it by {offset:.1f} degrees.",
+            "look-angle",
+        )
+    if not source or source.fit < _CALIBRATED_FIT or effect.spec.channels > 1:
+        yield _calibration(effect, "The array's response to the source is not the one in the spec.")
+
+
+def _calibration(effect: Effect, reason: str) -> Notice:
+    if effect.spec.real:
+        return Notice(f"Check the positions and the sensors' gains. {reason}", "calibration")
+    return Notice(
+        f"Calibrate the array. {reason} Record the source alone, run `nullsteer calibrate`, and "
+        "use the result as the constraint's row_file.",
+        "calibration",
+    )
+
+
+def _nothing_in_beam(effect: Effect, scan: Scan) -> Iterator[Notice]:
+    aimed = looks(effect.bands, effect.beam)
+    if effect.wanted or scan.masked or all(constraint.angle is None for constraint, _ in aimed):
+        return
+    if not scan.fits:
+        yield _calibration(effect, "The signals do not fit plane waves on the array in the spec.")
+    elif scan.directions:
+        places = ", ".join(place_text(effect.spec, each) for each in scan.directions[:_LISTED])
+        yield Notice(
+            "Check the look angle, unless the wanted signal is below the noise. The core treats "
+            f"the sources that were found as jammers. They are at {places}.",
+            "look-angle",
+        )
+
+
+def _held_back(effect: Effect) -> Iterator[Notice]:
+    """A jammer near the beam can be nulled only with a large noise gain."""
+    limit = effect.spec.max_noise_gain_db
+    if effect.noise_gain_db < (limit / 2 if limit else _UNADAPTED_DB):
+        return
+    unlimited = effect.power_of(_loaded_weights(effect, 0))
+    if effect.output_power > 2 * (effect.wanted_power + unlimited) + 2 * effect.jitter_power:
+        yield Notice(
+            f"{'Raise max_noise_gain_db' if effect.spec.limits_gain else 'Lower loading'}, if the "
+            "array is well calibrated. It keeps the core from nulling some of the interference.",
+            "too-cautious",
+        )
+
+
+def _memory(effect: Effect) -> Iterator[Notice]:
+    """A strong signal in the training data makes the weights jitter, which distorts it."""
+    spec = effect.spec
+    expected = effect.problem.adaptive_rows * (1 - spec.forgetting) / 2
+    distortion = min(expected, effect.jitter_power / effect.wanted_power)
+    floor = effect.noise_power / effect.wanted_power
+    goal = max(floor, _LEAST_EVM**2)
+    if distortion > goal:
+        # Distortion is inversely proportional to the memory. This brings it to half of the goal.
+        bits = math.ceil(math.log2(2 * distortion / goal / (1 - spec.forgetting)))
+        yield Notice(
+            f"Use a longer memory: set forgetting = {1 - 2**-bits!r} (1 - 2^-{bits}) if the "
+            "jammers move slowly, or adapt on interference alone with --train. The wanted signal "
+            f"disturbs the weights, which causes an EVM of about {distortion**0.5:.1%}. The noise "
+            f"causes {floor**0.5:.1%}.",
+            "memory",
+        )

@@ -1,0 +1,1 @@
+"""Every outside file format: recordings, results, and files of positions and rows."""

@@ -1,0 +1,127 @@
+"""Puts the sensors of several files or arrays side by side, at the same instants."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nullsteer.common.notices import Notice
+from nullsteer.formats.readers.stored import Stored
+from nullsteer.spec import InputError, Spec
+
+from .axes import arrange
+from .fill import written_rows
+from .options import ReadOptions
+from .samples import Samples
+
+_OTHER_CAPTURE = 1.0  # seconds: the clocks of hosts and drivers differ by less
+
+
+def join(
+    stored: Sequence[Stored], spec: Spec, options: ReadOptions, progress: bool = False
+) -> Samples:
+    if len(stored) == 1:
+        whole = arrange(stored[0], spec, spec.sensors, options)
+        return whole.cut(*written_rows(stored[0], whole, spec, progress))
+    parts = [
+        arrange(each, spec, count, options)
+        for each, count in zip(stored, _sensor_counts(stored, spec), strict=True)
+    ]
+    _refuse_unequal(stored)
+    first, skips = parts[0], _skips(stored)
+    for part in parts:
+        if part.length != first.length and not any(skips):
+            raise InputError(
+                f"unequal lengths: {first.name} has {first.length:,} samples, and {part.name} has "
+                f"{part.length:,}. Trim them to the same length, starting at the same instant."
+            )
+        if part.is_real != first.is_real:
+            raise InputError(
+                f"of {first.name} and {part.name}, one is real and one complex. Save both in the "
+                "same format."
+            )
+    # Fill rows hold their places in time, so each stream starts where its fill ends.
+    written = [written_rows(s, part, spec, progress) for s, part in zip(stored, parts, strict=True)]
+    starts = [start - skip for (start, _), skip in zip(written, skips, strict=True)]
+    begin, end = max(starts), min(stop - n for (_, stop), n in zip(written, skips, strict=True))
+    if any(skips) or len(set(starts)) > 1:
+        _note_alignment(stored, starts, end - begin)
+    _compare_clocks(stored, skips, options.sample_rate or stored[0].sample_rate)
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        pairs = zip(parts, skips, strict=True)
+        return np.hstack([part.read(start + skip, stop + skip) for part, skip in pairs])
+
+    name = f"{first.name} to {parts[-1].name}"
+    return Samples(name, end, spec.sensors, first.is_real, read, first.framed).cut(begin, end)
+
+
+def _sensor_counts(stored: Sequence[Stored], spec: Spec) -> list[int]:
+    if len(stored) == spec.sensors:
+        return [1] * spec.sensors
+    counts = [each.shape[1] if each.sensors_stated else 1 for each in stored]
+    if sum(counts) != spec.sensors:
+        raise InputError(
+            f"the recordings hold {sum(counts)} channels in all, but the spec has "
+            f"{spec.sensors} sensors. List the ones to use, or change `sensors`."
+        )
+    return counts
+
+
+def _refuse_unequal(stored: Sequence[Stored]) -> None:
+    for facts, what in (
+        ({each.sample_rate: each.name for each in stored if each.sample_rate}, "sample rates"),
+        ({each.word_bits or "float": each.name for each in stored if each.audio}, "sample sizes"),
+        ({each.frequency: each.name for each in stored if each.frequency}, "core:frequency"),
+    ):
+        if len(facts) > 1:
+            listed = ", ".join(f"{name} has {fact}" for fact, name in facts.items())
+            raise InputError(f"unequal {what}: {listed}. Give files from the same capture.")
+    if len({each.timing.gaps for each in stored}) > 1:
+        name, gaps = next((each.name, each.timing.gaps) for each in stored if each.timing.gaps)
+        raise InputError(
+            f"the streams lost different samples, so they do not stay aligned: the global index "
+            f"jumps at {gaps[0][0]:,} in {name}. Cut them there, or record again."
+        )
+
+
+def _skips(stored: Sequence[Stored]) -> list[int]:
+    """Return how many samples each stream has from before the last of them starts."""
+    counts = [each.timing.global_index for each in stored if each.timing.global_index is not None]
+    starts = counts if len(counts) == len(stored) else [each.timing.offset for each in stored]
+    return [max(starts) - start for start in starts]
+
+
+def _note_alignment(stored: Sequence[Stored], starts: Sequence[int], length: int) -> None:
+    late, lag = stored[starts.index(max(starts))], max(starts) - min(starts)
+    delay = f"by its global index, offset or fill, {late.name} starts {lag:,} samples late"
+    if length <= 0:
+        raise InputError(f"{delay}, so the streams do not overlap. Give files from one capture.")
+    stored[0].notes.append(f"{delay}. Using the {length:,} samples that the streams share.")
+
+
+def _compare_clocks(stored: Sequence[Stored], skips: Sequence[int], rate: float | None) -> None:
+    """Time stamps are too coarse to align by, but they show up streams that are not aligned."""
+    stamped = [(s, s.timing.seconds, n) for s, n in zip(stored, skips, strict=True)]
+    epoch = next((seconds[0] for _, seconds, _ in stamped if seconds), 0)
+    times = {
+        each.name: seconds[0] - epoch + seconds[1] + (skip / rate if rate else 0)
+        for each, seconds, skip in stamped
+        if seconds
+    }
+    if len({each.timing.seconds for each in stored} - {None}) < 2:
+        return
+    early, late = min(times, key=times.__getitem__), max(times, key=times.__getitem__)
+    gap = times[late] - times[early]
+    found = f"by core:datetime, {late} starts {gap:.3g} s after {early}"
+    if gap >= _OTHER_CAPTURE:
+        raise InputError(f"{found}. Give files from one capture, or correct their time stamps.")
+    if gap > (0.5 / rate if rate else 0):
+        stored[0].warnings.append(
+            Notice(
+                f"{found}, but they are read as aligned. Unless only the stamps are wrong, nulls "
+                "will be lost: trim the files, or give each its core:global_index.",
+                "alignment",
+            )
+        )

@@ -1,1 +1,0 @@
-"""Measurements on a recording: errors, performance, beam patterns and calibration."""

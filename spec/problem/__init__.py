@@ -1,0 +1,1 @@
+"""What a beamformer is asked to do: the array, the constraints and the adaptation."""
