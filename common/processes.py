@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import subprocess
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -32,15 +33,38 @@ _MEMORY_CURE = (
 def running(command: Sequence[PathLike], **options: Any) -> Iterator["subprocess.Popen[Any]"]:
     """Start a tool as `subprocess.Popen` does, and end it and its children with the block."""
     options.setdefault("stdin", subprocess.DEVNULL)
-    with subprocess.Popen(command, start_new_session=True, **options) as process:
-        try:
-            yield process
-        finally:
-            if hasattr(os, "killpg"):
-                with contextlib.suppress(ProcessLookupError, PermissionError):
-                    os.killpg(process.pid, signal.SIGKILL)
-            else:
-                process.kill()
+    with contextlib.ExitStack() as stack:
+        with _signals_deferred():
+            process = subprocess.Popen(command, start_new_session=True, **options)
+            stack.enter_context(process)
+            stack.callback(_end, process)
+        yield process
+
+
+def _end(process: "subprocess.Popen[Any]") -> None:
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+    else:
+        process.kill()
+    process.wait()  # which `Popen` does only briefly after an interrupt
+
+
+@contextlib.contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """An interrupt inside `Popen` would leave a tool running that nothing knows of."""
+    caught: list[int] = []
+    handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in filter(lambda each: callable(signal.getsignal(each)), signal.Signals):
+            handlers[number] = signal.signal(number, lambda each, _: caught.append(each))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for each in caught:
+            signal.raise_signal(each)
 
 
 def tool_environment(scratch: PathLike) -> dict[str, str]:
