@@ -18,9 +18,8 @@ import serial
 from nullsteer.common.processes import run_tool, running
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.board.top import BoardTop
-from nullsteer.hdl.export.conversion import to_verilog
 from nullsteer.hdl.export.netlist import to_rtlil
-from nullsteer.hdl.export.verilog import emit
+from nullsteer.hdl.export.verilog import emit, to_verilog
 from nullsteer.synth.boards.vectors import rom_of
 from support import need
 
@@ -31,8 +30,7 @@ _STEP = 16  # clocks, as in the bench
 @cache
 def _verilog(spec, rom, packaged):
     top = BoardTop(spec, rom, DIVISOR, BUFFER, packaged)
-    text, ports = to_rtlil(top, "board")
-    return to_verilog(text, "board", ports) + (emit(spec) if packaged else "")
+    return to_verilog(to_rtlil(top, "board").text) + (emit(spec) if packaged else "")
 
 
 def with_a_flipped_bit(rom):

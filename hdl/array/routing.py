@@ -61,7 +61,8 @@ class Slots:
         shape = Shape(max(bits_for(each, signed) for each in (min(words), max(words))), signed)
         register, following = Signal(shape, name=name, init=words[0]), words[1:] + words[:1]
         if self.serial:
-            value = memories.look_up(self._m, f"{name}_rom", shape, following, self._slot)
+            table = memories.Table(f"{name} in the next slot.", shape, following)
+            value = memories.look_up(self._m, name, table, self._slot)
             load(self._m, register, value, self.tick)
         elif self.ticks <= _MOST_FAST_SLOTS:
             self._m.d.sync += register.eq(memories.in_logic(shape, following, self._slot))
@@ -80,9 +81,9 @@ class Slots:
             width += len(register)
         # A block RAM absorbs the first register, so the ROM is read a tick earlier.
         ahead = Signal(width, name="slot_tables_ahead", init=words[0])
-        read = memories.read_only(
-            self._m, "slot_tables_rom", ahead.shape(), words[1:] + words[:1], self._slot
-        )
+        label = "The schedule: every select, enable and constant operand, two slots ahead."
+        table = memories.Table(label, ahead.shape(), words[1:] + words[:1])
+        read = memories.read_only(self._m, "slot_tables", table, self._slot)
         self._m.d.sync += [ahead.eq(read), Cat(each for each, _ in self._long).eq(ahead)]
 
     def only_in(self, name: str, slots: frozenset[int]) -> Value:

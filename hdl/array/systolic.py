@@ -40,7 +40,8 @@ def build_array(
         outputs |= {f"{unit.name}_{port}": getattr(ports, port) for port in pipeline.outputs}
         cells.append((unit, ports, pipeline))
     for unit, ports, pipeline in cells:
-        m.d.comb += [getattr(ports, wire).eq(wires[wire]) for wire in pipeline.wires]
+        direct = {**wires, **pipeline.constants}
+        m.d.comb += [getattr(ports, wire).eq(direct[wire]) for wire in pipeline.wires]
         needs = _needs(schedule, list(unit.slots.values()))
         needs["first_word"] = [], _first_words(schedule, unit)
         if "valid" in needs:  # an empty slot must not write state

@@ -48,7 +48,8 @@ class SelfTest(wiring.Component):
         address, played = Signal(range(len(contents))), Signal()
         lap = Signal(range(rom.laps))
         advances = ~stimulus.valid | stimulus.ready
-        byte = memories.read_rom(m, "frames", unsigned(8), contents, address, advances)
+        table = memories.Table("The frames of the self-test.", unsigned(8), contents)
+        byte = memories.read_rom(m, "frames", table, address, advances)
         m.d.comb += stimulus.payload.eq(byte)
         with m.If(advances):
             m.d.sync += stimulus.valid.eq(~played)

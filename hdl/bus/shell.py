@@ -65,8 +65,9 @@ class StreamShell(wiring.Component):
         depth = 1 << (len(head) - 1)
         ring = memories.read_write(m, "fifo_ram", word.shape(), depth, head[:-1], result, write)
 
-        output_free = ~output.valid | output.ready
-        word_free = ~self.fifo_word_valid | output_free
+        output_free, word_free = Signal(name="output_free"), Signal(name="word_free")
+        m.d.comb += output_free.eq(~output.valid | output.ready)
+        m.d.comb += word_free.eq(~self.fifo_word_valid | output_free)
         memories.read(m, word, ring, tail[:-1], word_free)
         load(m, self.fifo_word_valid, head != tail, word_free)
         load(m, tail, tail + 1, word_free & (head != tail))

@@ -50,32 +50,33 @@ def coefficient_cell(p: CellPipeline) -> None:
     In a steerable core it has three banks: the built-in values, and two that the host can write.
     """
     spec, shape = p.spec, signed(p.formats.constraint_bits)
-    table = p.settings.coefficients.reshape(spec.channels, -1)[:, p.words].T.ravel().tolist()
+    words = p.settings.coefficients.reshape(spec.channels, -1)[:, p.words].T.ravel().tolist()
+    table = memories.Table("The spec's coefficients, by operation and channel.", shape, words)
     p.stored_bits += shape.width * (BANKS if spec.steerable else 1)
     address = p.address(3)
     if not spec.steerable:
-        p.output("coefficient", p.reg(p.rom("coefficient", shape, table, address)))
+        p.output("coefficient", p.reg(p.rom("coefficient", table, address)))
         return
     bank = p.reg(p.input("bank", 2, address.stage))
     address = p.reg(address)
     bus = {name: p.wire(f"write_{name}", m.shape) for name, m in write_bus(spec).members.items()}
     word, tick = p.signal(shape, "coefficient", address.stage + 1), p.tick
+    place = bus["index"] - p.constant("first_index", bus["index"].shape(), p.words[0])
+    starts = range(0, len(words), spec.channels)
 
     def build(m: Module) -> None:
-        place = bus["index"] - p.words[0]
-        first = memories.read_only(
-            m, "first_word_rom", address.value.shape(), range(0, len(table), spec.channels), place
-        )
+        firsts = memories.Table("Each operation's first address.", address.value.shape(), starts)
+        first = memories.read_only(m, "first_word", firsts, place)
         mine = bus["enable"] & (place >= 0) & (place < len(p.words))
         target = Cat(bus["bank"][1], (first + bus["channel"])[: len(address)])
         written = bus["data"].shift_left(p.formats.register_drop)
         ram = memories.read_write(
-            m, "coefficient_ram", shape, 2 * len(table), target, written, mine
+            m, "coefficient_ram", shape, 2 * len(words), target, written, mine
         )
         memories.read(m, word.value, ram, Cat(bank.value[1], address.value), tick)
 
     p.later(build)
-    built_in = p.rom("built_in_coefficient", shape, table, address)
+    built_in = p.rom("built_in_coefficient", table, address)
     p.output(
         "coefficient", p.read_or_built_in(word, built_in, bank.is_zero().called("is_built_in"))
     )

@@ -91,8 +91,10 @@ class Sequencer(wiring.Component):
             choice: Value = Const(0)
             if len(candidates) > 1:
                 choice = Signal(range(len(candidates)), name=f"pivot_{column}", reset_less=True)
-                table = map(candidates.index, sensors)
-                found = memories.read_only(m, f"pivot_{column}_rom", choice.shape(), table, channel)
+                table = list(map(candidates.index, sensors))
+                label = f"The input that each channel takes as column {column}."
+                pivots = memories.Table(label, choice.shape(), table)
+                found = memories.read_only(m, f"pivot_{column}", pivots, channel)
                 load(m, choice, found, self.accept)
             parts = ([samples[each][part] for each in candidates] for part in parts_of(self._spec))
             ordered.append([pick(each, choice) for each in parts])

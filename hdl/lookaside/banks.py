@@ -18,7 +18,8 @@ def read_bank(
     m: Module, name: str, ram: Memory, built_in: Sequence[int], bank: Value, address: Value
 ) -> Value:
     """Read a word of any bank, in two clock cycles."""
-    fixed = memories.read_rom(m, f"built_in_{name}", ram.shape, built_in, address)
+    table = memories.Table(f"Each {name} before the first solution.", ram.shape, built_in)
+    fixed = memories.read_rom(m, f"built_in_{name}", table, address)
     return memories.read_twice_registered(m, name, ram, Cat(bank, address), (bank == 0, fixed))
 
 

@@ -66,13 +66,16 @@ def _look_up(
     }
     new = Cat(bus[field] for field in fields)
     first, depth = p.words[0] * channels, len(p.words) * channels
+    addressed = bus[f"{name}_address"]
+    if depth == 1:
+        addressed, first = addressed ^ p.constant(f"{name}_number", addressed.shape(), first), 0
     p.stored_bits += BANKS * len(new)
     address = p.address(0)
     bank = p.input("bank", 2, address.stage)
     word, tick = p.signal(unsigned(len(new)), name, address.stage + 1), p.tick
 
     def build(m: Module) -> None:
-        place, inside = memories.window(bus[f"{name}_address"], first, depth)
+        place, inside = memories.window(addressed, first, depth)
         target, mine = Cat(bus["bank"], place), bus["enable"] & inside
         target, written, enable = (
             delayed(m, f"written_{key}", each, reset=False)
@@ -84,7 +87,8 @@ def _look_up(
 
     p.later(build)
     words = [built_in(word, channel) for word in p.words for channel in range(channels)]
-    fixed = p.rom(f"built_in_{name}", word.value.shape(), words, address)
+    label = f"Each {name}'s word of the quiescent weights, by operation and channel."
+    fixed = p.rom(f"built_in_{name}", memories.Table(label, word.value.shape(), words), address)
     return p.read_or_built_in(word, fixed, bank.is_zero().called("is_built_in"))
 
 

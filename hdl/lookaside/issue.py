@@ -60,7 +60,8 @@ class Issuer(wiring.Component):
         m, spec, program = Module(), self._spec, self._program
         layout, words = _encoded(program)
         counter = Signal(range(len(words)), name="program_counter")
-        word = memories.read_rom(m, "program", Shape(layout.size), words, counter)
+        table = memories.Table("The solver's instructions.", Shape(layout.size), words)
+        word = memories.read_rom(m, "program", table, counter)
         fetched = delayed(m, "fetched", word, reset=False)
         upcoming = layout(fetched)
         current = layout(Signal(layout.size, name="instruction", reset_less=True))

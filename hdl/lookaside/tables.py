@@ -76,7 +76,8 @@ class Tables(wiring.Component):
             ram = memories.read_write(m, "table_ram", shape, depth, target, word, enable)
             found = read_bank(m, "table_word", ram, words, bank, table.address)
         else:
-            fixed = memories.read_rom(m, "table", shape, words, table.address)
+            built_in = memories.Table("The spec's constraints.", shape, words)
+            fixed = memories.read_rom(m, "table", built_in, table.address)
             found = delayed(m, "table_word", fixed, reset=False)
         m.d.comb += table.word.eq(found)
         return m
@@ -123,7 +124,8 @@ class Tables(wiring.Component):
         writes, ends_channel = (delayed(m, f"carry_{n}", carries[n]) for n in (1, 2))
         address = Signal(range(table_entries(spec)), name="load_address")
         starts = range(0, spec.beams * size, size)
-        first = memories.read_only(m, "beam_start_rom", address.shape(), starts, loader.beam)
+        firsts = memories.Table("Each beam's first address.", address.shape(), starts)
+        first = memories.read_only(m, "beam_start", firsts, loader.beam)
         following = address + Mux(ends_channel, 1 + (spec.beams - 1) * size, 1)
         load(m, address, Mux(loader.begin, first, following), loader.begin | writes)
         parts = (gathered[at : at + bits] for at in range(0, len(gathered), span * WORD_BITS))

@@ -46,7 +46,7 @@ def copy_cell(p: CellPipeline) -> None:
     depth, first = len(p.words) * channels, p.words[0] * channels
     p.stored_bits += len(word)
     wanted = p.wire("read_address", range(_entries(p.spec) * channels))
-    found = p.signal(unsigned(len(word)), "read_word", 0)
+    found = p.signal(unsigned(len(word)), "entry_read", 0)
 
     def build(m: Module) -> None:
         ram = memories.read_write(
@@ -154,7 +154,8 @@ class Trainer(wiring.Component):
         starts = range(0, _entries(spec) * spec.channels, spec.channels)
         first = self.triangle.entry
         if spec.channels > 1:
-            first = memories.read_only(m, "entry_address_rom", address.shape(), starts, first)
+            table = memories.Table("The first address of each entry of R.", address.shape(), starts)
+            first = memories.read_only(m, "entry_address", table, first)
         m.d.sync += address.eq(first + self.triangle.channel)
         found, radix = list(words.values()), isqrt(len(words) - 1) + 1
         groups = [found[at : at + radix] for at in range(0, len(found), radix)]

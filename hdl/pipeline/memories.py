@@ -5,8 +5,9 @@ So a core is correct whatever a RAM returns in that case.
 """
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
@@ -27,38 +28,40 @@ def worth_a_ring(depth: int, width: int) -> bool:
     return depth >= 7 and width >= 6
 
 
-def read_only(m: Module, name: str, shape: Shape, words: Iterable[int], address: Value) -> Value:
+class Table(NamedTuple):
+    label: str  # its comment in the Verilog
+    shape: Shape
+    words: Sequence[int]
+
+
+def read_only(m: Module, name: str, table: Table, address: Value) -> Value:
     """Read a ROM at once. Synthesis absorbs the register that follows it into the read port."""
-    assert "_rom" in name, "the export to Verilog knows a ROM by its name"
+    label, shape, words = table
     contents, width = _filling_blocks([word % (1 << shape.width) for word in words], shape.width)
     if len(set(contents)) == 1:
         return Const(contents[0], shape)
-    table = m.submodules[name] = Memory(shape=width, depth=len(contents), init=contents)
-    port = table.read_port(domain="comb")
+    rom = Memory(shape=width, depth=len(contents), init=contents, attrs={"label": label})
+    m.submodules[f"{name}_rom"] = rom
+    port = rom.read_port(domain="comb")
     port.addr.name = port.data.name = ""
     m.d.comb += port.addr.eq(address)
     word = port.data[: shape.width]
     return word.as_signed() if shape.signed else word
 
 
-def read_rom(
-    m: Module,
-    name: str,
-    shape: Shape,
-    words: Sequence[int],
-    address: Value,
-    enable: Value = ALWAYS,
-) -> Value:
+def read_rom(m: Module, name: str, table: Table, address: Value, enable: Value = ALWAYS) -> Value:
     """Read a table into a register, and split it if a ROM's power of two would waste block RAM."""
+    label, shape, words = table
     head = 1 << (len(words) - 1).bit_length() >> 1
     wasted = (2 * head - len(words)) * shape.width
     few_more = len(words) - head <= _MOST_LOGIC_WORDS  # as for the bins of a real FFT
     if wasted < (_ICE40_BLOCK_BITS if few_more else _LARGEST_BLOCK_BITS):
-        word = read_only(m, f"{name}_rom", shape, words, address)
+        word = read_only(m, name, table, address)
         return delayed(m, f"{name}_read", word, reset=False, enable=enable)
     bits = head.bit_length() - 1
-    lower = read_rom(m, name, shape, words[:head], address[:bits], enable)
-    upper = read_rom(m, f"{name}_rest", shape, words[head:], address[:bits], enable)
+    lower = read_rom(m, name, Table(label, shape, words[:head]), address[:bits], enable)
+    rest = Table(f"{label} Continued after {head} words.", shape, words[head:])
+    upper = read_rom(m, f"{name}_rest", rest, address[:bits], enable)
     in_rest = delayed(m, f"{name}_in_rest", address[bits], reset=False, enable=enable)
     return Mux(in_rest, upper, lower)
 
@@ -78,11 +81,11 @@ def _filling_blocks(words: list[int], width: int) -> tuple[list[int], int]:
     return [words[0] | ((1 << spare) - 1) << width, *words[1:]], width + spare
 
 
-def look_up(m: Module, name: str, shape: Shape, words: Sequence[int], address: Value) -> Value:
+def look_up(m: Module, name: str, table: Table, address: Value) -> Value:
     """Read a table, which is a ROM only if it is large: a small ROM maps to deeper logic."""
-    if len(words) > _MOST_LOGIC_WORDS:
-        return read_only(m, name, shape, words, address)
-    return in_logic(shape, words, address)
+    if len(table.words) > _MOST_LOGIC_WORDS:
+        return read_only(m, name, table, address)
+    return in_logic(table.shape, table.words, address)
 
 
 def in_logic(shape: Shape, words: Sequence[int], address: Value) -> Value:

@@ -195,6 +195,6 @@ def _serial(a: Timed, b: Operand, steps: int, name: str) -> Timed:
 def add_or_subtract(a: Value, b: Value, subtract: Value, half: Value | None = None) -> Value:
     """Return a + b + half or a - b - half, where `half` is one bit, on a single carry chain."""
     width = max(len(a), len(b)) + 1
-    flipped = resized(b, signed(width)) ^ subtract.replicate(width)
+    flipped = resized(b, signed(width)) ^ subtract.as_signed()
     carry = subtract if half is None else half ^ subtract
     return (Cat(1, resized(a, signed(width))) + Cat(carry, flipped))[1 : width + 1].as_signed()

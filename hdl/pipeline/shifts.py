@@ -33,7 +33,7 @@ def _shifted(
 
 def magnitude(*words: Timed) -> Timed:
     """Return the OR of the bits below each sign, inverted where that is set."""
-    parts = [word.map(lambda v: v[:-1] ^ v[-1].replicate(len(v) - 1)) for word in words]
+    parts = [word.map(lambda v: (v ^ v[-1].as_signed())[:-1]) for word in words]
     return reduce(operator.or_, parts)
 
 

@@ -152,6 +152,7 @@ class Pipeline:
         self.inputs: dict[str, Port] = {}
         self.outputs: dict[str, Port] = {}
         self.wires: dict[str, Signal] = {}  # inputs that are the same for every operation
+        self.constants: dict[str, int] = {}  # the values of the wires that never change
         self.longest_iteration = 0
         self._parts: list[Callable[[Module], None]] = []
         self._names = Names()
@@ -191,15 +192,23 @@ class Pipeline:
         self.clocked(register.value, timed.value, self.tick)
         return register
 
-    def rom(self, name: str, shape: Shape, words: Sequence[int], address: Timed) -> Timed:
+    def constant(self, name: str, shape: Shape, value: int) -> Signal:
+        """Return a Verilog parameter. Datapaths that differ only in these share a module."""
+        self.constants[name.upper()] = value
+        return self.wire(name.upper(), shape)
+
+    def rom(self, name: str, table: memories.Table, address: Timed) -> Timed:
         """Read a table, in one tick."""
-        word, tick = self.signal(shape, name, address.stage + 1), self.tick
+        word, tick = self.signal(table.shape, name, address.stage + 1), self.tick
         label = self._names.unique(name)
 
+        if len(table.words) == 1:
+            only = self.constant(label, table.shape, table.words[0])
+            self.clocked(word.value, only, tick)
+            return word
+
         def build(m: Module) -> None:
-            m.d.comb += word.value.eq(
-                memories.read_rom(m, label, shape, words, address.value, tick)
-            )
+            m.d.comb += word.value.eq(memories.read_rom(m, label, table, address.value, tick))
 
         self.later(build)
         return word

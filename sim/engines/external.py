@@ -11,10 +11,10 @@ from nullsteer.common.processes import running
 from nullsteer.common.scratch import require_space, scratch_folder, writing
 from nullsteer.common.templates import templates_beside
 from nullsteer.hdl.export import verilog
-from nullsteer.hdl.export.conversion import with_unknown_collisions, without_initial_values
 from nullsteer.spec import InputError, NullsteerError, Spec
 
 from .script import Driver, Layout, Records, Script, Waveform
+from .unknowns import with_unknowns
 
 _TEMPLATES = templates_beside(__file__, keep_trailing_newline=True)
 
@@ -35,7 +35,7 @@ def sources(
     The core starts with all its state unknown, and so is any word that a RAM reads as it writes it.
     A match therefore shows that the core needs only its reset, and suits any vendor's RAMs.
     """
-    core = with_unknown_collisions(without_initial_values(verilog.emit(spec)))
+    core = with_unknowns(verilog.emit(spec))
     context = {
         "name": spec.name,
         "layout": layout,

@@ -29,7 +29,7 @@ timeprecision timeunit tran tranif0 tranif1 tri tri0 tri1 triand trior trireg ty
 unique unique0 unsigned until until_with untyped use uwire var vectored virtual void wait wait_order
 wand weak weak0 weak1 while wildcard wire with within wor xnor xor
 """
-_RESERVED = frozenset(_RESERVED_WORDS.split())
+RESERVED = frozenset(_RESERVED_WORDS.split())
 
 
 def module_name(name: Any) -> str:
@@ -38,7 +38,7 @@ def module_name(name: Any) -> str:
             f"name {values.shown(name)} is not a Verilog identifier. Set `name` to at most 64 "
             "letters, digits and underscores, not starting with a digit."
         )
-    if name in _RESERVED:
+    if name in RESERVED:
         raise InputError(
             f"name '{name}' is a Verilog keyword, not an identifier. "
             f"Set `name` to another, such as '{name}_core'."
@@ -57,4 +57,4 @@ def default_name(stem: str) -> str:
 def nearest_module_name(text: str) -> str:
     """Return a valid name that resembles a file's stem."""
     name = re.sub(r"[^A-Za-z0-9_]", "_", text)[:56]
-    return name if re.match(r"[A-Za-z_]", name) and name not in _RESERVED else f"core_{name}"
+    return name if re.match(r"[A-Za-z_]", name) and name not in RESERVED else f"core_{name}"

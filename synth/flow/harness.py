@@ -5,8 +5,8 @@ from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from nullsteer.hdl.export.axi_core import port_signature
-from nullsteer.hdl.export.conversion import comment, to_verilog
-from nullsteer.hdl.export.verilog import TIMESCALE
+from nullsteer.hdl.export.module_text import comment
+from nullsteer.hdl.export.verilog import TIMESCALE, to_verilog
 from nullsteer.spec import Spec
 
 
@@ -60,7 +60,6 @@ def harness_rtlil(spec: Spec) -> str:
 
 
 def harness_verilog(spec: Spec) -> str:
-    ports = "clk", "rst", "serial_in", "serial_out"
     heading = comment(f"Connects {spec.name} to a few pins, so that it can be routed on its own.")
-    body = to_verilog(harness_rtlil(spec), harness_name(spec.name), ports)
+    body = to_verilog(harness_rtlil(spec))
     return f"{heading}\n{TIMESCALE}\n\n{body}"

@@ -13,10 +13,10 @@ from lookaside_checks import aside
 from nullsteer.hdl.beamformer import cell_kinds
 from nullsteer.hdl.cells.multiplier import internal_cell
 from nullsteer.hdl.export.axi_core import AxiCore, port_signature
-from nullsteer.hdl.export.conversion import Header, to_verilog, with_headers, without_initial_values
 from nullsteer.hdl.export.netlist import to_rtlil
-from nullsteer.hdl.export.verilog import emit
+from nullsteer.hdl.export.verilog import emit, to_verilog
 from nullsteer.sim.engines import simulate
+from nullsteer.sim.engines.unknowns import with_unknowns
 from nullsteer.spec import Constraint, NullsteerError, Spec
 from support import line_spec, need
 
@@ -75,13 +75,32 @@ def test_every_module_has_a_comment_and_every_cell_is_an_instance(name):
     assert not UNPORTABLE.search(verilog)
     assert all(line.startswith("// ") for line in re.findall(r"(?m)^(.*)\nmodule ", verilog))
     for instance, kind in cell_kinds(spec).items():
-        assert re.search(rf"  {spec.name}__{kind}_\d+ {instance} \(", verilog)
+        assert re.search(rf"  {spec.name}__{kind}_\d+ (#[^;]*?\)\s+)?{instance}\s+\(", verilog)
+
+
+@pytest.mark.parametrize("name", EVERY_STYLE)
+def test_no_line_is_long_no_wire_is_only_numbered_and_every_table_has_a_label(name):
+    verilog = emit(EVERY_STYLE[name])
+    assert max(map(len, verilog.splitlines())) <= 160
+    assert not re.search(r"\b_+\d", verilog)
+    assert all(line.startswith("  // ") for line in re.findall(r"(?m)^(.*)\n  function ", verilog))
+
+
+@pytest.mark.parametrize(
+    ("kind", "spec"),
+    [("tap_cell", aside(4)), ("coefficient_cell", line_spec(3, control="axi4-lite"))],
+    ids=["taps", "coefficients"],
+)
+def test_cells_that_differ_only_in_a_constant_share_a_module(kind, spec):
+    verilog = emit(spec)
+    assert verilog.count(f"\nmodule {spec.name}__{kind}_") == 1
+    assert len(set(re.findall(rf"  {spec.name}__{kind}_0 (#[^;]*?\)\))", verilog))) >= 4
 
 
 @pytest.mark.parametrize("name", EVERY_STYLE)
 def test_the_simulators_are_given_no_initial_value(name):
     verilog = emit(EVERY_STYLE[name])
-    code = re.sub(r"//.*", "", without_initial_values(verilog))
+    code = re.sub(r"//.*", "", with_unknowns(verilog))
     assert " initial " in verilog and not re.search(r"\binitial\b", code)
 
 
@@ -146,7 +165,7 @@ class Hollow(wiring.Component):
 
 def test_nothing_of_zero_width_reaches_the_verilog(tmp_path):
     top = to_rtlil(Hollow(), "hollow")
-    verilog = to_verilog(top.text + to_rtlil(Leaf(), "leaf").text, "hollow", top.ports)
+    verilog = to_verilog(top.text + to_rtlil(Leaf(), "leaf").text)
     assert sorted(listed_ports(verilog, "hollow")) == ["a", "clk", "rst", "y"]
     assert "[-1:0]" not in verilog
     need("iverilog")
@@ -158,11 +177,4 @@ def test_nothing_of_zero_width_reaches_the_verilog(tmp_path):
 
 def test_a_failed_export_is_an_error_for_the_user():
     with pytest.raises(NullsteerError, match=r"(?s)Yosys failed.*ERROR"):
-        to_verilog("module\n", "top", [])
-    with pytest.raises(NullsteerError, match="did not write the module leaf with its ports"):
-        to_verilog(to_rtlil(Leaf(), "leaf").text, "leaf", ["a", "y", "z"])
-    leaf = to_verilog(to_rtlil(Leaf(), "leaf").text, "leaf", ["a", "y"])
-    with pytest.raises(NullsteerError, match="did not write the module leaf with its ports"):
-        with_headers(leaf, {"leaf": Header("", {"a": ""})})
-    with pytest.raises(NullsteerError, match="did not write each of the core's modules"):
-        with_headers(leaf, {})
+        to_verilog("module\n")

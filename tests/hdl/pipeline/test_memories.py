@@ -11,11 +11,11 @@ from netlists import with_models
 
 from hardware_checks import assert_equals_golden
 from nullsteer.common.progress import Progress
-from nullsteer.hdl.export.conversion import to_verilog, with_unknown_collisions
 from nullsteer.hdl.export.netlist import to_rtlil
-from nullsteer.hdl.export.verilog import emit
+from nullsteer.hdl.export.verilog import emit, to_verilog
 from nullsteer.hdl.pipeline import memories
 from nullsteer.sim.engines import ProtocolError, external, simulate
+from nullsteer.sim.engines.unknowns import with_unknowns
 from nullsteer.synth.flow.tools import YOSYS
 from support import line_spec, need
 
@@ -36,15 +36,18 @@ class Roms(wiring.Component):
     def elaborate(self, platform):
         m, words = Module(), []
         for n, (width, table) in enumerate(zip(self.widths, self.tables, strict=True)):
-            words.append(memories.read_rom(m, f"table{n}", unsigned(width), table, self.address))
+            words.append(
+                memories.read_rom(
+                    m, f"table{n}", memories.Table("", unsigned(width), table), self.address
+                )
+            )
         m.d.comb += self.words.eq(Cat(words))
         return m
 
 
 def wrong_tables(shapes, folder):
     roms = Roms(shapes)
-    converted = to_rtlil(roms, "roms")
-    (folder / "roms.v").write_text(to_verilog(converted.text, "roms", converted.ports))
+    (folder / "roms.v").write_text(to_verilog(to_rtlil(roms, "roms").text))
     script = "read_verilog roms.v; synth_ice40; write_verilog -noattr netlist.v"
     YOSYS.run(["-p", script], folder / "yosys.log", "", Progress(False))
     netlist = (folder / "netlist.v").read_text()
@@ -86,9 +89,14 @@ TIGHT = {
 def test_no_word_is_used_that_was_read_as_it_was_written(name):
     need("iverilog")
     verilog = emit(TIGHT[name])
-    for ram in set(re.findall(r'no_rw_check" \*\)\n  reg \S+ (\w+)', verilog)):
-        assert not re.search(rf"assign .*\b{ram}\[", verilog), "a read is not synchronous"
-        assert re.search(rf"'bx : {ram}\[", with_unknown_collisions(verilog))
+    rams, unknown = (
+        re.findall(r'no_rw_check" \*\)\n  reg \S+ (\w+)', verilog),
+        with_unknowns(verilog),
+    )
+    assert rams
+    for ram in rams:
+        assert not re.search(rf"(wire|assign) [^;]*\b{ram}\[", verilog), "a read is not synchronous"
+        assert re.search(rf"'bx :\s+{ram}\[", unknown)
     with simulate(TIGHT[name], "icarus") as core:
         assert assert_equals_golden(core).words.any()
 
@@ -96,7 +104,7 @@ def test_no_word_is_used_that_was_read_as_it_was_written(name):
 def test_a_core_without_its_bypass_gives_unknown_bits(monkeypatch):
     need("iverilog")
     spec = TIGHT["state that bypasses its RAM"]
-    bypassed = re.sub(r"(\w+_bypasses_\w+) <= .*;", r"\1 <= 0;", emit(spec))
+    bypassed = re.sub(r"(\w+_bypasses_\w+) <= [^;]*;", r"\1 <= 0;", emit(spec))
     monkeypatch.setattr(external.verilog, "emit", lambda spec: bypassed)
     with simulate(spec, "icarus") as core, pytest.raises(ProtocolError, match="unknown bit"):
         assert_equals_golden(core)
