@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Numbers, Reals, decibels
 from nullsteer.sim.scenes.array_errors import ArrayErrors
+from nullsteer.sim.scenes.emitters import spectrum
 from nullsteer.sim.scenes.scene import Scene
-from nullsteer.sim.scenes.waveforms import spectrum
-from nullsteer.spec import Spec
 from nullsteer.spec.problem.band_response import band, sensor_filters
+from nullsteer.spec.problem.definition import Problem
 from nullsteer.spec.problem.geometry import plane_wave
 
 # A row stands for a direction if that plane wave explains this share of its power.
@@ -20,17 +20,17 @@ _STEPS_PER_TAP, _EMITTER_STEPS = 8, 256  # the frequencies over which a gain is 
 Spectrum = tuple[Reals, Reals]  # frequencies in cycles per snapshot, and their shares of the power
 
 
-def is_line(spec: Spec) -> bool:
+def is_line(spec: Problem) -> bool:
     """Whether the sensors lie along x, so that one angle from -90 to 90 says everything."""
     return not np.ptp(spec.geometry.places[:, 1:], axis=0).any()
 
 
-def angle_grid(spec: Spec, count: int = 721) -> Reals:
+def angle_grid(spec: Problem, count: int = 721) -> Reals:
     reach = 90 if is_line(spec) else 180
     return np.linspace(-reach, reach, count)
 
 
-def elevation_grid(spec: Spec) -> Reals:
+def elevation_grid(spec: Problem) -> Reals:
     """A flat array cannot tell up from down, and a line cannot tell elevation from angle."""
     if is_line(spec):
         return np.zeros(1)
@@ -39,7 +39,7 @@ def elevation_grid(spec: Spec) -> Reals:
 
 
 def gain_db(
-    spec: Spec,
+    spec: Problem,
     weights: Numbers,
     angle: ArrayLike,
     elevation: ArrayLike = 0.0,
@@ -64,7 +64,7 @@ def gain_db(
 
 
 def band_powers(
-    spec: Spec,
+    spec: Problem,
     weights: Numbers,
     angle: ArrayLike,
     elevation: ArrayLike,
@@ -105,7 +105,7 @@ class Mark:
     spectrum: Spectrum | None = field(default=None, compare=False)  # an emitter's
 
 
-def constraint_direction(spec: Spec, index: int, channel: int) -> tuple[float, float] | None:
+def constraint_direction(spec: Problem, index: int, channel: int) -> tuple[float, float] | None:
     """Return a constraint's angle and elevation: for a row, of the plane wave most like it."""
     constraint = spec.constraints[index]
     if constraint.angle is not None:
@@ -120,7 +120,7 @@ def constraint_direction(spec: Spec, index: int, channel: int) -> tuple[float, f
     return float(angles.flat[overlap.argmax()]), float(elevations.flat[overlap.argmax()])
 
 
-def marks(spec: Spec, scene: Scene | None, channel: int = 0) -> list[Mark]:
+def marks(spec: Problem, scene: Scene | None, channel: int = 0) -> list[Mark]:
     """List the constraints that have a direction, and the emitters as they are at the end."""
     own = len(spec.problems) > 1
     found = [
@@ -139,7 +139,7 @@ def marks(spec: Spec, scene: Scene | None, channel: int = 0) -> list[Mark]:
     return found
 
 
-def as_seen(spec: Spec, angle: float, elevation: float) -> tuple[float, float]:
+def as_seen(spec: Problem, angle: float, elevation: float) -> tuple[float, float]:
     """Return the direction within the grids that the array cannot tell from this one."""
     turn, tilt = np.radians([angle, elevation])
     x, y, z = np.sin(turn) * np.cos(tilt), np.cos(turn) * np.cos(tilt), np.sin(tilt)

@@ -8,7 +8,7 @@ from nullsteer.sim.scenes.emitters import Emitter
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.problem.constraint_rows import given_rows
 from nullsteer.spec.problem.geometry import plane_wave
 
@@ -44,11 +44,14 @@ def default_scene(spec: Spec) -> Scene:
 
 
 def _length(spec: Spec) -> int:
-    memory, every = 1 / max(1 - spec.forgetting, 1 / _MOST), training_interval(spec)
+    memory, every = 1 / max(1 - spec.forgetting, 1 / _MOST), architecture_of(spec).train_every
     rows = _MOST_ROWS if Model(spec).compiled else _MOST_INTERPRETED_ROWS * every
     affordable = max(rows // spec.channels, _FEWEST_PER_CHANNEL, 4 * spec.columns)
     wanted = min(max(round(_MEMORIES * memory * every), _FEWEST), affordable, _MOST)
-    return min(max(wanted, _SETTLINGS * settling_snapshots(spec)), restart_interval(spec) or 2**31)
+    return min(
+        max(wanted, _SETTLINGS * architecture_of(spec).settling_snapshots),
+        restart_interval(spec) or 2**31,
+    )
 
 
 def _jammer_angles(spec: Spec, channel: int) -> list[float]:

@@ -9,19 +9,18 @@ import numpy as np
 
 from nullsteer.common.arrays import Complex
 from nullsteer.common.json_output import json_document, plain
-from nullsteer.golden.delay_line import DelayLine
 from nullsteer.golden.error_analysis.bounds import reduced_bounds
 from nullsteer.golden.error_analysis.estimator import Estimator
 from nullsteer.golden.error_analysis.history import History
 from nullsteer.golden.error_analysis.problem import unit_roundoff
 from nullsteer.golden.exact import Exact
-from nullsteer.golden.lookaside.stream import Picker
+from nullsteer.golden.stages import FrontEnd
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, as_recording
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.architectures import architecture_of, own_module
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.lookaside.timetable import settling_snapshots
 
 from .limiting_factor import Evidence, constraint_sizes, limiting_factor
 
@@ -87,10 +86,11 @@ def analyze(
     epsilon = unit_roundoff(precision)
     recording = as_recording(data, spec)
     histories = [History(problem, recording.scale) for problem in spec.problems]
-    sums, line, picker = _Sums(spec), DelayLine(spec), Picker(spec) if spec.lookaside else None
+    sums, front = _Sums(spec), FrontEnd(spec)
+    picker = own_module("nullsteer.golden", spec).Picker(spec)
     for codes in recording.chunks(_CHUNK_SAMPLES // spec.columns, progress=progress):
-        rows = line.tapped(codes, range(sums.rows, sums.rows + len(codes)))
-        learned = rows[picker.advance(len(rows))] if picker else rows
+        rows = front.process(codes, range(sums.rows, sums.rows + len(codes)))
+        learned = rows[picker.advance(len(rows))]
         for history in histories:
             history.add(learned)
         sums.add(codes)
@@ -142,7 +142,10 @@ def _findings(
     spec: Spec, histories: list[History], sums: _Sums, scale: float, precision: str
 ) -> Iterator[tuple[BeamAnalysis, int]]:
     """Yield each beam's analysis, with the severity of its finding."""
-    epsilon, weights_only = unit_roundoff(precision), spec.lookaside and not sums.overloaded
+    epsilon, weights_only = (
+        unit_roundoff(precision),
+        architecture_of(spec).forms_weights and not sums.overloaded,
+    )
     weight_norms = np.linalg.norm(sums.exact.weights(), axis=2)
     least_norms, amplifications = constraint_sizes(spec)
     for channel in range(min(spec.channels, sums.rows)):
@@ -167,7 +170,7 @@ def _findings(
                 saturated=bool(flagged and not weights_only),
                 overflowed=bool(flagged and weights_only),
                 rescaled=scale != 1,
-                long_enough=outputs > settling_snapshots(spec),
+                long_enough=outputs > architecture_of(spec).settling_snapshots,
                 parts=spec.parts,
             )
             finding = limiting_factor(spec, evidence)

@@ -12,7 +12,7 @@ from nullsteer.sim.scenes.sinr_history import SinrHistory, sinr_history
 from nullsteer.sim.streaming.playback import Playback
 from nullsteer.sim.streaming.run_warnings import RaisedFlags, weight_warnings
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.timetable import training_interval
+from nullsteer.spec.architectures import architecture_of
 
 from .assessment.verdict import Verdict
 from .averages import ChannelPowers, Welch, WindowMeans
@@ -80,7 +80,8 @@ class Performance:
 def measure_performance(playback: Playback, progress: bool = False) -> Performance:
     """Gather a report's figures, in flat memory. An inline core is given error bars."""
     spec, recording = playback.spec, playback.recording
-    extended = spec.replace(error_bar=not spec.lookaside, freeze=spec.freeze or playback.freezes)
+    has_bars = architecture_of(spec).has_error_bar
+    extended = spec.replace(error_bar=has_bars, freeze=spec.freeze or playback.freezes)
     both, raised, judge = ModelAndReference(extended), RaisedFlags(spec), Judge(playback)
     model = both.model
     rows, channels, beams = len(recording), spec.channels, spec.beams
@@ -93,7 +94,7 @@ def measure_performance(playback: Playback, progress: bool = False) -> Performan
     size = (
         _VALUES_PER_CHUNK // columns
         if model.compiled
-        else _INTERPRETED_ROWS * training_interval(spec)
+        else _INTERPRETED_ROWS * architecture_of(spec).train_every
     )
 
     frame = channels * spec.snapshots_per_clock
@@ -107,7 +108,7 @@ def measure_performance(playback: Playback, progress: bool = False) -> Performan
             signals = np.hstack([codes, results.values, seen.exact])
             powers.add(np.abs(signals) ** 2)
             spectra.add(signals)
-            bars = np.where(results.saturated[:, None] | spec.lookaside, np.nan, results.error_bars)
+            bars = np.where(results.saturated[:, None] | (not has_bars), np.nan, results.error_bars)
             errors.add(np.hstack([error**2, bars**2, error <= BARS * bars]))
             raised.add(results.saturated, frozen)
             judge.add(codes, results.values)

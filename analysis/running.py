@@ -12,7 +12,7 @@ from nullsteer.sim.streaming.beamforming import Beamformed, Beamforming
 from nullsteer.sim.streaming.playback import Playback
 from nullsteer.sim.streaming.row_flags import RowRange
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.timetable import settled_after
+from nullsteer.spec.architectures import architecture_of
 
 from .assessment.tally import Tally
 from .assessment.verdict import Verdict, judge
@@ -23,7 +23,7 @@ class Judge:
 
     def __init__(self, playback: Playback) -> None:
         spec, snapshots = playback.spec, len(playback.recording) // playback.spec.channels
-        skipped = settled_after(spec, snapshots) if playback.training is None else 0
+        skipped = architecture_of(spec).settled_after(snapshots) if playback.training is None else 0
         self._playback, self._tally = playback, Tally(spec, skipped, snapshots)
 
     def add(self, codes: Numbers, outputs: Numbers) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from nullsteer.common.processes import running
 from nullsteer.spec import Constraint, Spec, dumps
-from nullsteer.spec.checks import MAX_CHANNELS, MAX_COLUMNS
+from nullsteer.spec.problem.array_checks import MAX_CHANNELS, MAX_COLUMNS
 
 _COMMAND = "import sys; from nullsteer.cli.main import main; sys.exit(main())"
 # Sensors, channels, and clock cycles per snapshot.

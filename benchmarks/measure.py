@@ -18,9 +18,10 @@ from nullsteer.hdl.export import verilog
 from nullsteer.sim import Emitter, Scene, verify
 from nullsteer.sim.sinr import optimum_sinr, output_sinr, weights_sinr
 from nullsteer.spec import Precision, Spec, load
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_TYPES
-from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of
+from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.synth import synthesize
 
 FOLDER = Path(__file__).parent
@@ -75,7 +76,7 @@ def accuracy(spec: Spec) -> Figures:
     errors, losses = [], []
     for power_db in (20, 20 * np.log10(2 ** (spec.input_bits - 1) / 8 / 4)):
         scene = Scene(
-            snapshots=max(4000, 4 * settling_snapshots(spec)),
+            snapshots=max(4000, 4 * architecture_of(spec).settling_snapshots),
             noise_lsb=8.0,
             sources=(Emitter(angle=20, power_db=3),),
             jammers=(Emitter(angle=-35, power_db=power_db), Emitter(angle=50, power_db=power_db)),

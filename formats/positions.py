@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Reals
 from nullsteer.common.errors import InputError
-from nullsteer.spec.checks import MAX_COLUMNS
+from nullsteer.spec.problem.array_checks import MAX_COLUMNS
 
 from .arrays.formats import small_arrays
 from .text.column_names import is_summary, words_of

@@ -1,8 +1,8 @@
 """How long the golden model takes, counted in updates of a multiplier cell."""
 
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.lookaside.timetable import training_interval
 
 from .model import Model
 
@@ -10,11 +10,7 @@ COMPILE_EFFORT = 2**17  # about what the interpreted model does in the time that
 
 
 def snapshot_effort(spec: Spec) -> float:
-    formats, rows = formats_of(spec), spec.adaptive_rows
-    if spec.lookaside:
-        cells = rows * (rows + 1) / 2 / training_interval(spec)
-    else:
-        cells = spec.columns * (rows + 2 * spec.beams) // 2
+    formats, cells = formats_of(spec), architecture_of(spec).cell_updates
     return cells * formats.steps_per_snapshot * formats.cells.model_effort
 
 

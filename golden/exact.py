@@ -1,18 +1,30 @@
 """A spec's problem in double precision: the answer that the hardware aims at."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from nullsteer.common.arrays import Flags, Numbers, Reals
+from nullsteer.common.arrays import Complex, Flags, Numbers, Reals
+from nullsteer.spec.architectures import own_module
 from nullsteer.spec.design import Spec
 from nullsteer.spec.interfaces.steering import Steering
 from nullsteer.spec.problem.constraints import Constraint
 
-from .inline.exact import InlineExact
 from .inputs import checked_flags, checked_snapshots
-from .lookaside.exact import LookasideExact
 from .results import as_samples
+
+
+class CoreExact(Protocol):
+    """The double-precision model in the package of each architecture."""
+
+    flags: Flags  # of the last chunk
+
+    def process(
+        self, rows: Complex, restarts: Flags, frozen: Flags, with_norms: bool
+    ) -> tuple[Complex, Reals]: ...
+    def steer(self, steering: Steering) -> None: ...
+    def weights(self) -> Complex: ...
 
 
 class Exact:
@@ -25,7 +37,9 @@ class Exact:
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        self._core = (LookasideExact if spec.lookaside else InlineExact)(spec, self._LIKE_CORE)
+        self._core: CoreExact = own_module("nullsteer.golden", spec).CoreExact(
+            spec, self._LIKE_CORE
+        )
 
     def steer(
         self,

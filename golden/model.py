@@ -1,7 +1,7 @@
 """The bit-exact model of a core."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,14 +9,29 @@ from numpy.typing import ArrayLike, NDArray
 from nullsteer.common.arrays import Flags, Numbers, Reals
 from nullsteer.common.threads import overlapped
 from nullsteer.spec import Constraint, InputError, Spec
+from nullsteer.spec.architectures import own_module
 from nullsteer.spec.interfaces.steering import Steering
 
+from .cells.arithmetic import CellArithmetic
 from .inline.model import InlineModel
 from .inputs import checked_codes, checked_flags
-from .lookaside.model import LookasideModel
 from .results import Results, as_samples
 
 Inputs = TypeVar("Inputs", bound=tuple[Numbers, Flags, Flags])  # codes, restart and freeze
+
+
+class CoreModel(Protocol):
+    """The bit-exact model in the package of each architecture. `Model` documents the methods."""
+
+    arithmetic: CellArithmetic
+
+    def process(self, samples: NDArray[np.int32], restarts: Flags, frozen: Flags) -> Results: ...
+    def steer(self, steering: Steering) -> None: ...
+    def weights(self) -> Numbers: ...
+    def loading(self) -> Reals: ...
+    def undetermined(self) -> Flags: ...
+    def faded(self) -> Flags: ...
+    def word_usage(self) -> dict[str, tuple[int, int]]: ...
 
 
 class Model:
@@ -27,7 +42,7 @@ class Model:
 
     def __init__(self, spec: Spec, *, compiled: bool = True) -> None:
         self.spec = spec
-        self._core = (LookasideModel if spec.lookaside else InlineModel)(spec, compiled)
+        self._core: CoreModel = own_module("nullsteer.golden", spec).CoreModel(spec, compiled)
 
     @property
     def compiled(self) -> bool:

@@ -1,27 +1,45 @@
 """The core, for designs written in Amaranth."""
 
 from functools import lru_cache
+from typing import Protocol, cast
 
 from amaranth import Module
 from amaranth.lib import stream, wiring
 
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import own_module
 
 from .array.schedule import Schedule
 from .bus.axi_lite import AXI_LITE
 from .bus.layouts import result_layout, snapshot_layout
 from .bus.shell import shell_latency
-from .inline.core import build_inline
-from .inline.network import inline_schedule
-from .lookaside.core import build_lookaside, filter_latency, lookaside_schedules
 
 __all__ = ["Beamformer", "cell_counts", "cell_kinds", "core_timing", "schedule_of", "schedules_of"]
+
+
+class Hardware(Protocol):
+    """What the package of each architecture in `ARCHITECTURES` defines."""
+
+    def schedules(self, spec: Spec) -> tuple[Schedule, ...]:
+        """Return the array's schedule first, and that which the stream passes through last."""
+
+    def latency(self, stream: Schedule) -> int:
+        """Return the clock cycles from an accepted beat to its result, without the shell's."""
+
+    def build(
+        self, platform: object, spec: Spec, folded: tuple[Schedule, ...], core: wiring.Component
+    ) -> Module:
+        """Build the logic behind the ports of a `Beamformer`."""
+
+
+def _hardware(spec: Spec) -> Hardware:
+    return cast(Hardware, own_module("nullsteer.hdl", spec))
 
 
 @lru_cache(maxsize=8)
 def schedules_of(spec: Spec) -> tuple[Schedule, ...]:
     """Schedule the array, and then any filter. Raises `InputError` if too large or too slow."""
-    return lookaside_schedules(spec) if spec.lookaside else (inline_schedule(spec),)
+    return _hardware(spec).schedules(spec)
 
 
 def schedule_of(spec: Spec) -> Schedule:
@@ -42,8 +60,7 @@ def cell_counts(spec: Spec) -> dict[str, tuple[int, int]]:
 def core_timing(spec: Spec) -> tuple[int, int]:
     """Return the clock cycles per beat and the latency, without building the core."""
     stream = schedules_of(spec)[-1]
-    latency = filter_latency(stream) if spec.lookaside else stream.latency
-    return stream.cycles_per_snapshot, shell_latency(latency)
+    return stream.cycles_per_snapshot, shell_latency(_hardware(spec).latency(stream))
 
 
 class Beamformer(wiring.Component):
@@ -67,6 +84,4 @@ class Beamformer(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        if self.spec.lookaside:
-            return build_lookaside(platform, self.spec, schedules_of(self.spec), self)
-        return build_inline(platform, schedule_of(self.spec), self)
+        return _hardware(self.spec).build(platform, self.spec, schedules_of(self.spec), self)

@@ -15,9 +15,9 @@ from nullsteer.common import values
 from nullsteer.common.arrays import Numbers, Reals
 from nullsteer.common.errors import InputError
 from nullsteer.golden.unconstrained import impulse_rows, sensor_weights, triangle_of
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 from nullsteer.spec.design import Spec
-from nullsteer.spec.lookaside.timetable import settled_after
 from nullsteer.spec.problem.band_response import output_delay
 from nullsteer.spec.problem.quiescent import quiescent_weights
 
@@ -29,7 +29,7 @@ _INSTANTS = 256  # a changing scene's expected powers are averaged over at most 
 
 def settled(scene: Scene, spec: Spec) -> int:
     """Return the default `start`: four memories in, or half of the scene if that is sooner."""
-    return settled_after(spec, scene.snapshots)
+    return architecture_of(spec).settled_after(scene.snapshots)
 
 
 def output_sinr(

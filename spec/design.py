@@ -3,27 +3,21 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from nullsteer.common import values
-from nullsteer.common.arrays import Complex, Numbers
 from nullsteer.common.errors import InputError
 
+from .architectures import architecture_of
 from .arithmetic.precision import Precision
 from .checks import check_spec
-from .problem.constraint_rows import ConstraintRows, constraint_rows
 from .problem.constraints import Constraint
-from .problem.delay_steering import fixed_pivots
-from .problem.geometry import Geometry, plane_wave
-from .problem.reduction import Reduced, reduce_constraints
+from .problem.definition import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spec:
+class Spec(Problem):
     """One beamformer. The fields are the spec file's keys; a wrong one raises `InputError`."""
 
     name: str = "beamformer"
@@ -62,69 +56,22 @@ class Spec:
         check_spec(self)
 
     @property
-    def columns(self) -> int:
-        """The number of weights. Column j q + m is sensor m, delayed by j snapshots."""
-        return self.sensors * self.taps
-
-    @property
-    def real(self) -> bool:
-        return self.samples == "real"
-
-    @property
-    def parts(self) -> int:
-        """The real numbers in a sample, a weight or a result: I, and unless it is real, Q."""
-        return 1 if self.real else 2
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """The type of the samples, weights and results in NumPy arrays."""
-        return np.dtype(float if self.real else complex)
-
-    @property
-    def wideband(self) -> bool:
-        """Whether the core's response to a direction depends on the frequency within a channel."""
-        return self.real or self.taps > 1
-
-    @cached_property
-    def expanded(self) -> ConstraintRows:
-        """The rows that the constraints stand for."""
-        return constraint_rows(self)
-
-    @property
-    def constraint_rows(self) -> int:
-        """k, the rows of S."""
-        return len(self.expanded.owners)
-
-    @property
     def adaptive_rows(self) -> int:
         """p, the rows of R. An inline core has one for each weight that is not constrained."""
-        return self.columns - (0 if self.lookaside else self.constraint_rows)
+        return architecture_of(self).adaptive_rows
 
     @property
     def lookaside(self) -> bool:
         return self.architecture == "lookaside"
 
-    @property
-    def limits_gain(self) -> bool:
-        """Whether the core adjusts its own loading, to keep the noise gain under a limit."""
-        return self.max_noise_gain_db is not None
-
-    @property
-    def beams(self) -> int:
-        if self.beam_constraints:
-            return len(self.beam_constraints)
-        gains = [constraint.gain for constraint in self.constraints]
-        return max(len(gain) if isinstance(gain, tuple) else 1 for gain in gains)
-
-    @property
-    def constraint_sets(self) -> tuple[tuple[Constraint, ...], ...]:
-        """The constraints of each independent beam, or the one set that all the beams share."""
-        return self.beam_constraints or (self.constraints,)
-
     @cached_property
     def problems(self) -> tuple["Spec", ...]:
         """An inline spec for each of `constraint_sets`. Their beams, in order, are this spec's."""
-        return tuple(map(self.problem, self.constraint_sets)) if self.lookaside else (self,)
+        return architecture_of(self).problems()
+
+    @property
+    def keeps_pivots(self) -> bool:
+        return self.steerable and not architecture_of(self).forms_weights
 
     def problem(self, constraints: tuple[Constraint, ...]) -> "Spec":
         """Return an inline spec that solves for these constraints on the same array."""
@@ -146,7 +93,12 @@ class Spec:
     @property
     def array_spec(self) -> "Spec":
         """The spec as the cells see it. A look-aside core freezes and loads outside its array."""
-        return _plain(self) if self.lookaside and (self.freeze or self.loading) else self
+        return architecture_of(self).array_spec
+
+    @property
+    def array_bits(self) -> int:
+        """The width of a sample as the beamformer gets it. `input_bits` is the ADC's."""
+        return architecture_of(self).input.bits
 
     @property
     def steerable(self) -> bool:
@@ -159,32 +111,6 @@ class Spec:
         lowest = min(self.forgetting, 0.875) if self.steerable else self.forgetting
         return self.min_forgetting or lowest, self.max_forgetting or self.forgetting
 
-    def steering(self, angle: ArrayLike, elevation: ArrayLike = 0.0, channel: int = 0) -> Complex:
-        """Return the array's response to plane waves, with shape (*angle's shape, sensors)."""
-        return plane_wave(self.geometry.places * self.geometry.waves[channel], angle, elevation)
-
-    def steering_of_channels(self, angle: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
-        """The same for every channel at once, with shape (*angle's shape, channels, sensors)."""
-        return self.geometry.responses(self.geometry.waves, angle, elevation)
-
-    def matrices(self) -> tuple[Numbers, Numbers]:
-        """Return S (channels x k x columns) and b (channels x k x beams)."""
-        if self.beam_constraints:
-            raise InputError(
-                "independent beams have no common S and b. Use spec.problems[beam].matrices()."
-            )
-        return self.expanded.rows.copy(), self.expanded.gains.copy()
-
-    @cached_property
-    def geometry(self) -> Geometry:
-        return Geometry(self)
-
-    @cached_property
-    def reduced(self) -> Reduced:
-        """The constraints as the array holds them."""
-        pivots = fixed_pivots(self)
-        return reduce_constraints(self.expanded, first=pivots.columns if pivots else ())
-
     def replace(self, **changes: Any) -> "Spec":
         """Return a checked copy with some fields changed."""
         return dataclasses.replace(self, **changes)
@@ -195,7 +121,7 @@ class Spec:
         return self.with_each_constraint(
             lambda each: Constraint(row=each.rows[index], gain=each.gain) if each.rows else each,
             channels=1,
-            cycles_per_snapshot=self.cycles_per_snapshot if self.lookaside else None,
+            cycles_per_snapshot=architecture_of(self).channel_budget,
             frequencies=self.frequencies and (self.frequencies[index],),
         )
 
@@ -218,8 +144,3 @@ class Spec:
                 "To vary the size, give `spacing` or `radius`, and constraints by `angle`."
             )
         return self.replace(sensors=sensors)
-
-
-@lru_cache(maxsize=16)
-def _plain(spec: Spec) -> Spec:
-    return spec.replace(freeze=False, loading=0.0)

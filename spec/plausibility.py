@@ -8,8 +8,8 @@ import numpy as np
 
 from nullsteer.common.notices import Notice
 
-from .design import Spec
 from .problem.band_response import angles_of, distortion_db
+from .problem.definition import Problem
 from .problem.delay_steering import fixed_pivots
 from .problem.quiescent import quiescent_weights
 
@@ -19,7 +19,7 @@ _AUDIBLE_DB = -25  # distortion that is worth a warning
 _LEAST_NULL_DB = 20
 
 
-def geometry_warnings(spec: Spec) -> list[str]:
+def geometry_warnings(spec: Problem) -> list[str]:
     places, waves = spec.geometry.places, np.abs(spec.geometry.waves)
     distances = np.linalg.norm(places[:, None] - places, axis=2)
     found: list[str] = []
@@ -53,7 +53,7 @@ def geometry_warnings(spec: Spec) -> list[str]:
     return found + [Notice(fault, "short-taps") for fault in islice(faults, 1)]
 
 
-def _delay_faults(problem: Spec) -> Iterator[str]:
+def _delay_faults(problem: Problem) -> Iterator[str]:
     """Yield the ways in which a real array's taps fall short, with the most basic first."""
     looks = [each for each in problem.constraints if each.angle is not None]
     # With `spacing`, the origin is at the first sensor.
@@ -82,9 +82,9 @@ def _delay_faults(problem: Spec) -> Iterator[str]:
                     f"the null at {look.angle:g} degrees is only {depth:.0f} dB deep across the "
                     "band. Give more taps, or remove it and let the core adapt."
                 )
-    if looks and 2 * problem.adaptive_rows < problem.taps:
+    if looks and 2 * problem.free_weights < problem.taps:
         yield (
-            f"the constraints leave only {problem.adaptive_rows} of the {problem.columns} weights "
+            f"the constraints leave only {problem.free_weights} of the {problem.columns} weights "
             "free to cancel interference. Give more taps or sensors, or fewer constraints."
             + " A look-aside core needs fewer constraint rows to be steerable."
             * bool(fixed_pivots(problem))

@@ -15,12 +15,11 @@ from nullsteer.common.version import FORMAT
 from nullsteer.formats.positions import read_positions
 from nullsteer.formats.rows import read_rows
 
-from .arithmetic.formats import formats_of
+from .architectures import architecture_of
 from .arithmetic.precision import Precision
-from .checks import MAX_CHANNELS, MAX_COLUMNS
 from .design import Spec
 from .interfaces.names import default_name
-from .lookaside.timetable import check_rates
+from .problem.array_checks import MAX_CHANNELS, MAX_COLUMNS
 from .problem.constraints import Constraint
 
 _SECTIONS = {
@@ -89,9 +88,7 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
     beams = [_beam(n, table, Path(folder)) for n, table in enumerate(_tables(document, "beam"))]
     constraints = _constraints(document, "constraint", Path(folder))
     spec = Spec(constraints=constraints, beam_constraints=tuple(beams), **fields)
-    formats_of(spec)  # so that impossible widths are refused here, with the file's name
-    if spec.lookaside:
-        check_rates(spec)
+    architecture_of(spec).check_rates()  # so that it is refused here, with the file's name
     return spec
 
 
@@ -116,8 +113,7 @@ def dumps(spec: Spec) -> str:
         table = {key: value for key, value in table.items() if value != _UNSTATED.get(key)}
         if section == "array" and spec.frequencies:
             table["frequencies"] = _as_range(spec.frequencies) or spec.frequencies
-        if section == "hardware" and not spec.lookaside:
-            table |= {"architecture": None, "snapshots_per_clock": None}
+        table |= dict.fromkeys(architecture_of(spec).unstated_keys)
         parts.append(_table_text(f"[{section}]", table))
         if section == "array":
             parts += [_constraint_text("constraint", each) for each in spec.constraints]

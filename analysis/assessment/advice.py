@@ -11,8 +11,8 @@ from nullsteer.common.arrays import Complex
 from nullsteer.common.notices import Notice
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import InputError, Precision, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.lookaside.gain_limit import LIMIT_RANGE_DB
-from nullsteer.spec.lookaside.timetable import settling_snapshots
 
 from .directions import Direction, Scan
 from .effect import Effect
@@ -100,7 +100,7 @@ def _limit(effect: Effect, recording: Recording) -> Iterator[Notice]:
 
 
 def _rows_to_adapt(spec: Spec) -> int:
-    return _SETTLINGS * settling_snapshots(spec) * spec.channels
+    return _SETTLINGS * architecture_of(spec).settling_snapshots * spec.channels
 
 
 def _pace(spec: Spec, recording: Recording) -> str:

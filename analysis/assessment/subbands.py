@@ -5,7 +5,7 @@ import numpy as np
 from nullsteer.common.arrays import Complex, Numbers, deinterleaved
 from nullsteer.sim.recordings.stft import sine_window
 from nullsteer.spec import Constraint, Spec
-from nullsteer.spec.checks import MAX_CHANNELS
+from nullsteer.spec.problem.array_checks import MAX_CHANNELS
 from nullsteer.spec.problem.band_response import sensor_filters
 from nullsteer.spec.problem.constraint_rows import given_rows
 

@@ -36,7 +36,9 @@ class CostModel:
             lut += units * (cell.adder_bits + 2 * cell.limited_bits * formats.can_saturate)
             state_bits += operations * spec.channels * cell.state_bits
             for a, b in cell.products:
-                blocks = self._family.dsp_blocks(a, b) * (self._timing.use_dsp or spec.lookaside)
+                blocks = self._family.dsp_blocks(a, b) * (
+                    self._timing.use_dsp or formats.cells.sizing.trains
+                )
                 dsp += units * blocks
                 lut += units * self._product_luts(a, b, blocks)
         family = self._family
@@ -51,7 +53,7 @@ class CostModel:
 
     def _cells(self, spec: Spec, formats: Formats) -> Mapping[str, CellCost]:
         word, cells = formats.word_bits, formats.cells
-        if spec.lookaside:
+        if cells.sizing.trains:
             return cells.costs(self._timing.serial) | lookaside_costs(spec)
         divider = (
             2 * word * (1 if self._timing.serial else formats.cells.final_bits[1]) * spec.freeze

@@ -8,15 +8,15 @@ import numpy as np
 
 from nullsteer.analysis.limiting_factor import constraint_sizes
 from nullsteer.common.arrays import Complex, Flags, Reals
-from nullsteer.golden.delay_line import DelayLine
 from nullsteer.golden.exact import Reference
 from nullsteer.golden.model import Model
+from nullsteer.golden.stages import FrontEnd
 from nullsteer.sim import sinr
 from nullsteer.sim.deviation import Deviation
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
-from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
 
 _CHUNK_SAMPLES = 2**18
 
@@ -90,20 +90,20 @@ class Segment:
         """A look-aside core's schedule, and so its exact outputs, depend on its widths."""
         if self._kept is None:
             return self._chunks(spec, progress)
-        schedule = training_interval(spec), settling_snapshots(spec)
+        schedule = architecture_of(spec).train_every, architecture_of(spec).settling_snapshots
         if schedule not in self._kept:
             self._kept[schedule] = list(self._chunks(spec))
         return self._kept[schedule]
 
     def _chunks(self, spec: Spec, progress: bool = False) -> Iterator[_Chunk]:
-        reference, line, row = Reference(spec), DelayLine(spec), 0
+        reference, front, row = Reference(spec), FrontEnd(spec), 0
         size = max(1, _CHUNK_SAMPLES // spec.columns // spec.channels) * spec.channels
-        run = (spec.max_snapshots or self._stop) * training_interval(spec) * spec.channels
+        run = (spec.max_snapshots or self._stop) * architecture_of(spec).train_every * spec.channels
         self._covariance[:] = 0
         for chunk in self._recording.chunks(min(size, self._stop), progress):
             codes = chunk[: self._stop - row]
             ages = np.arange(row, row + len(codes)) % run
-            restart, tapped = ages == 0, line.tapped(codes, ages)
+            restart, tapped = ages == 0, front.process(codes, ages)
             frames = tapped[max(0, self._start - row) :].reshape(-1, spec.channels, spec.columns)
             self._covariance += frames.transpose(1, 2, 0).conj() @ frames.transpose(1, 0, 2)
             yield codes, restart, *reference.process_with_norms(codes, restart)

@@ -16,8 +16,8 @@ from nullsteer.sim.recordings import Recording, open_recording
 from nullsteer.sim.recordings.recording import as_recording
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.spec import InputError, NullsteerError, Precision, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of, training_interval
 
 from .cost import Cost, CostModel
 from .segment import Measurement, Segment
@@ -97,9 +97,7 @@ def tune(
     spare_bits = values.whole("spare_bits", spare_bits, 0, 40)
     recording = as_recording(data, spec)
     goal = _goal(spec, recording.scene, rms_error, sinr_loss)
-    if spec.lookaside:  # the defaults of these follow the widths
-        cycles = spec.cycles_per_snapshot or timetable_of(spec).cycles_per_beat
-        spec = spec.replace(train_every=training_interval(spec), cycles_per_snapshot=cycles)
+    spec = architecture_of(spec).with_fixed_schedule()
     derived = spec.replace(precision=Precision(), error_bar=False, freeze=False)
     rows, warnings = _search_rows(derived, recording)
     segment = Segment(derived, recording, 0, rows, keep=True)
@@ -136,7 +134,7 @@ def tune(
     tuned = spec.replace(precision=tuned.precision)
     schedule_of(tuned)  # more CORDIC stages may not fit the budget of clocks
     formats = formats_of(tuned)
-    if spec.lookaside:
+    if architecture_of(spec).forms_weights:
         warnings.append(
             "the words are tuned for these data. A jammer that appears suddenly, and is stronger "
             "than any that does so in them, can give a larger error until it is nulled."
@@ -180,14 +178,14 @@ def _search_rows(spec: Spec, recording: Recording) -> tuple[int, list[str]]:
     """Return how many rows the search may see, and any warnings. A scene can be drawn again."""
     formats, frames = formats_of(spec), len(recording) // spec.channels
     shares, least = 1 if recording.scene else 2, max(_LEAST_FRAMES, 2 * spec.columns)
-    least = max(least, 2 * settling_snapshots(spec))
+    least = max(least, 2 * architecture_of(spec).settling_snapshots)
     if frames // shares < least:
         raise InputError(
             f"{len(recording):,} snapshots are too few to divide between the search and the check. "
             f"Give at least {shares * least * spec.channels:,}."
         )
     settled = math.ceil(_MEMORIES * formats.memory / formats.steps_per_snapshot)
-    settled = min(settled, spec.max_snapshots or settled) * training_interval(spec)
+    settled = min(settled, spec.max_snapshots or settled) * architecture_of(spec).train_every
     most = max(settled, least, _SEARCH_ROWS[Model(spec).compiled] // spec.channels)
     warnings = []
     if frames < settled:

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 from nullsteer.common import values
 from nullsteer.spec import InputError, Precision, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.lookaside.timetable import check_rates
 
 from .cost import CostModel
 
@@ -24,7 +24,7 @@ def changed(spec: Spec, steps: Widths) -> Spec | None:
     try:
         variant = copy.copy(spec)  # `replace` would check and reduce the constraints all over again
         values.settle(variant, precision=Precision(**widths))
-        (check_rates if spec.lookaside else formats_of)(variant)
+        architecture_of(variant).check_rates()
     except InputError:
         return None
     return variant

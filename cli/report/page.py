@@ -15,8 +15,8 @@ from nullsteer.common.templates import templates_beside
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import cell_counts, core_timing
 from nullsteer.spec import dumps
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.cells import CELL_TYPES
-from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.options import BEAMS_SHOWN
 from nullsteer.spec.problem.band_response import NULL_BAND
 from nullsteer.spec.problem.delay_steering import JUDGED_BAND
@@ -143,7 +143,7 @@ def render(
         diagram=diagram_of(spec, channel),
         cell_title=CELL_TYPES[spec.cells].title,
         cell_counts=cell_counts(spec),
-        timetable=timetable_of(spec) if spec.lookaside else None,
+        timetable=architecture_of(spec).timetable,
         cycles=cycles,
         latency=latency,
         resources=resources,

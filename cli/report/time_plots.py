@@ -9,6 +9,7 @@ from nullsteer.common.arrays import FLOOR_DB, Reals
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import architecture_of
 
 from .style import BEFORE, EXACT, HARDWARE, OPTIMUM, ORANGE, QUIESCENT
 
@@ -99,7 +100,7 @@ def draw_error(axes: Axes, found: Performance, beam: int) -> None:
     seen = np.concatenate([true[true > 0], bar[bar > 0], [0.1, 1]])
     axes.set(yscale="log", ylim=(max(seen.min() / 2, 1e-6), seen.max() * 2))
     axes.axhline(1, **OPTIMUM).set_label("1 LSB")
-    if not found.spec.lookaside:
+    if architecture_of(found.spec).has_error_bar:
         _plot(axes, times, bar, {"color": ORANGE, "linewidth": 1.4, "label": "error bar"})
     _plot(axes, times, true, HARDWARE | {"label": "true error"})
     axes.yaxis.set_major_formatter("{x:g}")

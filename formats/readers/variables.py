@@ -11,7 +11,7 @@ from nullsteer.formats.arrays.lazy import LazyArray, reading
 from nullsteer.formats.recordings.columns import matching
 from nullsteer.formats.recordings.options import ReadOptions
 from nullsteer.formats.text.column_names import matched_pairs, numbered_order, words_of
-from nullsteer.spec.checks import MAX_COLUMNS
+from nullsteer.spec.problem.array_checks import MAX_COLUMNS
 
 from .attributes import described
 from .stored import Stored

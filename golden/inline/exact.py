@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Flags, Reals
-from nullsteer.golden.delay_line import DelayLine, ages_since
+from nullsteer.golden.stages import FrontEnd, ages_since
 from nullsteer.golden.unconstrained import (
     back_substitute,
     impulse_rows,
     sensor_weights,
     triangle_of,
 )
-from nullsteer.spec.arithmetic.settings import settings_of, steered_reduction
+from nullsteer.spec.architectures.inline import steered_reduction
+from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.design import Spec
 from nullsteer.spec.interfaces.steering import Steering
 from nullsteer.spec.problem.reduction import Reduced
@@ -29,7 +30,7 @@ class InlineExact:
 
     def __init__(self, spec: Spec, like_core: bool) -> None:
         self.spec, self._like_core = spec, like_core
-        self.flags, self._line = np.zeros(0, bool), DelayLine(spec)
+        self.flags, self._front = np.zeros(0, bool), FrontEnd(spec)
         self._start(spec, spec.reduced)
 
     def steer(self, steering: Steering) -> None:
@@ -97,12 +98,12 @@ class InlineExact:
     ) -> None:
         from .exact_stream import stream
 
-        for start in range(0, len(rows), self._line.most_rows):
-            part = slice(start, start + self._line.most_rows)
+        for start in range(0, len(rows), self._front.most_rows):
+            part = slice(start, start + self._front.most_rows)
             ages = ages_since(restart[part], self._since_restart)
             self._since_restart = int(ages[-1]) + 1
             stream(
-                self._line.tapped(rows[part], ages),
+                self._front.process(rows[part], ages),
                 restart[part],
                 freeze[part],
                 int(ages[0]) % self.spec.channels,

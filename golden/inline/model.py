@@ -14,8 +14,8 @@ from nullsteer.golden.cells.arithmetic import CellArithmetic
 from nullsteer.golden.cells.error_bar import bar_estimator
 from nullsteer.golden.cells.frame import Frame
 from nullsteer.golden.cells.steps import new_steps
-from nullsteer.golden.delay_line import DelayLine, ages_since
 from nullsteer.golden.results import Results
+from nullsteer.golden.stages import FrontEnd, ages_since
 from nullsteer.golden.unconstrained import back_substitute, sensor_weights
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
@@ -29,6 +29,13 @@ from .stream import Chunk, Rows, Scratch, State, streamer
 # Python cannot act on Ctrl-C inside compiled code, so one call is kept to this many cell updates.
 _CELLS_PER_CALL = 2**22
 _CELLS_PER_THREAD = 2**17  # fewer take less time than starting one does
+
+
+class Picker:
+    """Chooses the snapshots to learn from, which are all of them."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.advance = np.arange
 
 
 class InlineModel:
@@ -57,7 +64,7 @@ class InlineModel:
             held_residuals=np.zeros((spec.channels, spec.beams), np.int64),
         )
         self._peaks = arithmetic.new_peaks()
-        self._since_restart, self._line = 0, DelayLine(spec)
+        self._since_restart, self._front = 0, FrontEnd(spec)
         self._pending: Settings | None = None
         self._apply(settings_of(spec))
 
@@ -88,7 +95,7 @@ class InlineModel:
         spec, count = self.spec, len(samples)
         age = ages_since(restart, self._since_restart)
         self._since_restart = int(age[-1]) + 1 if count else self._since_restart
-        tapped = self._line.tapped(samples, age)
+        tapped = self._front.process(samples, age)
         return Chunk(
             samples=self._words(tapped) if self.arithmetic.interpreted else tapped,
             channel=age % spec.channels,

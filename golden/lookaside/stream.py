@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Flags, Reals, deinterleaved
-from nullsteer.golden.delay_line import DelayLine
 from nullsteer.golden.inputs import beat_flags
+from nullsteer.golden.stages import FrontEnd
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.steering import Steering
 from nullsteer.spec.lookaside.tables import BeamTable, built_in_tables
@@ -67,7 +67,7 @@ class LookasideStream(ABC):
 
     def __init__(self, spec: Spec, quiescent: NDArray[Any]) -> None:
         self.spec, self._timetable, self._picker = spec, timetable_of(spec), Picker(spec)
-        beams, self._line = quiescent.shape[:2], DelayLine(spec)
+        beams, self._front = quiescent.shape[:2], FrontEnd(spec)
         self._built_in = WeightSet(quiescent, np.zeros(beams, bool), np.zeros(beams))
         self._in_use = self._solved = self._built_in
         self._tables, self._loading = list(built_in_tables(spec)), spec.loading
@@ -124,10 +124,10 @@ class LookasideStream(ABC):
                 self._start_solver()
             length = (solver_start if position < solver_start else period) - position
             length = min(length, frame - picker.age % frame) if self._restart_due else length
-            length = min(length, self._line.most_rows)
+            length = min(length, self._front.most_rows)
             stop = min(start + length, later_restarts[later_restarts > start][0])
             ages = range(picker.age, picker.age + stop - start)
-            tapped = self._line.tapped(rows[start:stop], ages)
+            tapped = self._front.process(rows[start:stop], ages)
             yield ages, tapped
             self._train(picker.pick(tapped, frozen[start:stop]))
             start = stop

@@ -59,7 +59,7 @@ class TrainingArray:
     def train(self, picks: Picks) -> None:
         spec, arithmetic, formats = self._spec, self._arithmetic, formats_of(self._spec)
         constant = np.zeros((len(picks.rows), 1, 2), np.int64)
-        constant[..., 0] = 1 << spec.input_bits - 2
+        constant[..., 0] = 1 << spec.array_bits - 2
         codes = np.hstack([picks.rows, constant]) * picks.learned[:, None, None]
         words = arithmetic.words((codes << formats.fraction_bits) + formats.word_offset)
         steps = new_steps(spec.columns, spec.columns, len(words), False, arithmetic.interpreted)

@@ -14,6 +14,7 @@ from nullsteer.hdl.cells.error_bar import ERROR_BAR_CELLS
 from nullsteer.hdl.cells.graph import Graph, Operand, Operation, Result
 from nullsteer.hdl.pipeline.timed import Timing
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
 
@@ -174,7 +175,8 @@ def assign(context: Context, graph: Graph, ticks: int) -> Schedule:
 
 
 def refuse_too_much_state(spec: Spec, bits: int) -> None:
-    most = MAX_STORED_BITS * (_FREEZE_ALLOWANCE if spec.freeze or spec.lookaside else 1)
+    copies_r = spec.freeze or architecture_of(spec).forms_weights
+    most = MAX_STORED_BITS * (_FREEZE_ALLOWANCE if copies_r else 1)
     if bits > most:
         size = f"sensors = {spec.sensors}" + f", taps = {spec.taps}" * (spec.taps > 1)
         raise InputError(

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from nullsteer.hdl.cells.graph import parts_of
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.ports import Ports
+from nullsteer.spec.stages.base import Stream
 
 
 def number_layout(spec: Spec, bits: int) -> data.StructLayout:
@@ -21,15 +22,18 @@ def packed(parts: NDArray[np.int64], bits: int) -> list[int]:
     return [sum(part % 2**bits << n * bits for n, part in enumerate(each)) for each in numbers]
 
 
-def snapshot_layout(spec: Spec, taps: int = 1) -> data.StructLayout:
+def snapshot_layout(spec: Spec, stream: Stream | None = None) -> data.StructLayout:
     """`samples` are in sensor order. `freeze` has no bits unless the spec asks for it.
 
     With several snapshots per clock, those of the earliest come first, and so do its `beams`.
+    `stream` gives the samples inside the core, in place of those at its port.
     """
-    count = spec.sensors * taps * spec.snapshots_per_clock
+    numbers, bits = stream or Stream(spec.sensors, spec.input_bits)
     return data.StructLayout(
         {
-            "samples": data.ArrayLayout(number_layout(spec, spec.input_bits), count),
+            "samples": data.ArrayLayout(
+                number_layout(spec, bits), numbers * spec.snapshots_per_clock
+            ),
             "restart": 1,
             "freeze": int(spec.freeze),
             "last": 1,

@@ -10,6 +10,7 @@ from amaranth.lib import wiring
 from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.hdl.pipeline.registers import delayed, flag, load
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.settings import forgetting_bits
 from nullsteer.spec.interfaces.registers import (
     SATURATIONS,
@@ -18,7 +19,6 @@ from nullsteer.spec.interfaces.registers import (
     WORD_BITS,
     Access,
     Register,
-    control_register,
     forgetting_registers,
     register_map,
 )
@@ -56,7 +56,7 @@ class RegisterFile(wiring.Component):
         """Add the bus port, and return the commands that the data being written would issue."""
         add_submodule(m, platform, "port", self._port)
         wiring.connect(m, wiring.flipped(self.bus), self._port.bus)
-        fields = control_register(self._spec).fields
+        fields = architecture_of(self._spec).control.fields
         return {each.name: self._written_bit(each.shift) for each in fields}
 
     def _respond(

@@ -87,7 +87,7 @@ def givens_cell(p: CellPipeline) -> None:
     vectoring, holds = p.input("vectoring", 1), p.input("holds", 1)
     state = State(p, "r", signed(cells.state_bits), 0)
     r = p.reg(p.select(holds, state.current, 0).fit(shape), "r")
-    if p.spec.lookaside:
+    if p.trains:
         p.output("entry", r.fit(signed(cells.state_bits)))
     if p.spec.error_bar:
         p.output("size", size_of(r.fit(signed(cells.state_bits)), z))
@@ -131,7 +131,7 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Number], name: str = "
         return first["turned_re"], [(cell["turned_re"], cell["turned_im"]) for cell in cells]
 
     first_gamma = (formats.cells.first_gamma, 0)[: context.spec.parts]
-    gamma: list[Number] = [] if context.spec.lookaside else [first_gamma]
+    gamma: list[Number] = [] if formats.cells.sizing.trains else [first_gamma]
     rows = []
     for i in range(min(context.spec.adaptive_rows, len(z))):
         places = [f"{name}{i}_c{i + j}" for j in range(len(z))] + [f"r{i}_gamma"] * len(gamma)

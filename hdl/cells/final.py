@@ -80,7 +80,7 @@ def flag_cell(p: CellPipeline) -> None:
     state = State(p, "saturated", unsigned(1), 0, freezes=False)
     raised = state.current | p.input("flag", 1)
     state.write(raised)
-    shown = state.current if p.spec.lookaside else raised | p.input("unreliable", 1)
+    shown = state.current if p.trains else raised | p.input("unreliable", 1)
     p.output("saturated", p.reg(shown, "saturated"))
 
 

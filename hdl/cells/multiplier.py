@@ -173,7 +173,7 @@ def boundary_cell(p: CellPipeline) -> None:
         sine = p.reg(sine.map(lambda value: clamped(value, shape.width)))
         p.output(name, p.reg(p.select(idle, 0, sine)) if p.spec.freeze else sine)
 
-    if p.spec.lookaside:  # it has no use for gamma
+    if p.trains:
         p.output("entry", _diagonal(p, old_root, old_exponent))
         return
     chained = product(p.input("minus_gamma", signed(root_bits), minus_c.stage), minus_c)
@@ -241,7 +241,7 @@ def internal_cell(p: CellPipeline) -> None:
         new = (((rest << 1) - (kept >> (drop - 1))) >> 1).called(f"new_{name}")
         state.write(p.named(state.limit(new, cells.state_bits), new.name))
         old.append(p.reg(state.current >> state_carried))
-        if p.spec.lookaside:
+        if p.trains:
             entry = p.reg(state.current) - ((1 << state_carried) >> 1)
             p.output(f"entry_{name[-2:]}", entry.fit(signed(cells.training.entry_bits)))
     if p.spec.error_bar:

@@ -67,7 +67,7 @@ def _rotation(spec: Spec) -> list[str]:
     assert isinstance(cells, SquaredFormats)
     coefficients = [f"{name}_{part}" for name in ("alpha", "minus_beta") for part in parts_of(spec)]
     fine = ["alpha_is_fine", "beta_is_fine"] * bool(cells.fine_bits)
-    return [*coefficients, *fine, "state_shift", "z_shift", *["inverse_root"] * spec.lookaside]
+    return [*coefficients, *fine, "state_shift", "z_shift", *["inverse_root"] * cells.sizing.trains]
 
 
 def _up_to(most: int) -> Shape:
@@ -280,7 +280,7 @@ def boundary_cell(p: CellPipeline) -> None:
         ratio = _aligned(product(part.mantissa, old_inverse), 2 * bits - 7 - unit)
         _coefficient(p, f"minus_beta_{name}", ratio, beta_places)
 
-    if p.spec.lookaside:  # it has no use for gamma
+    if p.trains:
         _entry(p, old)
         return
     _count_shifts(p, z_shift)
@@ -358,7 +358,7 @@ def internal_cell(p: CellPipeline) -> None:
         p.word_output(f"next_z_{part}", p.reg(total >> 1, f"next_z_{part}"))
     if p.spec.error_bar:
         p.output("size", size_of(*old, *(word.at(stage) >> cells.operand_drop for word in z)))
-    if p.spec.lookaside:
+    if p.trains:
         root = p.input("inverse_root", signed(cells.root_bits), stage + 4)
         for part, operand in zip(parts, old, strict=True):
             entry = product(operand, root, cells.root_bits - 2, name=f"entry_{part}")
@@ -375,7 +375,7 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Number], name: str = "
     beams, last, rows = triangle(
         graph, spec, z, name, cells, _rotation(spec), first, halvings=start["halvings"]
     )
-    if spec.lookaside:
+    if formats_of(spec).cells.sizing.trains:
         return Adapted(beams, 0, rows)
     end = graph.add(gamma_cell, name, phase=start["phase"], **last)
     return Adapted(beams, end["minus_gamma"], rows)

@@ -43,6 +43,12 @@ class Logic:
         cells = sorted(module["cells"].items(), key=lambda pair: _in_numeric_order(pair[0]))
         self.memories = {name: cell for name, cell in cells if cell["type"] == "$mem_v2"}
         self.ports: dict[str, Any] = module["ports"]
+        self._driven: set[Bit] = {"0", "1", "x"}
+        for port in self.ports.values():
+            self._driven.update(port["bits"] if port["direction"] == "input" else ())
+        for _, cell in cells:
+            for pin, way in cell.get("port_directions", {}).items():
+                self._driven.update(cell["connections"][pin] if way == "output" else ())
         self.nodes = [node for name, cell in cells for node in self._nodes_of(name, cell)]
         self._merge_repeats()
         self.drivers = {bit: node for node in self.nodes for bit in node.output}
@@ -56,7 +62,11 @@ class Logic:
     def _nodes_of(self, name: str, cell: dict[str, Any]) -> Iterator[Node]:
         kind, pins = cell["type"], {pin: tuple(bits) for pin, bits in cell["connections"].items()}
         if not kind.startswith("$"):
-            ways = cell["port_directions"]
+            # A module from another file has no directions, but nothing else drives its outputs.
+            ways = cell.get("port_directions") or {
+                pin: "input" if self._driven.issuperset(bits) else "output"
+                for pin, bits in pins.items()
+            }
             outputs = {pin: pins.pop(pin) for pin in list(pins) if ways[pin] == "output"}
             yield Node(kind, pins, name=name, outputs=outputs)
         elif kind == "$mem_v2":

@@ -3,20 +3,31 @@
 from amaranth import Cat, Module
 from amaranth.lib import wiring
 
-from nullsteer.hdl.array.schedule import Schedule
+from nullsteer.hdl.array.schedule import Schedule, fold
 from nullsteer.hdl.bus.intake import connect_streams
 from nullsteer.hdl.bus.layouts import result_layout
 from nullsteer.hdl.bus.shell import StreamShell
 from nullsteer.hdl.pipeline.hierarchy import add_submodule
+from nullsteer.spec import Spec
 
 from .array import InlineArray
+from .network import array_graph
 from .registers import Registers
 from .sequencer import Sequencer
 
 
-def build_inline(platform: object, schedule: Schedule, core: wiring.Component) -> Module:
-    """Build the logic behind the ports of a `Beamformer`."""
-    m, spec = Module(), schedule.context.spec
+def schedules(spec: Spec) -> tuple[Schedule, ...]:
+    return (fold(spec, array_graph, spec.cycles_per_snapshot),)
+
+
+def latency(stream: Schedule) -> int:
+    return stream.latency
+
+
+def build(
+    platform: object, spec: Spec, folded: tuple[Schedule, ...], core: wiring.Component
+) -> Module:
+    m, (schedule,) = Module(), folded
     sequencer, array = Sequencer(schedule), InlineArray(schedule)
     shell = StreamShell(result_layout(spec), schedule.cycles_per_snapshot, schedule.latency)
     for name, component in {"sequencer": sequencer, "array": array, "shell": shell}.items():

@@ -1,21 +1,14 @@
-"""The inline array as a graph of operations, and its schedule."""
+"""The inline array as a graph of operations."""
 
-from nullsteer.hdl.array.schedule import Schedule, fold
 from nullsteer.hdl.cells import cell_hardware
 from nullsteer.hdl.cells.cell import Context
 from nullsteer.hdl.cells.constraint import constraint_rows
 from nullsteer.hdl.cells.error_bar import error_bars
 from nullsteer.hdl.cells.final import final_cell, overflow_flags, saturation_flag
 from nullsteer.hdl.cells.graph import PARTS, Graph
-from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.settings import forgetting_bits
 
 _SNAPSHOT_PORTS = ("valid", "restart", "frozen", "silent", "channel", "bank")
-
-
-def inline_schedule(spec: Spec) -> Schedule:
-    """Schedule a design. Raises `InputError` if it is too large or cannot meet its throughput."""
-    return fold(spec, array_graph, spec.cycles_per_snapshot)
 
 
 def array_graph(context: Context) -> Graph:

@@ -4,14 +4,16 @@ from amaranth import Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
 
 from nullsteer.hdl.array.schedule import Schedule
-from nullsteer.hdl.bus.delay_line import earlier_words, tapped
 from nullsteer.hdl.bus.intake import Turn, count_channels, hold_snapshot, intake_members
 from nullsteer.hdl.cells.graph import parts_of
 from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.registers import load
 from nullsteer.hdl.pipeline.timed import pick
+from nullsteer.hdl.stages import front_end
+from nullsteer.hdl.stages.taps import earlier_words
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.settings import forgetting_bits
+from nullsteer.spec.stages import front_memory
 
 
 def step_signature(spec: Spec) -> wiring.Signature:
@@ -23,7 +25,7 @@ def step_signature(spec: Spec) -> wiring.Signature:
         | {
             "channel": wiring.Out(range(spec.channels)),
             "bank": wiring.Out(2),
-            "samples": wiring.Out(signed(spec.input_bits)).array(spec.columns, spec.parts),
+            "samples": wiring.Out(signed(spec.array_bits)).array(spec.columns, spec.parts),
         }
     )
 
@@ -56,7 +58,7 @@ class Sequencer(wiring.Component):
         channel, restart = turn.channel, turn.held_restart
         if spec.freeze:
             m.d.comb += step.silent.eq(self._silent(m, turn))
-        samples = self._pivot(m, tapped(m, spec, held, turn).samples, channel)
+        samples = self._pivot(m, front_end(m, spec, held, turn).samples, channel)
         if spec.loading:
             loads = Signal(name="loading_step")
             continues = phase < period // 2 - 1 if period >= 4 else 0  # lint rejects `phase < 0`
@@ -79,9 +81,11 @@ class Sequencer(wiring.Component):
         """Return whether every column of the held snapshot is zero."""
         silent = Signal(name="held_silent")
         load(m, silent, ~self.snapshot.samples.as_value().any(), self.accept)
-        if self._spec.taps == 1:
+        if not (memory := front_memory(self._spec)):
             return silent
-        return silent & ~earlier_words(m, self._spec, "sounding_line", [~silent], turn).any()
+        return (
+            silent & ~earlier_words(m, self._spec, "sounding_line", [~silent], memory, turn).any()
+        )
 
     def _pivot(self, m: Module, samples: list, channel: Value) -> list[list[Value]]:
         """Put the samples in the array's order. This is only wiring if all channels agree."""

@@ -25,30 +25,29 @@ from .trainer import Trainer, training_schedule
 from .weight_store import WeightStore, weight_count
 
 
-def lookaside_schedules(spec: Spec) -> tuple[Schedule, Schedule]:
+def schedules(spec: Spec) -> tuple[Schedule, Schedule]:
     """Return the schedules of the array and of the filter."""
     tables = table_entries(spec) * formats_of(spec).register_bits * (BANKS if spec.steerable else 1)
     weights = weight_count(spec) * weight_formats_of(spec).shifted_bits * BANKS
-    schedules = training_schedule(spec), filter_schedule(spec)
-    arrays = sum(each.stored_bits for each in schedules)
+    both = training_schedule(spec), filter_schedule(spec)
+    arrays = sum(each.stored_bits for each in both)
     refuse_too_much_state(spec, spec.parts * (tables + weights) + arrays)
-    return schedules
+    return both
 
 
-def filter_latency(schedule: Schedule) -> int:
+def latency(schedule: Schedule) -> int:
     """A beat spends one period in the sequencer before it enters the filter."""
     return schedule.cycles_per_snapshot + schedule.latency
 
 
-def build_lookaside(
-    platform: object, spec: Spec, schedules: tuple[Schedule, ...], core: wiring.Component
+def build(
+    platform: object, spec: Spec, folded: tuple[Schedule, ...], core: wiring.Component
 ) -> Module:
-    """Build the logic behind the ports of a `Beamformer`."""
-    m, (training, filtering) = Module(), schedules
+    m, (training, filtering) = Module(), folded
     sequencer, trainer, solver = Sequencer(spec), Trainer(training), Solver(spec)
     tables, store, filter_ = Tables(spec), WeightStore(spec), Filter(filtering)
     period = filtering.cycles_per_snapshot
-    shell = StreamShell(result_layout(spec), period, filter_latency(filtering))
+    shell = StreamShell(result_layout(spec), period, latency(filtering))
     registers = Registers(spec) if spec.steerable else None
     loadings = LoadingStore(spec) if spec.limits_gain else None
     loading = registers.loading if registers else loading_word(spec.loading)

@@ -28,7 +28,7 @@ _LONGEST_CHAIN, _SHORT_CHAIN = 16, 4  # taps
 
 def beat_signature(spec: Spec) -> wiring.Signature:
     """One beat's inputs, which must be stable for the whole of its period."""
-    samples = Out(signed(spec.input_bits)).array(spec.snapshots_per_clock, spec.columns, spec.parts)
+    samples = Out(signed(spec.array_bits)).array(spec.snapshots_per_clock, spec.columns, spec.parts)
     return wiring.Signature(
         {"samples": samples, "channel": Out(range(spec.channels)), "bank": Out(2), "last": Out(1)}
     )
@@ -52,7 +52,7 @@ def weight_bus(spec: Spec) -> wiring.Signature:
 
 def _sum_bits(spec: Spec) -> int:
     products = (spec.parts * spec.columns - 1).bit_length()
-    return spec.input_bits + weight_formats_of(spec).weight_bits + products
+    return spec.array_bits + weight_formats_of(spec).weight_bits + products
 
 
 def _look_up(
@@ -116,11 +116,11 @@ def tap_cell(p: CellPipeline) -> None:
 
     word = _look_up(p, "tap", parts_of(spec), built_in)
     w = [word[at : at + bits].map(Value.as_signed) for at in range(0, len(word), bits)]
-    x = [p.input(f"x_{part}", signed(spec.input_bits), word.stage) for part in parts_of(spec)]
+    x = [p.input(f"x_{part}", signed(spec.array_bits), word.stage) for part in parts_of(spec)]
     terms = [product(x[0], w[0])] if spec.real else _complex_product(p, x, w)
     shape = signed(_sum_bits(spec))
     for part, term in zip(parts_of(spec), terms, strict=True):
-        term = p.reg(term.fit(signed(spec.input_bits + bits + 1)), f"product_{part}")
+        term = p.reg(term.fit(signed(spec.array_bits + bits + 1)), f"product_{part}")
         total = p.input(f"total_{part}", shape, term.stage)
         p.output(f"sum_{part}", p.reg((total + term).fit(shape), f"sum_{part}"))
 

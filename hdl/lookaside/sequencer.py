@@ -4,10 +4,10 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from nullsteer.hdl.bus.delay_line import tapped
 from nullsteer.hdl.bus.intake import count_channels, hold_snapshot, intake_members
 from nullsteer.hdl.pipeline.registers import delayed, load
 from nullsteer.hdl.pipeline.timed import pick
+from nullsteer.hdl.stages import front_end
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.timetable import DITHER_BITS, DITHER_SEED, DITHER_SHIFTS, timetable_of
 
@@ -49,7 +49,7 @@ class Sequencer(wiring.Component):
         turn = count_channels(m, spec, self, channel)
         restarts = turn.held_restart
         held = hold_snapshot(m, "held_snapshot", self.snapshot, self.accept)
-        filtered = hold_snapshot(m, "filtered_snapshot", tapped(m, spec, held, turn), advances)
+        filtered = hold_snapshot(m, "filtered_snapshot", front_end(m, spec, held, turn), advances)
         load(m, beat.channel, channel, advances)
         m.d.comb += [Cat(beat.samples).eq(filtered.samples), beat.last.eq(filtered.last)]
 

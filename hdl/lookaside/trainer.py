@@ -96,7 +96,7 @@ def training_schedule(spec: Spec) -> Schedule:
 
 
 def _step_layout(spec: Spec) -> data.StructLayout:
-    samples = data.ArrayLayout(number_layout(spec, spec.input_bits), spec.columns)
+    samples = data.ArrayLayout(number_layout(spec, spec.array_bits), spec.columns)
     flags = dict.fromkeys(("restart", "learns", "copies"), 1)
     return data.StructLayout({"samples": samples, "channel": range(spec.channels), **flags})
 
@@ -174,7 +174,7 @@ class Trainer(wiring.Component):
             "restart": step.restart,
             "channel": step.channel,
             "constant": word_of(
-                Cat(Const(0, spec.input_bits - 2), step.learns, 0).as_signed(), formats
+                Cat(Const(0, spec.array_bits - 2), step.learns, 0).as_signed(), formats
             ),
         }
         for j, sample in enumerate(step.samples):

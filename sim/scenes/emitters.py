@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from nullsteer.common import values
 from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.common.errors import InputError
-from nullsteer.spec.design import Spec
+from nullsteer.spec.problem.definition import Problem
 
-from . import waveforms
+from .waveforms import Seed, Times, band_limited, drawn_symbols, gaussian
 
 MAX_SNAPSHOTS = 2**40
 WAVEFORMS = ("gaussian", "tone", "bpsk", "qpsk", "chirp")
@@ -23,6 +23,7 @@ _SHAPING_KEYS = {
     "sweep_length": ("chirp",),
     "bandwidth": ("gaussian", "bpsk", "qpsk", "chirp"),
 }
+_SWEEP_LENGTH = 256
 _MAX_DB, _MAX_ECHO_DELAY = 240, 1024
 
 
@@ -130,13 +131,31 @@ class Emitter:
 
         return between(self.angle, self.end_angle), between(self.elevation, self.end_elevation)
 
-    def response(self, spec: Spec, times: ArrayLike, snapshots: int) -> Complex:
+    def response(self, spec: Problem, times: ArrayLike, snapshots: int) -> Complex:
         """Return an ideal array's response to its direct wave, (*times' shape, channels, q)."""
         return spec.steering_of_channels(*self.direction(times, snapshots))
 
-    def signal(self, seed: waveforms.Seed, times: waveforms.Times, channels: int) -> Complex:
+    def signal(self, seed: Seed, times: Times, channels: int) -> Complex:
         """Return what it sends at consecutive times, times x channels, in units of the noise."""
-        return waveforms.signal(self, seed, times, channels)
+        if self.waveform in ("tone", "chirp"):
+            wave = np.exp(2j * np.pi * np.random.default_rng(seed).random((1, channels)))
+        elif self.bandwidth:
+            wave = band_limited(self.waveform, seed, self.bandwidth * times.astype(float), channels)
+        elif self.waveform == "gaussian":
+            wave = gaussian((*seed, times[0]), (len(times), channels))
+        else:
+            numbers = times // (self.symbol_length or 1)
+            wave = drawn_symbols(self.waveform, seed, numbers[0], numbers[-1] + 1, channels)
+            wave = wave[numbers - numbers[0]]
+        envelope = math.sqrt(self.power) * self.is_on(times)
+        turns = self.frequency * times
+        if self.waveform == "chirp":
+            length = self.sweep_length or _SWEEP_LENGTH
+            into = (times - self.start) % length
+            turns = turns + into * (into / length - 1) / 2 * (self.bandwidth or 1)
+        if turns.any():
+            envelope = envelope * np.exp(2j * np.pi * (turns % 1))
+        return wave * envelope[:, None]
 
     def _refuse_contradictions(self) -> None:
         if abs(self.frequency) > 0.5:
@@ -164,3 +183,19 @@ class Emitter:
                     f"{key} does not apply to waveform = '{self.waveform}'. "
                     f"Remove it, or choose {' or '.join(shaped)}."
                 )
+
+
+def real_signal(emitter: Emitter, wave: Complex) -> Reals:
+    """Return the real signal that has a complex one's power, and its frequencies of both signs."""
+    if emitter.waveform in ("tone", "bpsk") and abs(emitter.frequency) in (0, 0.5):
+        return np.copysign(np.abs(wave), wave.real)  # its phase never turns
+    return math.sqrt(2) * wave.real
+
+
+def spectrum(emitter: Emitter, count: int) -> tuple[Reals, Reals]:
+    """Return up to `count` frequencies, in cycles per snapshot, and each one's share of power."""
+    if emitter.waveform == "tone":
+        return np.array([emitter.frequency]), np.ones(1)
+    offsets = ((np.arange(count) + 0.5) / count - 0.5) * (emitter.bandwidth or 1)
+    shares = (np.sinc(offsets * (emitter.symbol_length or 1)) / np.sinc(offsets)) ** 2
+    return emitter.frequency + offsets, shares / shares.sum()

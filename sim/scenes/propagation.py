@@ -1,22 +1,20 @@
 """The way from an emitter to the ADCs: its echoes, the array as it really is, and the receivers."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Numbers, Reals
 from nullsteer.common.errors import InputError
-from nullsteer.spec.design import Spec
 from nullsteer.spec.problem.band_response import output_delay, tap_phases
+from nullsteer.spec.problem.definition import Problem
 from nullsteer.spec.problem.geometry import path_leads
 
-from .emitters import Emitter
-from .waveforms import Times, spectrum
-
-if TYPE_CHECKING:
-    from .scene import Scene
+from .array_errors import ArrayErrors
+from .emitters import Emitter, spectrum
+from .waveforms import Times
 
 _LEAST_REACH, _MOST_SKEW = 32, 128  # snapshots
 _FREQUENCIES = 256  # over which an expected power is summed, if the delays are short
@@ -30,6 +28,17 @@ class _Path(NamedTuple):
     delay: float
 
 
+class Surroundings(Protocol):
+    """What a scene's emitters have in common."""
+
+    @property
+    def errors(self) -> ArrayErrors: ...
+    @property
+    def fractional_bandwidth(self) -> float: ...
+    @property
+    def snapshots(self) -> int: ...
+
+
 class Propagation:
     """What each sensor receives of one emitter.
 
@@ -38,7 +47,7 @@ class Propagation:
     Real samples have no carrier, so there the filters are real, and make the whole response.
     """
 
-    def __init__(self, scene: "Scene", spec: Spec, emitter: Emitter) -> None:
+    def __init__(self, scene: Surroundings, spec: Problem, emitter: Emitter) -> None:
         self._scene, self._spec, self._emitter = scene, spec, emitter
         self._gains = scene.errors.gains(spec.sensors)
         self._places = spec.geometry.places + scene.errors.offsets(spec.sensors)

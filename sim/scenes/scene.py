@@ -17,9 +17,9 @@ from nullsteer.spec.design import Spec
 from nullsteer.spec.problem.band_response import output_delay
 
 from .array_errors import ArrayErrors
-from .emitters import MAX_SNAPSHOTS, Emitter, level_in_db
+from .emitters import MAX_SNAPSHOTS, Emitter, level_in_db, real_signal
 from .propagation import Propagation
-from .waveforms import Times, gaussian, real_signal
+from .waveforms import Times, gaussian
 
 # With no level given, all emitters together are this far below full scale: I and Q then clip at
 # over five standard deviations. Real samples are 3 dB lower, for the same margin.

@@ -14,6 +14,7 @@ from nullsteer.golden.model import processed_ahead
 from nullsteer.sim.engines import SimulatedCore, simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.options import ENGINES, HARDWARE_ENGINES
 
 from .inspection import INSPECTIONS, Inspector
@@ -101,7 +102,7 @@ class Beamforming:
         )
         if engine in HARDWARE_ENGINES:
             self.spec = _within_budget(spec, self.spec)
-            if weights and spec.lookaside and not spec.steerable:
+            if weights and architecture_of(spec).forms_weights and not spec.steerable:
                 # The weights are read over the bus. Adding it changes no output bit.
                 self.spec = self.spec.replace(control="axi4-lite", min_forgetting=spec.forgetting)
         beams, channels = ((size,) * (size > 1) for size in (spec.beams, spec.channels))
@@ -182,7 +183,9 @@ class Beamforming:
             source, core = core.hardware, core.model
             if not self._wants_weights:
                 source = core
-            elif not (self.spec.lookaside and isinstance(source, SimulatedCore)):
+            elif not (
+                architecture_of(self.spec).forms_weights and isinstance(source, SimulatedCore)
+            ):
                 source = core
                 self.notes.append(
                     "the weights cannot be read from this core, so they are the golden model's. "

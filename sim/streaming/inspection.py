@@ -6,7 +6,7 @@ from nullsteer.common.arrays import Flags, Reals, decibels
 from nullsteer.common.notices import code_of, notices
 from nullsteer.golden import Exact, Model
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.problem.quiescent import noise_gains
 
 from .playback import Rows
@@ -24,8 +24,8 @@ class Inspector:
 
     def __init__(self, spec: Spec, core: object) -> None:
         self._spec, self._core = spec, core
-        filling = _SNAPSHOTS_PER_WEIGHT * spec.columns * training_interval(spec)
-        self._enough = (filling + 2 * settling_snapshots(spec)) * spec.channels
+        filling = _SNAPSHOTS_PER_WEIGHT * spec.columns * architecture_of(spec).train_every
+        self._enough = (filling + 2 * architecture_of(spec).settling_snapshots) * spec.channels
         self._learned = 0  # rows since the restart, counted until there are enough
         self._ill_posed: list[Flags] = []  # by channel, at each inspection with enough rows
         self._gains: list[Reals] = []  # in dB, as channels x beams

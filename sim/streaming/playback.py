@@ -8,13 +8,13 @@ import numpy as np
 from nullsteer.common.arrays import Flags, Numbers
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.lookaside.timetable import timetable_of
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.plausibility import geometry_warnings
+from nullsteer.spec.stages import front_memory
 
 from .row_flags import RowFlags, RowRange
 from .run_warnings import run_length_warnings, settling_warnings, training_warnings
 
-_LOOP_PERIODS = 8  # the solutions that a limit on the noise gain needs to settle
 _BYTES_PER_CELL = 140  # measured, for the model's state and the covariances that judge it
 
 
@@ -67,11 +67,8 @@ class Playback:
                     f"the training data have {len(training)} rows, less than one frame of {frame}. "
                     "Give a longer recording."
                 )
-            self._waiting_rows = (spec.taps - 1) * spec.channels  # which empty the delay line
-            if spec.lookaside:
-                period = timetable_of(spec).weight_period
-                periods = 2 + (_LOOP_PERIODS if spec.limits_gain else 0)
-                self._waiting_rows = -self._trained_rows % period + periods * period
+            applied = architecture_of(spec).rows_until_applied(self._trained_rows)
+            self._waiting_rows = applied or front_memory(spec) * spec.channels
 
     def __len__(self) -> int:
         return self._trained_rows + self._waiting_rows + len(self.recording)

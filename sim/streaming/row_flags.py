@@ -8,7 +8,7 @@ import numpy as np
 from nullsteer.common import values
 from nullsteer.common.arrays import Flags
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.lookaside.timetable import training_interval
+from nullsteer.spec.architectures import architecture_of
 
 RowRange = tuple[int, int | None]
 
@@ -18,7 +18,7 @@ def restart_interval(spec: Spec) -> int | None:
     longest = spec.max_snapshots
     if not longest or longest * (1 - spec.forgetting) >= 1:
         return None
-    return longest * training_interval(spec)
+    return longest * architecture_of(spec).train_every
 
 
 class RowFlags:

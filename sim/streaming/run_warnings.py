@@ -6,9 +6,9 @@ from nullsteer.common.arrays import Flags
 from nullsteer.common.notices import Notice, notices
 from nullsteer.golden import Model
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.lookaside.tables import weight_formats_of
-from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
 
 from .row_flags import restart_interval
 
@@ -19,11 +19,12 @@ class RaisedFlags:
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         self.first_saturated: int | None = None
+        self._forms_weights = architecture_of(spec).forms_weights
         self._first_frozen: int | None = None
         self._frozen = self._raised = self._rows = 0
 
     def add(self, raised: Flags, frozen: Flags | None = None) -> None:
-        frozen = np.zeros_like(raised) if frozen is None or self._spec.lookaside else frozen
+        frozen = np.zeros_like(raised) if frozen is None or self._forms_weights else frozen
         if self.first_saturated is None and (raised & ~frozen).any():
             self.first_saturated = self._rows + int((raised & ~frozen).argmax())
         if self._first_frozen is None and (raised & frozen).any():
@@ -34,7 +35,7 @@ class RaisedFlags:
 
     def warnings(self) -> list[str]:
         found = {}
-        if self._raised and self._spec.lookaside:
+        if self._raised and self._forms_weights:
             limit = weight_formats_of(self._spec).limit
             found["refused-weights"] = (
                 f"the core refused new weights for {self._raised:,} outputs, the first at row "
@@ -75,7 +76,7 @@ def run_length_warnings(spec: Spec, snapshots: int) -> list[str]:
 
 def settling_warnings(spec: Spec, snapshots: int) -> list[str]:
     """`snapshots` is the most that a channel has between restarts."""
-    needed = settling_snapshots(spec)
+    needed = architecture_of(spec).settling_snapshots
     if snapshots > needed:
         return []
     message = (
@@ -88,13 +89,13 @@ def settling_warnings(spec: Spec, snapshots: int) -> list[str]:
 
 def training_warnings(spec: Spec, snapshots: int) -> list[str]:
     """`snapshots` is how many each channel has in the training data."""
-    needed = 2 * spec.columns * training_interval(spec)
+    needed = 2 * spec.columns * architecture_of(spec).train_every
     if snapshots >= needed:
         return []
     message = (
         f"the training data have {snapshots:,} snapshots{' per channel' * (spec.channels > 1)}, "
         f"and weights that are within 3 dB of the optimum need about {needed:,}. Give more data"
-        f"{', or lower train_every' * spec.lookaside}."
+        f"{', or lower train_every' * architecture_of(spec).forms_weights}."
     )
     return [Notice(message, "short-training")]
 
@@ -105,7 +106,7 @@ def in_channels(channels: Flags) -> str:
 
 def weight_warnings(model: Model) -> list[str]:
     spec, found = model.spec, {}
-    count = "the" if spec.lookaside else spec.adaptive_rows
+    count = "the" if architecture_of(spec).forms_weights else spec.adaptive_rows
     if (undetermined := model.undetermined()).any():
         found["undetermined"] = (
             f"the data do not determine all {count} free "

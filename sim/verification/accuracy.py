@@ -12,6 +12,7 @@ from nullsteer.sim.deviation import RULE_NOISE, RULE_RMS_ERROR, Deviation, Model
 from nullsteer.sim.sinr import output_sinr
 from nullsteer.sim.streaming.run_warnings import RaisedFlags
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import architecture_of
 
 from .stimuli import Stimulus
 
@@ -82,6 +83,7 @@ def measure(
     """Play a case on the model and in double precision, a block at a time."""
     both, disturbed = ModelAndReference(spec), Reference(spec)
     tally, raised = _Tally(spec, tolerance), RaisedFlags(spec)
+    forms_weights = architecture_of(spec).forms_weights
     rng, scene = np.random.default_rng(0), stimulus.scene
     with_sinr = scene is not None and scene.sources and scene.noise_rms(spec) >= RULE_NOISE
     frames = max(_BLOCK_FRAMES, 4 * spec.adaptive_rows, len(stimulus) // spec.channels // _BLOCKS)
@@ -91,12 +93,12 @@ def measure(
             seen = both.process(codes, restart, freeze)
             noise = from_parts(rng.standard_normal((*codes.shape, spec.parts)))
             sounding = np.abs(codes).sum(axis=1) > 0
-            if spec.lookaside:  # it must still skip the zeros
+            if forms_weights:  # it must still skip the zeros
                 noise *= sounding[:, None]
             moved = disturbed.process(
                 codes + DISTURBANCE / spec.parts**0.5 * noise, restart, freeze
             )
-            tally.add(seen, moved, sounding, freeze & (not spec.lookaside))
+            tally.add(seen, moved, sounding, freeze & (not forms_weights))
             raised.add(seen.results.saturated, freeze)
             if with_sinr:
                 spool.write(np.hstack([seen.results.values, seen.exact]).tobytes())

@@ -13,8 +13,8 @@ from nullsteer.sim.engines import simulate
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, as_recording
 from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of, narrowed_widths
-from nullsteer.spec.lookaside.timetable import settling_snapshots, training_interval
 from nullsteer.spec.options import HARDWARE_ENGINES
 
 from .accuracy import Accuracy, measure
@@ -96,7 +96,7 @@ def verify(
         own = [stimulus_of(spec, DATA, recording, recording.scene)]
         if len(own[0].restarts):
             notes.append(f"{DATA} is restarted every max_snapshots = {spec.max_snapshots}.")
-        if 0 < len(recording) // spec.channels <= settling_snapshots(spec):
+        if 0 < len(recording) // spec.channels <= architecture_of(spec).settling_snapshots:
             notes.append(
                 f"{DATA} ends before the first adapted weights, so it tests only the filter."
             )
@@ -136,7 +136,7 @@ def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> lis
     if snapshots is None:
         snapshots = max(1, min(_CLOCKS_PER_CASE[engine] // period, _affordable_rows(spec)))
         if engine == "verilator":
-            snapshots = max(snapshots, 2 * settling_snapshots(spec) * spec.channels)
+            snapshots = max(snapshots, 2 * architecture_of(spec).settling_snapshots * spec.channels)
     else:
         snapshots = values.whole("snapshots", snapshots, 1, 10**6)
     return hardware_stimuli(spec, snapshots, latency // period, seed)
@@ -190,10 +190,11 @@ def _check_accuracy(
     spec: Spec, own: list[Stimulus], seed: int, tolerance: float, lenient: bool, progress: bool
 ) -> list[Check]:
     wanted = max(
-        1024, round(_MEMORIES_PER_CASE * formats_of(spec).memory) * training_interval(spec)
+        1024,
+        round(_MEMORIES_PER_CASE * formats_of(spec).memory) * architecture_of(spec).train_every,
     )
     frames = max(min(wanted, _affordable_rows(spec) // spec.channels), 8 * spec.adaptive_rows + 32)
-    frames = max(frames, _SETTLINGS_PER_CASE * settling_snapshots(spec))
+    frames = max(frames, _SETTLINGS_PER_CASE * architecture_of(spec).settling_snapshots)
     stimuli = [
         stimulus
         for stimulus in built_in_stimuli(spec, frames, seed)

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,10 @@ from nullsteer.sim.scenes.emitters import Emitter
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.streaming.row_flags import restart_interval
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of, training_interval
+from nullsteer.spec.architectures import architecture_of, own_module
 
 SILENCE = "long silence, then full scale"
-_FEW = 16  # rows
+FEW = 16  # rows
 _OVERDRIVE = 16  # takes the jammers to 12 dB above full scale
 
 
@@ -65,90 +66,21 @@ def built_in_stimuli(spec: Spec, frames: int, seed: int = 0) -> list[Stimulus]:
     """Every case, each with this many snapshots in each channel."""
     frames += -frames % spec.snapshots_per_clock
     rows = frames * spec.channels
-    signals = [_signal_stimulus(spec, name, frames, seed) for name in _cases(spec)]
-    stimuli = signals + _control_stimuli(spec, rows, rows, seed)
-    return [_for_lookaside(spec, each) for each in stimuli] if spec.lookaside else stimuli
+    signals = [signal_stimulus(spec, name, frames, seed) for name in signal_names(spec)]
+    stimuli = signals + control_stimuli(spec, rows, rows, seed)
+    return [_own(spec).suited(spec, each) for each in stimuli]
 
 
 def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int = 0) -> list[Stimulus]:
-    """Every case, in about `rows` rows each, for a core that holds `in_flight` snapshots.
-
-    Cases run longer where they must: a channel's output is 0 until all its rows have filled.
-    """
-    if spec.lookaside:
-        return _lookaside_stimuli(spec, rows, seed)
-    least, frames = spec.adaptive_rows + 4, rows // spec.channels
-    if frames >= least:
-        signals = [
-            _signal_stimulus(spec, name, frames * (4 if name == SILENCE else 1), seed)
-            for name in _cases(spec)
-        ]
-    else:
-        each = [_signal_stimulus(spec, name, least, seed) for name in _cases(spec)]
-        starts = range(0, len(each), spec.channels)
-        signals = [_side_by_side(spec, each[at : at + spec.channels]) for at in starts]
-    revisiting = max(rows, spec.channels + _FEW, min(2 * least * spec.channels, 16 * _FEW))
-    return signals + _control_stimuli(spec, revisiting, max(rows, in_flight + 2 * _FEW), seed)
+    """Every case, in about `rows` rows each, for a core that holds `in_flight` snapshots."""
+    return list(_own(spec).hardware_stimuli(spec, rows, in_flight, seed))
 
 
-def _lookaside_stimuli(spec: Spec, rows: int, seed: int) -> list[Stimulus]:
-    """A stream shows nothing of the array until its third period, so short cases share one."""
-    period = timetable_of(spec).weight_period
-    steered_within = period if spec.steerable else None
-    if rows >= 3 * period:
-        stimuli = built_in_stimuli(spec, rows // spec.channels, seed)
-        steered = dataclasses.replace(
-            stimuli[0], names=("steering",), steered_within=steered_within
-        )
-        return stimuli + [steered] * spec.steerable
-    frames, tail = period // spec.channels, _FEW * spec.channels
-    share = -(-2 * frames // len(_cases(spec)))
-    parts = [_signal_stimulus(spec, name, max(share, _FEW), seed).source for name in _cases(spec)]
-    jamming = _scene(spec, 3 * frames + _FEW, seed).codes(spec)
-    in_turn = np.vstack([*map(np.asarray, parts), jamming[: period + tail]])
-    # The restart comes while the solver is running.
-    restart = (timetable_of(spec).solver_group + 1) * timetable_of(spec).group_snapshots
-    controlled = stimulus_of(spec, "every control at once", jamming[: restart + 2 * period + tail])
-    frozen = np.flatnonzero(np.random.default_rng(seed).random(len(controlled)) < 0.2 * spec.freeze)
-    controlled = dataclasses.replace(
-        controlled,
-        restarts=np.union1d(controlled.restarts, [restart]),
-        frozen=frozen,
-        traffic=Traffic(0.05, 0.05, seed),
-        interrupted=True,
-        steered_within=steered_within,
-    )
-    stimuli = [stimulus_of(spec, "every signal in turn", in_turn), controlled]
-    return [_for_lookaside(spec, each) for each in stimuli]
+def _own(spec: Spec) -> Any:
+    return own_module("nullsteer.sim.verification.architectures", spec)
 
 
-def _for_lookaside(spec: Spec, stimulus: Stimulus) -> Stimulus:
-    """Give flags to whole beats, and let runs last until their weights have adapted."""
-    lanes, rows = spec.snapshots_per_clock, np.arange(len(stimulus))
-    restarts = np.unique(stimulus.restarts // lanes * lanes)
-    frozen = rows[np.isin(rows // lanes * lanes, stimulus.frozen)]
-    stimulus = dataclasses.replace(stimulus, restarts=restarts, frozen=frozen)
-    longest, settling = restart_interval(spec), settling_snapshots(spec)
-    if not longest or longest >= 2 * settling:
-        return stimulus
-    # Zeros are not learned from, so they let `max_snapshots` outlast the wait for the weights.
-    half = max(longest // 2 // lanes, 1) * lanes * spec.channels
-    every = settling * spec.channels + half
-    sounding = (rows % every < half) | (rows % every >= every - half)
-    source = np.asarray(stimulus.source) * sounding[:, None]
-    return dataclasses.replace(stimulus, source=source, restarts=rows[every::every], scene=None)
-
-
-def _side_by_side(spec: Spec, stimuli: list[Stimulus]) -> Stimulus:
-    rows = np.arange(len(stimuli[0]))
-    codes = np.array([stimulus.source for stimulus in stimuli])[
-        rows % spec.channels % len(stimuli), rows
-    ]
-    names = tuple(stimulus.names[0] for stimulus in stimuli)
-    return dataclasses.replace(stimuli[0], names=names, source=codes, scene=None)
-
-
-def _scene(spec: Spec, frames: int, seed: int, switch_on: int | None = None) -> Scene:
+def jamming_scene(spec: Spec, frames: int, seed: int, switch_on: int | None = None) -> Scene:
     """A source in the beam and two jammers well outside it, together 12 dB below full scale."""
     look = next((each for each in spec.constraint_sets[0] if each.angle is not None), None)
     angle, elevation = (look.angle or 0.0, look.elevation) if look else (0.0, 0.0)
@@ -206,7 +138,7 @@ def _dependent_start(spec: Spec, codes: Numbers, rng: np.random.Generator) -> No
     """This leaves full-scale entries in a row of R whose diagonal holds little but rounding."""
     top, parts = 2 ** (spec.input_bits - 1), codes.view(float)
     parts[:] = rng.integers(1 - top, top - 1, parts.shape)
-    first = codes[: 3 * training_interval(spec) * spec.channels]
+    first = codes[: 3 * architecture_of(spec).train_every * spec.channels]
     first[:, 1:3] = first[:, :1] * np.array([1, -1])[: spec.sensors - 1]
     first[len(first) // 3 : len(first) * 2 // 3, 1] += 1
 
@@ -219,7 +151,7 @@ def _clipping(spec: Spec, codes: Numbers, rng: np.random.Generator) -> None:
 def _tone_scene(spec: Spec, frames: int, seed: int, noise: float, frequency: float) -> Scene:
     """One tone, 1 dB below full scale."""
     power = float(20 * np.log10(2 ** (spec.input_bits - 1) / noise) - 1)
-    angle = _scene(spec, frames, seed).jammers[0].angle
+    angle = jamming_scene(spec, frames, seed).jammers[0].angle
     tone = Emitter(angle=angle, power_db=power, waveform="tone", frequency=frequency)
     return Scene(snapshots=frames, seed=seed, noise_lsb=noise, jammers=(tone,))
 
@@ -242,13 +174,13 @@ _SIGNALS: dict[str, Callable[[Spec, Numbers, np.random.Generator], None] | None]
 }
 
 
-def _cases(spec: Spec) -> list[str]:
+def signal_names(spec: Spec) -> list[str]:
     unsuited = (_dead, _identical, _dependent_start) if spec.sensors == 1 else ()
     return [name for name, spoil in _SIGNALS.items() if spoil not in unsuited]
 
 
-def _signal_stimulus(spec: Spec, name: str, frames: int, seed: int) -> Stimulus:
-    scene = _scene(spec, frames, seed, frames // 2 if name == _SWITCHING else None)
+def signal_stimulus(spec: Spec, name: str, frames: int, seed: int) -> Stimulus:
+    scene = jamming_scene(spec, frames, seed, frames // 2 if name == _SWITCHING else None)
     if name in _TONES:
         scene = _tone_scene(spec, frames, seed, *_TONES[name])
     codes, spoil = scene.codes(spec), _SIGNALS[name]
@@ -257,12 +189,12 @@ def _signal_stimulus(spec: Spec, name: str, frames: int, seed: int) -> Stimulus:
     return stimulus_of(spec, name, codes, None if spoil else scene)
 
 
-def _control_stimuli(spec: Spec, revisiting: int, flowing: int, seed: int) -> list[Stimulus]:
+def control_stimuli(spec: Spec, revisiting: int, flowing: int, seed: int) -> list[Stimulus]:
     """The cases about flags take `revisiting` rows, and those about handshakes `flowing`."""
     rng, channels = np.random.default_rng(seed), spec.channels
 
     def jamming(name: str, rows: int) -> Stimulus:
-        scene = _scene(spec, -(-rows // channels), int(rng.integers(2**32)))
+        scene = jamming_scene(spec, -(-rows // channels), int(rng.integers(2**32)))
         return stimulus_of(spec, name, scene.codes(spec)[:rows])
 
     stimulus = jamming("restarts", revisiting)
@@ -288,11 +220,11 @@ def _late_freezes(spec: Spec, rows: int, seed: int) -> list[Stimulus]:
     """Streams whose last eighth is frozen, with an input that R has not just seen."""
     frames = -(-rows // spec.channels)
     start = frames * 7 // 8
-    silenced = _scene(spec, frames, seed).codes(spec)
+    silenced = jamming_scene(spec, frames, seed).codes(spec)
     silenced[frames // 4 * spec.channels : start * spec.channels] = 0
     streams = {
         "freeze after a long silence": silenced,
-        "freeze, then a new jammer": _scene(spec, frames, seed, start).codes(spec),
+        "freeze, then a new jammer": jamming_scene(spec, frames, seed, start).codes(spec),
     }
     frozen = np.arange(start * spec.channels, frames * spec.channels)
     return [

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Numbers, to_parts
 from nullsteer.common.errors import InputError
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.cells.base import ForgettingWord
 from nullsteer.spec.design import Spec
 from nullsteer.spec.problem.constraints import Constraint
-from nullsteer.spec.problem.reduction import Reduced, reduce_constraints
 
 from .bits import to_fixed
-from .formats import Formats, formats_of
+from .formats import formats_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ def forgetting_words(spec: Spec) -> list[ForgettingWord]:
     loading = ForgettingWord(
         "loading",
         "the level of the diagonal loading",
-        spec.input_bits - 1,
+        spec.array_bits - 1,
         lambda step: to_fixed(spec.loading * math.sqrt(spec.columns / step), 0),
         f"{spec.loading} * sqrt({spec.columns} / step)",
     )
@@ -59,7 +58,6 @@ def settings_of(
 
     Raises `InputError` for constraints or forgetting that the built core cannot hold.
     """
-    formats = formats_of(spec)
     forgetting = spec.forgetting if forgetting is None else forgetting
     lowest, highest = spec.forgetting_range
     if not lowest <= forgetting <= highest:
@@ -69,45 +67,4 @@ def settings_of(
         )
     step = _step_factor(spec, forgetting)
     constants = {word.name: word.value(step) for word in forgetting_words(spec)}
-    if spec.lookaside:  # its array has no constraint rows
-        return Settings(np.zeros(0, np.int64), constants, forgetting)
-    if constraints is None:
-        exact = spec.reduced.coefficients.copy()
-    else:
-        exact = _steered(spec, formats, tuple(constraints))
-    exact[..., spec.adaptive_rows :] *= formats.cells.beam_scale
-    drop = 0 if constraints is None else formats.register_drop
-    parts = to_parts(exact, spec.parts)
-    words = np.floor(parts * 2.0 ** (formats.constraint_fraction_bits - drop) + 0.5)
-    return Settings(words.astype(np.int64) << drop, constants, forgetting)
-
-
-def steered_reduction(spec: Spec, steered: Spec, order: NDArray[np.int64] | None) -> Reduced:
-    """Reduce the constraints of `steered`, for the inline array that was built from `spec`."""
-    if (steered.constraint_rows, steered.beams) != (spec.constraint_rows, spec.beams):
-        noun = "constraint rows" if spec.wideband else "constraints"
-        raise InputError(
-            f"this core holds {spec.constraint_rows} {noun} and {spec.beams} beams, not "
-            f"{steered.constraint_rows} and {steered.beams}. Give the same numbers that it was "
-            "built with."
-        )
-    return reduce_constraints(steered.expanded, order)
-
-
-def _steered(spec: Spec, formats: Formats, constraints: tuple[Constraint, ...]) -> Numbers:
-    steered = spec.replace(constraints=constraints)
-    exact = steered_reduction(spec, steered, spec.reduced.order).coefficients
-    sizes = np.abs(exact)
-    if sizes.max() > formats.max_coefficient * (1 + 1e-9):
-        channel = int(sizes.max(axis=(1, 2)).argmax())
-        names = ", ".join(
-            f"constraint {number} ({'a row' if each.angle is None else f'angle {each.angle:g}'})"
-            for number, each in enumerate(constraints, 1)
-        )
-        raise InputError(
-            f"this core cannot hold {names}: {f'channel {channel}' if spec.channels > 1 else 'it'} "
-            f"needs a coefficient of {sizes.max():.4g}, and the core allows "
-            f"{formats.max_coefficient:.4g}. Move the constraints apart, lower the gains, or "
-            "generate a core with a higher max_coefficient in [control]."
-        )
-    return exact
+    return Settings(architecture_of(spec).coefficients(constraints), constants, forgetting)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.precision import Precision
 
 if TYPE_CHECKING:
@@ -26,12 +27,17 @@ class Sizing:
 
     @property
     def word_bits(self) -> int:
-        return self.spec.input_bits + self.headroom_bits + self.fraction_bits
+        return self.spec.array_bits + self.headroom_bits + self.fraction_bits
+
+    @property
+    def trains(self) -> bool:
+        """Whether the array gives R to a solver, and so has no use for gamma."""
+        return architecture_of(self.spec).forms_weights
 
     @property
     def forgetting_guard_bits(self) -> int:
         """A steerable inline core has none here, so that guard bits leave its registers alone."""
-        return self.guard_bits * (self.spec.lookaside or not self.spec.steerable)
+        return self.guard_bits * (self.trains or not self.spec.steerable)
 
 
 class ForgettingWord(NamedTuple):

@@ -61,7 +61,7 @@ class CordicFormats(CellFormats):
     @classmethod
     def derive(cls, sizing: Sizing) -> Self:
         spec, guard, memory = sizing.spec, sizing.guard_bits, sizing.memory
-        inputs, headroom = spec.input_bits, sizing.headroom_bits
+        inputs, headroom = spec.array_bits, sizing.headroom_bits
         bits = inputs + sizing.fraction_bits
         # The angle left over after the last stage meets R, of up to sqrt(memory) full scales.
         derived = max(inputs + growth_bits(math.sqrt(memory)) + 1, growth_bits(memory) + 6)

@@ -56,14 +56,14 @@ class MultiplierFormats(CellFormats):
     @classmethod
     def derive(cls, sizing: Sizing) -> Self:
         spec, given, guard, memory = sizing.spec, sizing.given, sizing.guard_bits, sizing.memory
-        inputs, lowest = spec.input_bits, spec.forgetting_range[0]
+        inputs, lowest = spec.array_bits, spec.forgetting_range[0]
         shrink = min(growth_bits(1 / lowest), 16)
         operand_fraction = chosen(given.operand_fraction_bits, _operand_fraction_bits(sizing))
         operand_bits = inputs + sizing.headroom_bits + operand_fraction
         # The rounding of s meets R, of up to sqrt(memory) full scales; 1 - c is about 1 / memory.
         accurate = max(inputs + growth_bits(math.sqrt(memory)) + 2, growth_bits(memory) + 8)
         # Unless the weights meet unseen snapshots, the operands' rounding outweighs this by a bit.
-        guarded = guard if spec.freeze or spec.lookaside else max(0, guard - 1)
+        guarded = guard if spec.freeze or sizing.trains else max(0, guard - 1)
         coefficient, unguarded = (
             chosen(given.coefficient_bits, max(DSP_BITS, accurate + bits)) for bits in (guarded, 0)
         )
@@ -176,7 +176,7 @@ class MultiplierFormats(CellFormats):
         word, root, coefficient = self.sizing.word_bits, self.root_bits, self.coefficient_bits
         squared, parts = max(self.near_bits, self.operand_bits), self.sizing.spec.parts
         products, energy = parts * (2 + 2 * parts), 2 * word + self.energy_fraction_bits
-        roots = (3 + parts + (not self.sizing.spec.lookaside)) * [(root, root)]  # one is for gamma
+        roots = (3 + parts + (not self.sizing.trains)) * [(root, root)]  # one is for gamma
         return {
             "boundary_cell": CellCost(
                 (12 + 4 * word.bit_length()) * word + 30 * root,
@@ -203,6 +203,6 @@ def _operand_fraction_bits(sizing: Sizing) -> int:
     # memory it would dwarf every other error.
     needed = max(needed, int(spec.loading > 0 or memory > 400))
     free = (
-        DSP_BITS - spec.input_bits - growth_bits(NORM_MARGIN * math.sqrt(4 * spec.parts * memory))
+        DSP_BITS - spec.array_bits - growth_bits(NORM_MARGIN * math.sqrt(4 * spec.parts * memory))
     )
     return min(sizing.fraction_bits, max(needed + sizing.guard_bits, free))

@@ -91,20 +91,20 @@ class SquaredFormats(CellFormats):
         least = {
             "coefficient_bits": _bounded_coefficient_bits(rows, memory),
             "root_bits": growth_bits(rows) + 10,
-            "operand_fraction_bits": min(0, growth_bits(rows) + 6 - spec.input_bits),
+            "operand_fraction_bits": min(0, growth_bits(rows) + 6 - spec.array_bits),
         }
         return any(chosen(getattr(given, key), bits) < bits for key, bits in least.items())
 
     @classmethod
     def derive(cls, sizing: Sizing) -> Self:
         spec, given, guard, memory = sizing.spec, sizing.given, sizing.guard_bits, sizing.memory
-        inputs, spread = spec.input_bits, growth_bits(math.sqrt(memory))
+        inputs, spread = spec.array_bits, growth_bits(math.sqrt(memory))
         # Only integer bits may depend on the constraints, so this leaves out their growth.
         headroom = growth_bits(NORM_MARGIN * cls.peak_gain * math.sqrt(spec.parts * memory))
         operand_fraction = chosen(given.operand_fraction_bits, _operand_fraction_bits(sizing))
         drop = sizing.fraction_bits - operand_fraction
         # Unless the weights meet unseen snapshots, the operands' rounding outweighs this by a bit.
-        guarded = guard if spec.freeze or spec.lookaside else max(0, guard - 1)
+        guarded = guard if spec.freeze or sizing.trains else max(0, guard - 1)
         # The rounding of beta meets U, of up to sqrt(memory) full scales. But beta is then usually
         # small, which is worth a multiplexer if that lets its products fit one DSP block.
         accurate, finest = inputs + spread + 2 + guarded, max(0, spread - 2)
@@ -194,13 +194,13 @@ class SquaredFormats(CellFormats):
         energy = 2 * word + self.energy_fraction_bits
         degree = len(reciprocal_table(root).rows[0]) - 1
         polynomial, mantissas = degree * [(root - 5, root - 9)], [(root, root)]
-        rooted = spec.lookaside * (len(root_table(root).rows[0]) * mantissas)
+        rooted = self.sizing.trains * (len(root_table(root).rows[0]) * mantissas)
         product = parts**2 * [(operand, coefficient)]
         if self.three_products:
             product = [(operand + 1, coefficient), *2 * [(operand, coefficient + 1)]]
         shifters = word.bit_length() * parts * (word + self.state_bits)
         gamma = {"gamma_cell": CellCost(12 * root, polynomial + mantissas, 0)}
-        return ({} if spec.lookaside else gamma) | {
+        return ({} if self.sizing.trains else gamma) | {
             "weight_cell": CellCost(self.phase_bits + 5 * root, polynomial, 0, self.phase_bits),
             "boundary_cell": CellCost(
                 (12 + 4 * word.bit_length()) * word + 20 * parts * coefficient + 16 * root,
@@ -212,7 +212,7 @@ class SquaredFormats(CellFormats):
                 shifters
                 + parts * (2 * (parts - 1) * (operand + coefficient) + 4 * word)
                 + 2 * parts * word * bool(self.fine_bits),
-                2 * product + spec.lookaside * parts * [(operand, root)],
+                2 * product + self.sizing.trains * parts * [(operand, root)],
                 parts * (word + self.state_bits),
                 parts * self.state_bits,
             ),
@@ -229,5 +229,5 @@ def _operand_fraction_bits(sizing: Sizing) -> int:
     # U's rounding reaches the output through beta, of about 1 / sqrt(memory), in each row.
     needed = growth_bits(2.8 * math.sqrt(spec.adaptive_rows / shortest))
     peak = NORM_MARGIN * SquaredFormats.peak_gain * math.sqrt(4 * spec.parts * memory)
-    free = DSP_BITS - spec.input_bits - growth_bits(peak)
+    free = DSP_BITS - spec.array_bits - growth_bits(peak)
     return min(sizing.fraction_bits, max(needed + sizing.guard_bits, free))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common.arrays import Numbers, Reals, from_parts
 from nullsteer.common.errors import InputError
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.design import Spec
@@ -19,7 +20,6 @@ from .registers import (
     BEAM,
     TABLE,
     Register,
-    control_register,
     forgetting_registers,
     gain_limit_register,
     loading_registers,
@@ -74,7 +74,7 @@ def register_writes(
 
 
 def command(spec: Spec, *names: str) -> tuple[int, int]:
-    control = control_register(spec)
+    control = architecture_of(spec).control
     return control.address, control.mask(*names)
 
 

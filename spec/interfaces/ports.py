@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nullsteer.common.arrays import to_parts
+from nullsteer.spec.architectures import architecture_of, chain_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.design import Spec
 
@@ -44,12 +45,13 @@ class Ports:
 
     @classmethod
     def of(cls, spec: Spec) -> "Ports":
-        formats = formats_of(spec)
+        formats, chain = formats_of(spec), chain_of(spec)
+        first, last = chain[0].input, chain[-1].output
         return cls(
-            sensors=spec.sensors,
-            beams=spec.beams,
-            input_bits=spec.input_bits,
-            output_bits=formats.output_bits,
+            sensors=first.numbers,
+            beams=last.numbers,
+            input_bits=first.bits,
+            output_bits=last.bits,
             output_frac_bits=formats.output_fraction_bits,
             input_user_bits=1 + spec.freeze,
             bar_bits=BAR_BITS * spec.error_bar,
@@ -144,7 +146,10 @@ def port_descriptions(spec: Spec) -> dict[str, str]:
     snapshot = packing("snapshot", "sensor", ports.input_bits, ports.input_lane_bits)
     result = packing("result", "beam", ports.output_bits, ports.output_lane_bits)
     bars = f" Above it is the {BAR_BITS}-bit error bar of each beam." * spec.error_bar
-    refusal = ": the latest weights overflowed, and safe ones are in use" * spec.lookaside
+    refusal = (
+        ": the latest weights overflowed, and safe ones are in use"
+        * architecture_of(spec).forms_weights
+    )
     channel = " The top bits are the channel number." * (spec.channels > 1)
     return {
         "aclk": "Clock. All other ports are synchronous to its rising edge.",

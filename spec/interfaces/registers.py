@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from nullsteer.common.version import VERSION
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import forgetting_words, settings_of
 from nullsteer.spec.design import Spec
 from nullsteer.spec.lookaside.formats import LOADING_FRACTION_BITS
 from nullsteer.spec.lookaside.gain_limit import LIMIT_BITS, LIMIT_FRACTION_BITS, limit_word
-from nullsteer.spec.lookaside.tables import loading_bits, loading_word, table_rows
+from nullsteer.spec.lookaside.tables import loading_bits, loading_word
 from nullsteer.spec.spec_file import dumps
 
 ADDRESS_BITS = 12  # one 4 KiB page, all of it decoded
@@ -146,10 +147,6 @@ LOADINGS = Register(
 )
 
 
-def control_register(spec: Spec) -> Register:
-    return LOOKASIDE_CONTROL if spec.lookaside else CONTROL
-
-
 def words_for(bits: int) -> int:
     return -(-bits // WORD_BITS)
 
@@ -160,11 +157,7 @@ def words_per_coefficient(spec: Spec) -> int:
 
 def table_words(spec: Spec) -> int:
     """Return the length of the table: the whole of an inline core's, or else that of one beam."""
-    if spec.lookaside:
-        coefficients = spec.channels * table_rows(spec) * (spec.columns + 1)
-    else:
-        coefficients = spec.reduced.coefficients.size
-    return spec.parts * coefficients * words_per_coefficient(spec)
+    return spec.parts * architecture_of(spec).table_numbers * words_per_coefficient(spec)
 
 
 def design_hash(spec: Spec, version: str = "0.1.0") -> int:
@@ -239,7 +232,8 @@ def register_map(spec: Spec) -> list[Register]:
         beams="The number of beams",
         input_bits="The width of a sample" if spec.real else "The width of each of I and Q",
     )
-    sizes = (spec.sensors, table_rows(spec), spec.beams, spec.input_bits)
+    own = architecture_of(spec)
+    sizes = (spec.sensors, own.table_rows, spec.beams, spec.input_bits)
     constants = [
         ("id", '"NSTR" in ASCII', (), _IDENTITY),
         (
@@ -253,13 +247,16 @@ def register_map(spec: Spec) -> list[Register]:
         ("channels", "The number of interleaved channels", (), spec.channels),
         ("table_words", "The number of bus words in the coefficient table", (), table_words(spec)),
     ]
-    others = [CONTROL, STATUS, SNAPSHOTS, SATURATIONS, STEERED_AT, TABLE]
+    others = [
+        own.control,
+        own.status,
+        SNAPSHOTS,
+        SATURATIONS,
+        STEERED_AT,
+        TABLE,
+        *own.own_registers,
+    ]
     others += [register for parts in forgetting_registers(spec).values() for register in parts]
-    if spec.lookaside:
-        others[:2] = LOOKASIDE_CONTROL, LOOKASIDE_STATUS
-        others += [BEAM, WEIGHTS, WEIGHT_SETS, *loading_registers(spec)]
-    if spec.limits_gain:
-        others += [LOADINGS, gain_limit_register(spec)]
     return [
         *(
             Register(name, index * WORD_BYTES, Access.CONSTANT, meaning, fields, value)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from nullsteer.common.errors import InputError
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.design import Spec
-from nullsteer.spec.lookaside.gain_limit import checked_new_limit
-from nullsteer.spec.lookaside.tables import BeamTable, checked_loading, steered_tables
+from nullsteer.spec.lookaside.tables import BeamTable
 from nullsteer.spec.problem.constraints import Constraint
 
 
@@ -38,18 +38,8 @@ class Steering:
                 "this core has no noise gain limit to change. Set max_noise_gain_db in [adapt], "
                 "and generate it again."
             )
-        if spec.lookaside:
-            level = None if loading is None else checked_loading(spec, loading)
-            limit = None if max_noise_gain_db is None else checked_new_limit(max_noise_gain_db)
-            tables = steered_tables(spec, constraints, weights, beam)
-            return cls(None, tables, forgetting, level, limit)
-        for name, value in {"beam": beam, "loading": loading, "weights": weights}.items():
-            if value is not None:
-                raise InputError(
-                    f"an inline core cannot be steered by `{name}`. Leave it out, or set "
-                    'architecture = "lookaside" in [hardware].'
-                )
-        return cls(None if constraints is None else tuple(constraints), {}, forgetting, None)
+        changes = constraints, forgetting, beam, loading, weights, max_noise_gain_db
+        return architecture_of(spec).steering(*changes)
 
     @property
     def restarts(self) -> bool:

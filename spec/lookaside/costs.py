@@ -13,7 +13,7 @@ def lookaside_costs(spec: Spec) -> dict[str, CellCost]:
     multipliers = spec.parts**2 // timetable_of(spec).program.latencies.element
     # A complex product takes three multipliers, whose operands are sums.
     products, carry = (1, 0) if spec.real else (3, 1)
-    tap, word = (spec.input_bits + carry, formats.weight_bits + carry), formats.solver_bits
+    tap, word = (spec.array_bits + carry, formats.weight_bits + carry), formats.solver_bits
     return {
         "tap_cell": CellCost(
             (2 * products - 1) * sum(tap), products * [tap], 0, 4 * spec.parts * formats.weight_bits

@@ -116,30 +116,30 @@ def weight_formats(sizing: Sizing) -> WeightFormats:
     large = growth_bits(max(norm, spec.max_coefficient or 1))
     limit = _ADAPTATION_BITS + large
     # The rounding of each weight meets a full-scale jammer, beside noise of only 2 LSB.
-    derived = spec.input_bits + 3 + growth_bits(math.sqrt(spec.columns / 6))
+    derived = spec.array_bits + 3 + growth_bits(math.sqrt(spec.columns / 6))
     # A short memory leaves some of the jammer, to which that error adds in amplitude.
     derived += growth_bits(math.sqrt(16 / sizing.memory))
     weight = chosen(given.weight_bits, derived)
     # The least loading lies this far below R's full scale, and must be as precise as a weight.
-    solver = spec.input_bits + sizing.headroom_bits + weight + large
+    solver = spec.array_bits + sizing.headroom_bits + weight + large
     if spec.columns > _AMPLE_COLUMNS:
         # A strong signal in the beam magnifies the solver's rounding, in proportion to the columns.
         solver += growth_bits(2 * spec.columns / _AMPLE_COLUMNS)
     elif sizing.memory < _AMPLE_MEMORY or any(each.constraint_rows > 1 for each in spec.problems):
         solver += 2  # further constraints and a short memory magnify it too
     above, room = _loading_headroom(sizing)
-    loading = spec.input_bits - 2 + above + LOADING_FRACTION_BITS
-    solver = max(solver + room, weight + limit + _SMALL_WEIGHT_BITS, spec.input_bits + 8, loading)
+    loading = spec.array_bits - 2 + above + LOADING_FRACTION_BITS
+    solver = max(solver + room, weight + limit + _SMALL_WEIGHT_BITS, spec.array_bits + 8, loading)
     return WeightFormats(
         weight_bits=weight,
         limit_bits=limit,
         solver_fraction_bits=solver,
         table_fraction_bits=min(
-            solver, chosen(given.constraint_fraction_bits, max(30, spec.input_bits + 14))
+            solver, chosen(given.constraint_fraction_bits, max(30, spec.array_bits + 14))
         ),
         loading_shift=solver - loading,
         loading_headroom_bits=above,
         entry_headroom_bits=room,
         # Nothing can overflow the output: it has room for every product at its limit.
-        output_bits=spec.input_bits + growth_bits(spec.parts * spec.columns) + limit + 4,
+        output_bits=spec.array_bits + growth_bits(spec.parts * spec.columns) + limit + 4,
     )

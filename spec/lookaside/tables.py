@@ -51,7 +51,7 @@ def weight_formats_of(spec: Spec) -> WeightFormats:
 
 def table_rows(spec: Spec) -> int:
     """k, the most constraint rows that one beam can have."""
-    if not (spec.lookaside and spec.steerable and spec.real):
+    if not (spec.steerable and spec.real):
         return max(each.constraint_rows for each in spec.problems)
     return max(fixed_row_count(each) + most_delay_rows(each) for each in spec.problems)
 
@@ -96,7 +96,7 @@ def steered_tables(
 
 
 def checked_loading(spec: Spec, loading: float) -> float:
-    most = 2 ** (spec.input_bits - 1) - 1
+    most = 2 ** (spec.array_bits - 1) - 1
     if not 0 <= values.real("loading", loading) <= most:
         raise InputError(
             f"loading = {loading} is out of range. Give an rms level in input LSBs, up to {most}."
@@ -105,7 +105,7 @@ def checked_loading(spec: Spec, loading: float) -> float:
 
 
 def loading_bits(spec: Spec) -> int:
-    return spec.input_bits - 1 + LOADING_FRACTION_BITS
+    return spec.array_bits - 1 + LOADING_FRACTION_BITS
 
 
 def loading_word(loading: float) -> int:

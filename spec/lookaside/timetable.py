@@ -75,27 +75,6 @@ def _dither_sequence() -> NDArray[np.int64]:
     return np.array(words, np.int64)
 
 
-def training_interval(spec: Spec) -> int:
-    """Return the snapshots for each one that is learned from, in either architecture."""
-    return timetable_of(spec).train_every if spec.lookaside else 1
-
-
-def settling_snapshots(spec: Spec) -> int:
-    """Return each channel's snapshots from a restart to the first weights that have adapted."""
-    if not spec.lookaside:
-        return 0
-    timetable = timetable_of(spec)
-    return (timetable.weight_period + timetable.weight_delay) // spec.channels
-
-
-def settled_after(spec: Spec, snapshots: int) -> int:
-    """Return where to start measuring a stream: four memories in, or halfway if that is sooner."""
-    memory = 1 / (1 - spec.forgetting) if spec.forgetting < 1 else np.inf
-    wanted = 4 * memory * training_interval(spec) + settling_snapshots(spec)
-    wanted += settling_snapshots(spec) * spec.limits_gain  # the loop's first two steps
-    return round(min(wanted, snapshots // 2))
-
-
 @lru_cache(maxsize=64)
 def timetable_of(spec: Spec) -> Timetable:
     q, formats, lanes = spec.columns, formats_of(spec), spec.snapshots_per_clock

@@ -3,21 +3,21 @@
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Numbers, Reals
-from nullsteer.spec.design import Spec
 
 from .constraint_rows import given_rows
 from .constraints import Constraint
+from .definition import Problem
 from .delay_steering import JUDGED_BAND
 
 NULL_BAND = 0.1
 _POINTS = 513
 
 
-def band(spec: Spec, edge: float = 0.5, count: int = _POINTS) -> Reals:
+def band(spec: Problem, edge: float = 0.5, count: int = _POINTS) -> Reals:
     return np.linspace(0 if spec.real else -edge, edge, count)
 
 
-def output_delay(spec: Spec) -> int:
+def output_delay(spec: Problem) -> int:
     """Return the snapshots by which the wanted signal leaves later than it arrives.
 
     That is the middle tap, unless the first constraint with a gain is a row for all the taps.
@@ -29,19 +29,19 @@ def output_delay(spec: Spec) -> int:
     return int(np.linalg.norm(row.reshape(spec.taps, -1), axis=1).argmax())
 
 
-def tap_phases(spec: Spec, frequencies: Reals, delay: int) -> Complex:
+def tap_phases(spec: Problem, frequencies: Reals, delay: int) -> Complex:
     """Return each tap's response, frequencies x taps, relative to tap number `delay`."""
     return np.exp(-2j * np.pi * np.outer(frequencies, np.arange(spec.taps) - delay))
 
 
-def sensor_filters(spec: Spec, weights: Numbers, frequencies: Reals) -> Complex:
+def sensor_filters(spec: Problem, weights: Numbers, frequencies: Reals) -> Complex:
     """Turn ... x columns weights into each sensor's response, ... x frequencies x q."""
     phases = tap_phases(spec, frequencies, output_delay(spec))
     return phases @ weights.reshape(*weights.shape[:-1], spec.taps, -1)
 
 
 def _response(
-    spec: Spec, weights: Numbers, look: Constraint, channel: int, frequencies: Reals
+    spec: Problem, weights: Numbers, look: Constraint, channel: int, frequencies: Reals
 ) -> Complex:
     """Return the response to a constraint's angle, relative to a delay to the middle tap."""
     assert look.angle is not None
@@ -54,7 +54,7 @@ def _response(
 
 
 def distortion_db(
-    spec: Spec, weights: Numbers, look: Constraint, gain: complex, channel: int
+    spec: Problem, weights: Numbers, look: Constraint, gain: complex, channel: int
 ) -> float:
     """Return the largest error in the response to a constraint's angle, relative to its gain.
 
@@ -71,7 +71,7 @@ def distortion_db(
     return float(20 * np.log10(max(error, 1e-10)))
 
 
-def angles_of(problem: Spec, beam: int) -> list[tuple[int, Constraint, complex]]:
+def angles_of(problem: Problem, beam: int) -> list[tuple[int, Constraint, complex]]:
     """List the number, the constraint and the gain of each angle of a beam."""
     return [
         (number, each, each.gain_of(beam))

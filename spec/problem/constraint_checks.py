@@ -11,33 +11,12 @@ from .constraints import Constraint
 from .delay_steering import fixed_pivots
 
 if TYPE_CHECKING:
-    from nullsteer.spec.design import Spec
+    from .definition import Problem
 
 MAX_BEAMS = 64
 
 
-def check_beams(spec: "Spec") -> None:
-    if spec.beam_constraints and spec.constraints:
-        raise InputError(
-            "there are both [[beam]] and [[constraint]] tables. Give each beam all of its "
-            "constraints as [[beam.constraint]], or remove the beams."
-        )
-    values.whole("the number of beams", len(spec.constraint_sets), 1, MAX_BEAMS)
-    problems = []
-    for beam, constraints in enumerate(spec.constraint_sets):
-        try:
-            problems.append(spec.problem(constraints))
-            if spec.beam_constraints and problems[-1].beams > 1:
-                raise InputError("a gain is a list. Give one number, or add a [[beam]] for each.")
-        except InputError as error:
-            if not spec.beam_constraints:
-                raise
-            text = str(error).replace("[[constraint]]", "[[beam.constraint]]")
-            raise InputError(f"beam {beam}: {text}") from None
-    values.settle(spec, problems=tuple(problems))
-
-
-def check_constraints(spec: "Spec") -> None:
+def check_constraints(spec: "Problem") -> None:
     if not 1 <= len(spec.constraints) < spec.columns:
         noun = "columns" if spec.taps > 1 else "sensors"
         raise InputError(
@@ -60,13 +39,13 @@ def check_constraints(spec: "Spec") -> None:
             f"constraint {index + 1} can have no effect: it repeats the direction of another, or "
             "the others use up the weights. Remove it, or give more taps or sensors."
         )
-    if not spec.reduced.coefficients[..., spec.adaptive_rows :].any():
+    if not spec.reduced.coefficients[..., spec.free_weights :].any():
         raise InputError(
             "every gain is 0, so the output would be 0. Give one constraint a gain of 1."
         )
 
 
-def _check_constraint(spec: "Spec", number: int, constraint: Constraint) -> None:
+def _check_constraint(spec: "Problem", number: int, constraint: Constraint) -> None:
     if isinstance(constraint.gain, tuple) and len(constraint.gain) != spec.beams:
         raise InputError(
             f"constraint {number} has {len(constraint.gain)} gains, but another has "

@@ -10,7 +10,7 @@ from .constraints import Constraint
 from .delay_steering import delay_rows
 
 if TYPE_CHECKING:
-    from nullsteer.spec.design import Spec
+    from .definition import Problem
 
 
 class ConstraintRows(NamedTuple):
@@ -19,7 +19,7 @@ class ConstraintRows(NamedTuple):
     owners: tuple[int, ...]  # the index of the constraint that each row comes from
 
 
-def constraint_rows(spec: "Spec") -> ConstraintRows:
+def constraint_rows(spec: "Problem") -> ConstraintRows:
     """Rows follow the order of the constraints, except that a real array's angles come last."""
     delayed = {n: each for n, each in enumerate(spec.constraints) if steers_by_delay(spec, each)}
     blocks = {n: _block(spec, each) for n, each in enumerate(spec.constraints) if n not in delayed}
@@ -33,11 +33,11 @@ def constraint_rows(spec: "Spec") -> ConstraintRows:
     return ConstraintRows(rows, gains, owners)
 
 
-def steers_by_delay(spec: "Spec", constraint: Constraint) -> bool:
+def steers_by_delay(spec: "Problem", constraint: Constraint) -> bool:
     return spec.real and constraint.angle is not None
 
 
-def given_rows(spec: "Spec", constraint: Constraint) -> Numbers:
+def given_rows(spec: "Problem", constraint: Constraint) -> Numbers:
     """Return a constraint's row in each channel, before any expansion over the taps."""
     if constraint.angle is None:
         rows = np.array(constraint.rows or [constraint.row])
@@ -46,7 +46,7 @@ def given_rows(spec: "Spec", constraint: Constraint) -> Numbers:
     return geometry.responses(geometry.steered_waves, constraint.angle, constraint.elevation)
 
 
-def _block(spec: "Spec", constraint: Constraint) -> tuple[Numbers, Numbers]:
+def _block(spec: "Problem", constraint: Constraint) -> tuple[Numbers, Numbers]:
     rows, gains = given_rows(spec, constraint)[:, None], np.full(spec.beams, constraint.gain)
     if rows.shape[2] == spec.columns:
         return rows, gains[None]
@@ -55,5 +55,5 @@ def _block(spec: "Spec", constraint: Constraint) -> tuple[Numbers, Numbers]:
     return np.kron(np.eye(spec.taps), rows), np.where(middle[:, None], gains, 0)
 
 
-def _for_channels(spec: "Spec", block: Numbers) -> Numbers:
+def _for_channels(spec: "Problem", block: Numbers) -> Numbers:
     return np.broadcast_to(block.astype(complex), (spec.channels, *block.shape[-2:]))

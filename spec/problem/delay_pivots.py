@@ -12,7 +12,7 @@ import numpy as np
 from nullsteer.common.arrays import Reals
 
 if TYPE_CHECKING:
-    from nullsteer.spec.design import Spec
+    from .definition import Problem
 
 RIDGE = 1e-4  # keeps the interpolation's coefficients small where two pivots coincide in time
 _UNEXPLAINED = 3e-3  # there are enough pivots when they leave no column more of its power than this
@@ -38,7 +38,7 @@ def correlations(times: Reals) -> Reals:
     return np.asarray(shared + RIDGE * np.eye(times.shape[-1]))
 
 
-def delay_pivots(spec: "Spec", angles: int, most: int) -> DelayPivots:
+def delay_pivots(spec: "Problem", angles: int, most: int) -> DelayPivots:
     leads = spec.geometry.leads(_ANGLES, _ELEVATIONS)
     return _chosen(tuple(map(tuple, leads.tolist())), spec.taps, angles, most)
 

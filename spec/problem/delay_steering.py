@@ -16,7 +16,7 @@ from .constraints import Constraint
 from .delay_pivots import DelayPivots, column_times, correlations, delay_pivots
 
 if TYPE_CHECKING:
-    from nullsteer.spec.design import Spec
+    from .definition import Problem
 
 # No real filter can delay by a fraction of a snapshot at 0.5, so distortion is judged up to this.
 JUDGED_BAND = 0.45
@@ -27,30 +27,30 @@ _FREQUENCIES_PER_TAP = 4
 _TAIL_ROWS = 8  # for the parts of a fractional delay that lie beyond the taps
 
 
-def fixed_pivots(spec: "Spec") -> DelayPivots | None:
+def fixed_pivots(spec: "Problem") -> DelayPivots | None:
     """Return the pivots for the angles, if this is a real inline core that can be steered."""
     angles = sum(each.angle is not None for each in spec.constraints)
-    if not (angles and spec.real and spec.steerable and not spec.lookaside):
+    if not (angles and spec.real and spec.keeps_pivots):
         return None
     return delay_pivots(spec, angles, _room(spec))
 
 
-def frequency_steps(spec: "Spec") -> int:
+def frequency_steps(spec: "Problem") -> int:
     """Return the steps in which the band is searched, from 0 to half the sample rate."""
     return _FREQUENCIES_PER_TAP * _longest_response(spec)
 
 
-def judged_steps(spec: "Spec") -> int:
+def judged_steps(spec: "Problem") -> int:
     return math.ceil(2 * JUDGED_BAND * frequency_steps(spec))
 
 
-def fixed_row_count(spec: "Spec") -> int:
+def fixed_row_count(spec: "Problem") -> int:
     """Return the rows of S that come from constraints given as rows."""
     given = (each.rows[0] if each.rows else each.row for each in spec.constraints)
     return sum(spec.columns // len(row) for row in given if row)
 
 
-def most_delay_rows(spec: "Spec") -> int:
+def most_delay_rows(spec: "Problem") -> int:
     """Return the rows that all the angles together may have, whatever their directions."""
     angles = sum(each.angle is not None for each in spec.constraints)
     return min(angles * (_longest_response(spec) + _TAIL_ROWS), _room(spec))
@@ -62,7 +62,7 @@ def lit_first(constraints: Mapping[int, Constraint]) -> list[int]:
 
 
 def delay_rows(
-    spec: "Spec", constraints: Mapping[int, Constraint]
+    spec: "Problem", constraints: Mapping[int, Constraint]
 ) -> dict[int, tuple[Reals, Reals]]:
     """Return the rows of S and of b for each of these constraints, which are given by angle."""
     gains = {index: np.full(spec.beams, each.gain).real for index, each in constraints.items()}
@@ -93,28 +93,28 @@ def delay_rows(
     return {lit_first(constraints)[0]: (rows, rows @ (basis.T @ responses))}
 
 
-def _eligible(spec: "Spec") -> list[Flags]:
+def _eligible(spec: "Problem") -> list[Flags]:
     """Return the candidates of two passes. The band's edge comes last, so it spoils nothing."""
     steps = np.tile(np.arange(frequency_steps(spec) + 1), 2)
     return [steps <= judged_steps(spec), steps >= 0]
 
 
-def _room(spec: "Spec") -> int:
+def _room(spec: "Problem") -> int:
     return max(1, spec.columns - 1 - fixed_row_count(spec))
 
 
-def _longest_response(spec: "Spec") -> int:
+def _longest_response(spec: "Problem") -> int:
     places = spec.geometry.places
     aperture = np.linalg.norm(places[:, None] - places, axis=2).max()
     return spec.taps + math.ceil(min(aperture * spec.geometry.snapshots_per_unit, spec.columns))
 
 
-def _times(spec: "Spec", constraint: Constraint) -> Reals:
+def _times(spec: "Problem", constraint: Constraint) -> Reals:
     assert constraint.angle is not None
     return column_times(spec.geometry.leads(constraint.angle, constraint.elevation), spec.taps)
 
 
-def _spectrum_rows(spec: "Spec", times: Reals, gains: Reals) -> tuple[Reals, Reals]:
+def _spectrum_rows(spec: "Problem", times: Reals, gains: Reals) -> tuple[Reals, Reals]:
     """Return rows for the real and then the imaginary part of the response, with their values."""
     steps = frequency_steps(spec)
     phases = np.outer(np.pi * np.arange(steps + 1) / steps, times)

@@ -9,7 +9,7 @@ from nullsteer.common.arrays import Complex, Reals
 from nullsteer.common.errors import InputError
 
 if TYPE_CHECKING:
-    from nullsteer.spec.design import Spec
+    from .definition import Problem
 
 _FARTHEST = 1e12  # wavelengths, at which double precision still holds a phase to 0.1 degree
 
@@ -21,7 +21,7 @@ class Geometry:
     time that a wave takes for a unit of length, or 0 if the spec does not say.
     """
 
-    def __init__(self, spec: "Spec") -> None:
+    def __init__(self, spec: "Problem") -> None:
         self.places = np.zeros((spec.sensors, 3))
         if spec.radius:
             turns = np.exp(2j * np.pi * np.arange(spec.sensors) / spec.sensors)

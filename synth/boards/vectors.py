@@ -10,8 +10,8 @@ from nullsteer.golden.effort import quickest_model
 from nullsteer.golden.inputs import row_flags
 from nullsteer.hdl.board.self_test import Rom
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.interfaces.serial_link import Frames
-from nullsteer.spec.lookaside.timetable import settling_snapshots
 from nullsteer.synth.package.vectors import stimulus_codes
 
 _SHORTEST_LOOP = 11
@@ -27,7 +27,7 @@ def rom_of(spec: Spec) -> Rom:
     lengths = itertools.count(max(each_channel, _SHORTEST_LOOP))
     loop = next(length for length in lengths if gcd(length, spec.channels) == 1)
     lanes = spec.snapshots_per_clock
-    each_channel += settling_snapshots(spec) // lanes
+    each_channel += architecture_of(spec).settling_snapshots // lanes
     laps = max(2, ceil(each_channel * spec.channels / loop))
 
     places = np.arange(loop + _TAIL)

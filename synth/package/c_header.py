@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.tables import solving_order, table_rows
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.problem.delay_steering import fixed_pivots, lit_first, most_delay_rows
+
+from .architectures import package_parts
 
 _UNUSED = -1
 
@@ -47,7 +49,7 @@ class HeaderSteering:
 
 
 def steering_of(spec: Spec) -> HeaderSteering:
-    found, count = HeaderSteering(), table_rows(spec)
+    found, count = HeaderSteering(), architecture_of(spec).table_rows
     angles = max(len(_angles(problem)) for problem in spec.problems)
     fixed = np.empty((spec.channels, 0, spec.columns), complex)
     for problem in spec.problems:
@@ -55,16 +57,13 @@ def steering_of(spec: Spec) -> HeaderSteering:
         sources = _sources(problem, fixed.shape[1])
         fixed = np.hstack([fixed, rows[:, np.less(sources, 0)]])
         for beam in range(problem.beams):
-            order = solving_order(problem, beam) if spec.lookaside else range(count)
-            own = [sources[row] for row in order]
-            if spec.lookaside and spec.real:
-                own = [each for each in own if each < 0] + [*range(most_delay_rows(problem))]
+            order, own = package_parts(spec).table_order(problem, beam, sources)
             found.aims.append(_aim(problem, beam, angles))
             found.sources.append((own + [_UNUSED] * count)[:count])
             values = [complex(gains[0, row, beam]) for row in order]
             found.gains.append((values + [0j] * count)[:count])
     found.rows.extend(by_channel(fixed) if fixed.size else [])
-    found.orders.extend([] if spec.lookaside else by_channel(spec.reduced.order))
+    found.orders.extend(by_channel(spec.reduced.order) if spec.keeps_pivots else [])
     return found
 
 

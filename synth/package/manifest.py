@@ -5,15 +5,15 @@ from typing import Any
 from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Spec, dumps
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import register_map
-from nullsteer.spec.lookaside.timetable import timetable_of
 
 
 def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
     ports = Ports.of(spec)
     cycles_per_snapshot, latency = core_timing(spec)
-    timetable = timetable_of(spec) if spec.lookaside else None
+    architecture = architecture_of(spec)
     return {
         "name": spec.name,
         "version": VERSION,
@@ -26,10 +26,10 @@ def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
         "cycles_per_snapshot": cycles_per_snapshot,
         "latency": latency,
         "architecture": spec.architecture,
-        "train_every": timetable.train_every if timetable else 1,
+        "train_every": architecture.train_every,
         "snapshots_per_clock": spec.snapshots_per_clock,
-        "weight_period": timetable.weight_period if timetable else 1,
-        "weight_delay": timetable.weight_delay if timetable else 0,
+        "weight_period": architecture.weight_period,
+        "weight_delay": architecture.weight_delay,
         "max_noise_gain_db": spec.max_noise_gain_db,
         "taps": spec.taps,
         "samples": spec.samples,

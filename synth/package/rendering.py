@@ -7,22 +7,20 @@ from nullsteer.common.version import VERSION
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export.interfaces import interfaces
 from nullsteer.spec import Spec, dumps
+from nullsteer.spec.architectures import architecture_of, chain_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import forgetting_words
 from nullsteer.spec.interfaces import registers
-from nullsteer.spec.interfaces.host_access import words_per_weight
 from nullsteer.spec.interfaces.ports import (
     BAR_CODE_OF_ONE_LSB,
     BAR_STEPS_PER_OCTAVE,
     Ports,
     port_descriptions,
 )
-from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS
-from nullsteer.spec.lookaside.gain_limit import LIMIT_FRACTION_BITS, LIMIT_RANGE_DB
-from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.problem import delay_steering
 from nullsteer.spec.problem.delay_pivots import RIDGE
 
+from .architectures import package_parts
 from .c_header import by_channel, steering_of
 from .timing_diagram import timing_diagram
 
@@ -58,7 +56,9 @@ def render(template: str, spec: Spec, **more: Any) -> str:
         "descriptions": port_descriptions(spec),
         "timing_diagram": timing_diagram(cycles, latency, spec.channels),
         "formats": formats_of(spec),
-        "timetable": timetable_of(spec) if spec.lookaside else None,
+        "architecture": architecture_of(spec),
+        "timetable": architecture_of(spec).timetable,
+        "signal_delay": sum(stage.delay for stage in chain_of(spec)),
         "cycles": cycles,
         "latency": latency,
         "bar_code_of_one_lsb": BAR_CODE_OF_ONE_LSB,
@@ -76,13 +76,6 @@ def render(template: str, spec: Spec, **more: Any) -> str:
             "ridge": RIDGE,
             "waves": by_channel(spec.geometry.steered_waves),
         }
-    if spec.lookaside:
-        context |= {
-            "loading_registers": registers.loading_registers(spec),
-            "least_loading": LEAST_LOADING,
-            "loading_fraction_bits": LOADING_FRACTION_BITS,
-            "limit_range_db": LIMIT_RANGE_DB,
-            "limit_fraction_bits": LIMIT_FRACTION_BITS,
-            "words_per_weight": words_per_weight(spec),
-        }
-    return _ENVIRONMENT.get_template(f"{template}.j2").render(context | more)
+    context |= package_parts(spec).template_values(spec)
+    name = template.format(architecture=spec.architecture)
+    return _ENVIRONMENT.get_template(f"{name}.j2").render(context | more)

@@ -6,22 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Flags, Numbers, from_parts
-from nullsteer.golden.effort import COMPILE_EFFORT, quickest_model, snapshot_effort
+from nullsteer.golden.effort import quickest_model
 from nullsteer.golden.inputs import row_flags
 from nullsteer.golden.results import Results
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Spec, register_writes
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import table_words
 from nullsteer.spec.interfaces.steering import mirrored
-from nullsteer.spec.lookaside.timetable import settling_snapshots, timetable_of
 
-# Limits that keep the vectors quick to make and to simulate. Work is counted in cell updates.
-_MOST_CLOCKS = 2**21
-_MOST_WORK = 2**21
-_WIDEST_COMPILED_INPUT = 18
+from .architectures import package_parts
+
+_MOST_CLOCKS = 2**21  # keeps the vectors quick to simulate
 _MOST_TABLE_WORDS = 2**13
-_FEWEST = 8  # snapshots in a part
 
 
 @dataclass(frozen=True)
@@ -41,14 +39,15 @@ class Vectors:
 
 def vectors_of(spec: Spec) -> Vectors:
     """Same spec, same vectors."""
-    lengths, ports = _lengths(spec), Ports.of(spec)
+    own, ports = package_parts(spec), Ports.of(spec)
+    lengths = own.vector_lengths(spec, _MOST_CLOCKS // core_timing(spec)[0])
     restart_at, steer_at, count = np.cumsum(lengths).tolist()
     rng = np.random.default_rng(0)
     lanes = spec.snapshots_per_clock
     codes = stimulus_codes(spec, count * lanes, rng)
     index = np.arange(count)
     restart = index == restart_at
-    adapted = 0 if spec.lookaside else spec.adaptive_rows * spec.channels
+    adapted = own.filling_beats(spec)
     age = index - np.repeat([0, restart_at, steer_at], lengths)
     freeze = (rng.random(count) < 0.2) & (age >= adapted) & spec.freeze
     last = rng.random(count) < 0.2
@@ -78,36 +77,9 @@ def vectors_of(spec: Spec) -> Vectors:
         restart_at=restart_at,
         steer_at=steer_at,
         write_count=len(writes),
-        adapts=restart_at * lanes > max(adapted, settling_snapshots(spec) * spec.channels),
+        adapts=restart_at * lanes
+        > max(adapted, architecture_of(spec).settling_snapshots * spec.channels),
     )
-
-
-def _lengths(spec: Spec) -> tuple[int, int, int]:
-    """The beats in each part. Where they must be cut, the first part is cut last."""
-    cycles, latency = core_timing(spec)
-    if spec.lookaside:
-        return _lookaside_lengths(spec, _MOST_CLOCKS // cycles)
-    work = _MOST_WORK if spec.input_bits <= _WIDEST_COMPILED_INPUT else COMPILE_EFFORT
-    left = max(
-        min(_MOST_CLOCKS // cycles, int(work / snapshot_effort(spec))), spec.columns + 2 * _FEWEST
-    )
-    # Outputs are zero until a channel has had p snapshots. The odd one moves off channel 0.
-    adapting = spec.adaptive_rows * spec.channels + max(2 * spec.channels, 48) + 1
-    first = min(adapting, left)
-    steered = max(_FEWEST, min(adapting, left - first)) if spec.steerable else 0
-    # Enough to revisit every channel, and to fill the core while its output is held up.
-    wanted = max(min(adapting, spec.channels + 64), latency // cycles + _FEWEST - first // 2)
-    return first, max(_FEWEST, min(wanted, left - first - steered)), steered
-
-
-def _lookaside_lengths(spec: Spec, most: int) -> tuple[int, int, int]:
-    timetable, lanes = timetable_of(spec), spec.snapshots_per_clock
-    period, beyond = timetable.weight_period // lanes, 2 * spec.channels + 49
-    # Steering comes once the solver has started, so that the two cannot race.
-    restarted = timetable.solver_group * timetable.group_snapshots // lanes + 2
-    if 2 * period + beyond > most:
-        return max(2 * _FEWEST, min(most, 2**10)), 1, _FEWEST * spec.steerable
-    return 2 * period + beyond, restarted, (period + beyond) * spec.steerable
 
 
 def stimulus_codes(spec: Spec, count: int, rng: np.random.Generator) -> Numbers:

@@ -16,7 +16,7 @@ _CLOCK_RANGE_MHZ = 0.001, 2000
 
 # What follows the core's name in each file that comes from a template.
 _TEMPLATES = {
-    "_datasheet.md": "datasheet.md",
+    "_datasheet.md": "{architecture}.md",
     "_tb.v": "testbench.v",
     ".core": "fusesoc.core",
     ".h": "header.h",

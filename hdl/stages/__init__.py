@@ -1,0 +1,25 @@
+"""The hardware of the stages before the beamformer. These modules mirror `golden.stages`.
+
+Each has `build(m, stage, snapshots, turn)`. It takes the words of the held beat's snapshots, with
+the earliest first, and returns their outputs in the same clock cycle.
+"""
+
+from importlib import import_module
+
+from amaranth import Cat, Module
+from amaranth.lib import data
+
+from nullsteer.hdl.bus.intake import Turn
+from nullsteer.hdl.bus.layouts import snapshot_layout
+from nullsteer.spec import Spec
+from nullsteer.spec.stages import front_stages
+
+
+def front_end(m: Module, spec: Spec, held: data.View, turn: Turn) -> data.View:
+    """Return the held beat as the beamformer takes it."""
+    (stages, stream), samples = front_stages(spec), held.samples.as_value()
+    bits = len(samples) // spec.snapshots_per_clock
+    snapshots = [samples[at : at + bits] for at in range(0, len(samples), bits)]
+    for stage in stages:
+        snapshots = import_module(f"{__name__}.{stage.name}").build(m, stage, snapshots, turn)
+    return snapshot_layout(spec, stream)(Cat(snapshots, held.restart, held.freeze, held.last))

@@ -1,0 +1,1 @@
+"""How `verify` fits its cases to each architecture, with `suited` and `hardware_stimuli`."""

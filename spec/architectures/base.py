@@ -1,0 +1,153 @@
+"""What the rest of nullsteer needs to know about an architecture."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nullsteer.spec.stages.base import Stage
+
+if TYPE_CHECKING:
+    from nullsteer.spec.arithmetic.formats import Formats, OwnFormats
+    from nullsteer.spec.cells.base import Sizing
+    from nullsteer.spec.design import Spec
+    from nullsteer.spec.interfaces.registers import Register
+    from nullsteer.spec.interfaces.steering import Steering
+    from nullsteer.spec.lookaside.timetable import Timetable
+    from nullsteer.spec.problem.constraints import Constraint
+
+
+class Architecture(Stage):
+    """The beamformer of one spec. The defaults suit one that adapts on every snapshot."""
+
+    # Whether a filter applies weights that are solved from R. The array then gives R and not gamma,
+    # a host can read the weights, and the output's flag means that new ones were refused.
+    forms_weights: ClassVar[bool]
+    has_error_bar: ClassVar[bool]
+    control: ClassVar[Register]
+    status: ClassVar[Register]
+    unstated_keys: ClassVar[tuple[str, ...]] = ()  # those that `dumps` leaves out
+
+    # Checks
+
+    @abstractmethod
+    def check(self) -> None:
+        """Refuse the constraints and settings that do not suit it, as the spec is made."""
+
+    @abstractmethod
+    def check_rates(self) -> None:
+        """Derive the formats and the rates, and refuse those that are impossible."""
+
+    # The array
+
+    @abstractmethod
+    def problems(self) -> tuple[Spec, ...]: ...
+
+    @property
+    @abstractmethod
+    def adaptive_rows(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def cell_updates(self) -> float:
+        """The updates of a cell for each step."""
+
+    @property
+    def array_spec(self) -> Spec:
+        return self.spec
+
+    @property
+    def channel_budget(self) -> int | None:
+        """`cycles_per_snapshot` for a core that gives one channel's outputs on its own."""
+        return None
+
+    # Formats
+
+    @abstractmethod
+    def guard_bits(self, short_memory_bits: int) -> int:
+        """Return the guard bits that it would like, given those that a short memory needs."""
+
+    @abstractmethod
+    def coefficient_range(self) -> tuple[float, float]:
+        """Return the largest constraint coefficient, and the most that a column can grow by."""
+
+    @abstractmethod
+    def formats(self, sizing: Sizing, largest: float, output_fraction: int) -> OwnFormats: ...
+
+    @abstractmethod
+    def check_formats(self, formats: Formats) -> None: ...
+
+    @abstractmethod
+    def coefficients(self, constraints: Sequence[Constraint] | None) -> NDArray[np.int64]:
+        """Return the words of the array's constraint rows: the spec's own, or else for these."""
+
+    # Timing, in snapshots
+
+    @property
+    def timetable(self) -> Timetable | None:
+        return None
+
+    @property
+    def train_every(self) -> int:
+        return 1
+
+    @property
+    def weight_period(self) -> int:
+        return 1
+
+    @property
+    def weight_delay(self) -> int:
+        return 0
+
+    @property
+    def settling_snapshots(self) -> int:
+        """Each channel's snapshots from a restart to the first weights that have adapted."""
+        return 0
+
+    def settled_after(self, snapshots: int) -> int:
+        """Return where to start measuring a stream: four memories in, or else halfway."""
+        spec = self.spec
+        memory = 1 / (1 - spec.forgetting) if spec.forgetting < 1 else np.inf
+        wanted = 4 * memory * self.train_every + self.settling_snapshots
+        wanted += self.settling_snapshots * spec.limits_gain  # the loop's first two steps
+        return round(min(wanted, snapshots // 2))
+
+    def rows_until_applied(self, trained: int) -> int:
+        """Return the rows to wait, after so many, until their weights are in use."""
+        return 0
+
+    def with_fixed_schedule(self) -> Spec:
+        """Return a spec whose schedule stays as it is when its widths change."""
+        return self.spec
+
+    # Control
+
+    @property
+    def own_registers(self) -> list[Register]:
+        return []
+
+    @property
+    @abstractmethod
+    def table_rows(self) -> int:
+        """k, the most constraint rows that one beam can have."""
+
+    @property
+    @abstractmethod
+    def table_numbers(self) -> int:
+        """The length of the table that a host writes."""
+
+    @abstractmethod
+    def steering(
+        self,
+        constraints: Sequence[Constraint] | None,
+        forgetting: float | None,
+        beam: int | None,
+        loading: float | None,
+        weights: ArrayLike | None,
+        max_noise_gain_db: float | None,
+    ) -> Steering:
+        """Check a change to the running core. The arguments are those of `Model.steer`."""

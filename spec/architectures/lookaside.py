@@ -1,0 +1,207 @@
+"""The look-aside core: a small array trains, a solver finds weights, and a filter applies them."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nullsteer.common import values
+from nullsteer.common.errors import InputError
+from nullsteer.spec.arithmetic.formats import (
+    MAX_WORD_BITS,
+    UNGUARDED_BITS,
+    Formats,
+    OwnFormats,
+)
+from nullsteer.spec.cells.base import Sizing
+from nullsteer.spec.checks import SNAPSHOTS_PER_CLOCK
+from nullsteer.spec.design import Spec
+from nullsteer.spec.interfaces import registers
+from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.lookaside import tables
+from nullsteer.spec.lookaside.formats import weight_formats
+from nullsteer.spec.lookaside.gain_limit import checked_limit, checked_new_limit
+from nullsteer.spec.lookaside.timetable import Timetable, check_rates, timetable_of
+from nullsteer.spec.problem.constraint_checks import MAX_BEAMS
+from nullsteer.spec.problem.constraints import Constraint
+from nullsteer.spec.stages.base import Stream
+
+from .base import Architecture
+
+MAX_TRAIN_EVERY = 2**16
+_LOOP_PERIODS = 8  # the solutions that a limit on the noise gain needs to settle
+
+
+class Lookaside(Architecture):
+    forms_weights = True
+    has_error_bar = False
+    control, status = registers.LOOKASIDE_CONTROL, registers.LOOKASIDE_STATUS
+
+    @property
+    def output(self) -> Stream:
+        return Stream(self.spec.beams, tables.weight_formats_of(self.spec).output_bits)
+
+    def check(self) -> None:
+        spec = self.spec
+        lanes = spec.snapshots_per_clock
+        if spec.error_bar:
+            raise InputError(
+                "a look-aside core has no error bar, which follows a snapshot through the array: "
+                "here the outputs come from the filter. Use `nullsteer analyze` to measure the "
+                "error."
+            )
+        if lanes not in SNAPSHOTS_PER_CLOCK:
+            raise InputError(f"snapshots_per_clock = {lanes} is not a power of two. Give 1 to 16.")
+        if lanes > 1 and (spec.cycles_per_snapshot or 1) > 1:
+            raise InputError(
+                f"snapshots_per_clock = {lanes} and cycles_per_snapshot = "
+                f"{spec.cycles_per_snapshot} give different rates. Remove one of them."
+            )
+        if lanes > 1 and spec.channels > 1:
+            raise InputError(
+                f"snapshots_per_clock = {lanes} is for successive snapshots of one channel, which "
+                "share their weights. Divide the channels among several cores instead."
+            )
+        if spec.max_noise_gain_db is not None:
+            values.settle(spec, max_noise_gain_db=checked_limit(spec.max_noise_gain_db))
+        if spec.train_every is not None:
+            every = values.whole("train_every", spec.train_every, 1, MAX_TRAIN_EVERY)
+            values.settle(spec, train_every=every)
+            if every % lanes:
+                raise InputError(
+                    f"train_every = {every} is not a whole number of clock cycles. "
+                    f"Give a multiple of snapshots_per_clock, which is {lanes}."
+                )
+        values.settle(spec, problems=self.problems())
+
+    def check_rates(self) -> None:
+        check_rates(self.spec)
+
+    def problems(self) -> tuple[Spec, ...]:
+        spec = self.spec
+        if spec.beam_constraints and spec.constraints:
+            raise InputError(
+                "there are both [[beam]] and [[constraint]] tables. Give each beam all of its "
+                "constraints as [[beam.constraint]], or remove the beams."
+            )
+        values.whole("the number of beams", len(spec.constraint_sets), 1, MAX_BEAMS)
+        problems = []
+        for beam, constraints in enumerate(spec.constraint_sets):
+            try:
+                problems.append(spec.problem(constraints))
+                if spec.beam_constraints and problems[-1].beams > 1:
+                    raise InputError(
+                        "a gain is a list. Give one number, or add a [[beam]] for each."
+                    )
+            except InputError as error:
+                if not spec.beam_constraints:
+                    raise
+                text = str(error).replace("[[constraint]]", "[[beam.constraint]]")
+                raise InputError(f"beam {beam}: {text}") from None
+        return tuple(problems)
+
+    @property
+    def adaptive_rows(self) -> int:
+        return self.spec.columns
+
+    @property
+    def cell_updates(self) -> float:
+        return self.adaptive_rows * (self.adaptive_rows + 1) / 2 / self.train_every
+
+    @property
+    def array_spec(self) -> Spec:
+        """It freezes and loads outside its array."""
+        return _plain(self.spec) if self.spec.freeze or self.spec.loading else self.spec
+
+    @property
+    def channel_budget(self) -> int | None:
+        return self.spec.cycles_per_snapshot  # the schedule, and so the outputs, depend on it
+
+    def guard_bits(self, short_memory_bits: int) -> int:
+        # A new jammer meets the weights as it does frozen ones, but only until the next set. And
+        # where a constant leaves R empty, its rounding must be small beside the least loading.
+        return short_memory_bits + max(self.input.bits - UNGUARDED_BITS, 6)
+
+    def coefficient_range(self) -> tuple[float, float]:
+        return 1.0, 1.0
+
+    def formats(self, sizing: Sizing, largest: float, output_fraction: int) -> OwnFormats:
+        weights = weight_formats(sizing)
+        table = weights.table_fraction_bits
+        return OwnFormats(weights.output_fraction_bits, 2 + table, table, table, weights)
+
+    def check_formats(self, formats: Formats) -> None:
+        if formats.headroom_bits == 0:  # no constraint row stands before its cells to limit z
+            raise InputError("headroom_bits = 0 is too few for a look-aside core. Give at least 1.")
+        if max(formats.word_bits, formats.output_bits) > MAX_WORD_BITS:
+            raise InputError(
+                f"the words would exceed the limit of {MAX_WORD_BITS} bits. Move nearly dependent "
+                "constraints apart, lower the gains, or use fewer input_bits or [precision] bits."
+            )
+
+    def coefficients(self, constraints: Sequence[Constraint] | None) -> NDArray[np.int64]:
+        return np.zeros(0, np.int64)  # its array has no constraint rows
+
+    @property
+    def timetable(self) -> Timetable:
+        return timetable_of(self.spec)
+
+    @property
+    def train_every(self) -> int:
+        return self.timetable.train_every
+
+    @property
+    def weight_period(self) -> int:
+        return self.timetable.weight_period
+
+    @property
+    def weight_delay(self) -> int:
+        return self.timetable.weight_delay
+
+    @property
+    def settling_snapshots(self) -> int:
+        return (self.weight_period + self.weight_delay) // self.spec.channels
+
+    def rows_until_applied(self, trained: int) -> int:
+        periods = 2 + _LOOP_PERIODS * self.spec.limits_gain
+        return -trained % self.weight_period + periods * self.weight_period
+
+    def with_fixed_schedule(self) -> Spec:
+        cycles = self.spec.cycles_per_snapshot or self.timetable.cycles_per_beat
+        return self.spec.replace(train_every=self.train_every, cycles_per_snapshot=cycles)
+
+    @property
+    def own_registers(self) -> list[registers.Register]:
+        own = [registers.BEAM, registers.WEIGHTS, registers.WEIGHT_SETS]
+        if self.spec.limits_gain:
+            own += [registers.LOADINGS, registers.gain_limit_register(self.spec)]
+        return own + registers.loading_registers(self.spec)
+
+    @property
+    def table_rows(self) -> int:
+        return tables.table_rows(self.spec)
+
+    @property
+    def table_numbers(self) -> int:
+        """Those of one beam."""
+        return self.spec.channels * self.table_rows * (self.spec.columns + 1)
+
+    def steering(
+        self,
+        constraints: Sequence[Constraint] | None,
+        forgetting: float | None,
+        beam: int | None,
+        loading: float | None,
+        weights: ArrayLike | None,
+        max_noise_gain_db: float | None,
+    ) -> Steering:
+        level = None if loading is None else tables.checked_loading(self.spec, loading)
+        limit = None if max_noise_gain_db is None else checked_new_limit(max_noise_gain_db)
+        steered = tables.steered_tables(self.spec, constraints, weights, beam)
+        return Steering(None, steered, forgetting, level, limit)
+
+
+@lru_cache(maxsize=16)
+def _plain(spec: Spec) -> Spec:
+    return spec.replace(freeze=False, loading=0.0)
