@@ -3,6 +3,7 @@
 import argparse
 import re
 import textwrap
+from collections import Counter
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -28,7 +29,8 @@ This page lists every command and option. To print the same information for one 
 nullsteer COMMAND --help
 ```
 
-The [glossary](glossary.md) defines the terms that are used here."""
+Arguments that several commands take are described once, under
+[Shared arguments](#shared-arguments). `nullsteer --version` prints the version."""
 
 
 class Group(NamedTuple):
@@ -82,16 +84,14 @@ def _paragraph(text: str) -> str:
     return textwrap.fill(_escaped(sentence), _PAGE_WIDTH, break_on_hyphens=False)
 
 
-def _table(heading: str, rows: list[tuple[str, str]]) -> str:
-    lines = [f"| {name} | {_escaped(description)} |" for name, description in rows]
-    return "\n".join([f"| {heading} | Description |", "|---|---|", *lines])
+def _table(rows: list[tuple[str, str]]) -> str:
+    lines = [f"| `{name}` | {_escaped(description)} |" for name, description in rows]
+    return "\n".join(["| Argument | Description |", "|---|---|", *lines])
 
 
-def _usage(usage: str, data_group: Group | None) -> str:
-    usage = usage.replace(" [-h]", "")
-    if data_group:
-        options = " ".join(f"[{argument}]" for argument, _ in data_group.rows)
-        usage = usage.replace(options, "[options for reading data]")
+def _usage(usage: str, data_group: Group) -> str:
+    options = " ".join(f"[{argument}]" for argument, _ in data_group.rows)
+    usage = usage.replace(" [-h]", "").replace(options, "[options for reading data]")
     first, *rest = re.findall(r"\[[^][]*(?:\[[^]]*\][^][]*)*\]|-\S+ [A-Z{]\S*|\S+", usage)
     lines = [first]
     for word in rest:
@@ -101,42 +101,38 @@ def _usage(usage: str, data_group: Group | None) -> str:
     return "\n".join(["```text", *lines, "```"])
 
 
-def _arguments(groups: list[Group]) -> list[str]:
-    rows = [(f"`{name}`", description) for group in groups for name, description in group.rows]
+def _arguments(groups: list[Group], shared: list[tuple[str, str]]) -> list[str]:
+    rows = [row for group in groups for row in group.rows if row not in shared]
     notes = [_paragraph(f"{group.title}: {note}") for group in groups for note in group.notes]
-    return [_table("Argument", rows), *notes]
+    return [_table(rows), *notes] if rows else notes
 
 
 def render() -> str:
     """Return the text of the page."""
     _, *epilogue = _read_help(build_parser()).paragraphs
     commands = {name: _read_help(parser) for name, parser in command_parsers().items()}
-    summaries = [(f"[`{name}`](#{name})", each.paragraphs[0]) for name, each in commands.items()]
-    blocks = [
-        _INTRODUCTION,
-        _table("Command", summaries),
-        "`nullsteer --version` prints the version.",
-        *map(_paragraph, epilogue),
-    ]
-    data_groups = []
+    groups = [group for command in commands.values() for group in command.groups]
+    data_group, *others = filter(_is_for_data, groups)
+    if any(group != data_group for group in others):
+        raise ValueError("the commands no longer share one group of options for reading data")
+    uses = Counter(row for group in groups if group != data_group for row in group.rows)
+    shared = [row for row, count in uses.items() if count > 1]
+    blocks = [_INTRODUCTION, *map(_paragraph, epilogue)]
     for name, command in commands.items():
-        data_group = next(filter(_is_for_data, command.groups), None)
         blocks += [
             f"## `{name}`",
             *map(_paragraph, command.paragraphs),
             _usage(command.usage, data_group),
-            *_arguments([group for group in command.groups if group is not data_group]),
+            *_arguments([group for group in command.groups if group != data_group], shared),
         ]
-        if data_group:
-            data_groups.append(data_group)
-            blocks.append("See also the [options for reading data](#options-for-reading-data).")
-    if any(group != data_groups[0] for group in data_groups):
-        raise ValueError("the commands no longer share one group of options for reading data")
     blocks += [
+        "## Shared arguments",
+        "These descriptions apply unless a command gives its own.",
+        _table(sorted(shared, key=lambda row: row[0].split(", ")[-1].lstrip("-"))),
         "## Options for reading data",
         "Every command with a `DATA` argument accepts these options. See "
         "[Recordings](recordings.md).",
-        *_arguments(data_groups[:1]),
+        *_arguments([data_group], shared),
     ]
     return "\n\n".join(blocks) + "\n"
 
