@@ -1,4 +1,4 @@
-"""Prints the tables of docs/explanation/real-arrays.md, from seeded scenes."""
+"""Prints the figures of docs/explanation/real-arrays.md and docs/how-to/choose-a-design.md."""
 
 import numpy as np
 
@@ -69,46 +69,7 @@ def print_evm() -> None:
         print_row(sensors, *(100 * 10 ** (-second_half(scene, specs[0], y) / 20) for y in outputs))
 
 
-def drawn_case(seed: int) -> tuple[Spec, Scene]:
-    rng = np.random.default_rng(seed)
-    spec = list(ARRAYS.values())[rng.integers(len(ARRAYS))].replace(forgetting=1 - 2**-9)
-    size = rng.uniform(0, 2)  # in units of the ordinary errors
-    source = Emitter(angle=20 + size * rng.uniform(-1.5, 1.5), power_db=rng.uniform(-15, 30))
-    angles = rng.choice([*range(-70, 11), *range(30, 71)], rng.integers(3))
-    waveforms = ["gaussian", "tone", "chirp"]
-    jammers = [
-        Emitter(
-            angle=angle,
-            power_db=rng.uniform(15, 38),
-            waveform=str(rng.choice(waveforms)),
-            frequency=rng.uniform(-0.4, 0.4),
-        )
-        for angle in angles.tolist()
-    ]
-    errors = ArrayErrors(gain_db=0.5 * size, phase=3 * size, seed=seed)
-    keys = {"snapshots": 8192, "seed": seed, "noise_lsb": NOISE_LSB, "errors": errors}
-    return spec, Scene(sources=[source], jammers=jammers, **keys)
-
-
-def print_warnings(cases: int = 1000) -> None:
-    """How often `run` warns, given only ADC codes, against the source's true loss of gain."""
-    losses, warned = np.empty(cases), np.empty(cases, bool)
-    for seed in range(cases):
-        spec, scene = drawn_case(seed)
-        codes = scene.codes(spec)
-        found = run(spec, codes, "exact")
-        wanted = np.concatenate(list(scene.wanted(spec))).ravel()[2048:]
-        # Subtracting the same scene without its source leaves the source's true wave.
-        wave = wanted.conj() @ (codes - scene.replace(sources=[]).codes(spec))[2048:]
-        summed = wave @ spec.steering(20).conj() / spec.sensors
-        losses[seed] = 20 * np.log10(abs(summed / np.vdot(wanted, found.outputs[2048:])))
-        warned[seed] = any("self-cancellation" in each for each in found.warnings)
-    for low, high in ((-np.inf, 1), (1, 3), (3, 6), (6, np.inf)):
-        chosen = (low <= losses) & (losses < high)
-        print_row(f"{low} to {high}", chosen.sum(), warned[chosen].sum())
-
-
 if __name__ == "__main__":
-    for table in (print_remedies, print_evm, print_warnings):
+    for table in (print_remedies, print_evm):
         table()
         print()

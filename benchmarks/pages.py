@@ -15,8 +15,8 @@ _FOLDS = Table(_ROOT / "docs" / "how-to" / "choose-a-design.md", "folds", keys=2
 _INLINE, _LOOKASIDE = (Table(_PAGE, name, keys=2) for name in ("inline", "lookaside"))
 _OVERRIDES = Table(_PAGE, "overrides")
 _GROWTH, _OPERANDS = Table(_PAGE, "growth", keys=3), Table(_PAGE, "operands")
-_TOOLS, _TARGETS, _ACCURACY, _ADAPTATION, _SOFTWARE = (
-    Table(_PAGE, name) for name in ("tools", "targets", "accuracy", "adaptation", "software")
+_TOOLS, _ACCURACY, _ADAPTATION, _SOFTWARE = (
+    Table(_PAGE, name) for name in ("tools", "accuracy", "adaptation", "software")
 )
 _LABELS = {
     "fast4-error-bar": "fast4, error bar",
@@ -147,7 +147,4 @@ def record(name: str, figures: Figures) -> list[Verdict]:
         _plot_folds()
     else:
         _design(name, figures)
-    verdicts = [goal.judge(figures) for goal in GOALS.get(name, ())]
-    for verdict in verdicts:
-        _TARGETS.put(verdict.target, verdict.measured, _yes_or_no(verdict))
-    return verdicts
+    return [goal.judge(figures) for goal in GOALS.get(name, ())]

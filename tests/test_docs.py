@@ -44,9 +44,9 @@ def test_every_cited_source_path_exists(page):
     assert [path for path in cited if not (ROOT / path).exists()] == []
 
 
-@pytest.mark.parametrize("index", [INDEX, README], ids=_name)
-def test_every_page_is_listed(index):
-    listed = {index.resolve(), *(path for path, _ in _links(index))}
+def test_every_page_is_listed_in_the_index_that_the_readme_links_to():
+    assert INDEX.resolve() in (path for path, _ in _links(README))
+    listed = {INDEX.resolve(), *(path for path, _ in _links(INDEX))}
     assert [_name(page) for page in MANUAL if page.resolve() not in listed] == []
 
 
