@@ -1,4 +1,4 @@
-"""The frames between a host and a board. See docs/reference/serial-protocol.md.
+"""The frames between a host and a board. See docs/how-to/boards.md.
 
 Only a frame's first byte has its top bit set, so either side can always find the next frame. The
 other bytes carry seven bits each, lowest first, and the last of them is a CRC.
