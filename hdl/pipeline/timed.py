@@ -156,6 +156,7 @@ class Pipeline:
         self.longest_iteration = 0
         self._parts: list[Callable[[Module], None]] = []
         self._names = Names()
+        self._heads: dict[int, Signal] = {}  # by width: rings of one size share their pointer
 
     @property
     def tick(self) -> Value:
@@ -221,9 +222,11 @@ class Pipeline:
         """Delay a value through a circular buffer in RAM."""
         shape, tick = timed.value.shape(), self.tick
         name = self.label(f"{timed.name}_ring", timed.stage)
-        head = Signal(range(ticks), name=f"{name}_head")
-        word = self.signal(shape, timed.name, timed.stage + ticks)
-        self.clocked(head, head + 1, tick)
+        bits, word = (ticks - 1).bit_length(), self.signal(shape, timed.name, timed.stage + ticks)
+        if bits not in self._heads:
+            self._heads[bits] = Signal(bits, name=f"write_pointer_mod{1 << bits}")
+            self.clocked(self._heads[bits], self._heads[bits] + 1, tick)
+        head = self._heads[bits]
 
         def build(m: Module) -> None:
             ring = memories.read_write(m, name, shape, 1 << len(head), head, timed.value, tick)
