@@ -1,8 +1,6 @@
 """Runs one command, and turns each failure into a message and an exit status."""
 
 import argparse
-import atexit
-import gc
 import importlib
 import os
 import signal
@@ -21,17 +19,7 @@ from nullsteer.spec.plausibility import geometry_warnings
 
 from .parser import build_parser
 
-_OBJECTS_PER_COLLECTION = 50_000
-_REUSED_BYTES = 30 << 20
 _HANGUP = [signal.SIGHUP] if hasattr(signal, "SIGHUP") else []
-
-
-def _manage_memory_for_speed() -> None:
-    # Searching the modules for garbage is slow.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)
-    # Once glibc has freed a block this large, it keeps smaller ones for the next chunk.
-    bytes(_REUSED_BYTES)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -42,8 +30,6 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    if argv is None:  # the process is ours
-        _manage_memory_for_speed()
     # Treat these like Ctrl-C, so that scratch files are removed and tools are stopped.
     previous = {number: signal.getsignal(number) for number in (signal.SIGTERM, *_HANGUP)}
     for number, handler in previous.items():

@@ -1,13 +1,14 @@
 """Telling the user, on standard error, what is under way and what went wrong."""
 
 import copy
-import math
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
+
+from tqdm import tqdm
 
 BAR_DELAY_SECONDS = 1.0  # so that short work shows no bar
 REMINDER_SECONDS = 30
@@ -33,29 +34,10 @@ def remark(*, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
             say(f"{kind}: {sentence}")
 
 
-class _Bar:
-    """Counts by itself until the work has proved long, as tqdm is slow to import."""
-
-    def __init__(self, shown: bool, **options: Any) -> None:
-        logged = not sys.stderr.isatty()  # a log file keeps every update
-        delay = BAR_DELAY_SECONDS * (1 + logged)
-        self._options = options | {"mininterval": delay if logged else 0.1}
-        self._due, self._done = time.monotonic() + delay if shown else math.inf, 0
-        self._meter: Any = None
-
-    def update(self, count: int = 1) -> None:
-        self._done += count
-        if self._meter is not None:
-            self._meter.update(count)
-            _mark_shown()
-        elif time.monotonic() >= self._due:
-            from tqdm import tqdm
-
-            self._meter = tqdm(initial=self._done, unit_scale=True, leave=False, **self._options)
-
-    def close(self) -> None:
-        if self._meter is not None:
-            self._meter.close()
+class _Bar(tqdm):
+    def display(self, *arguments: Any, **options: Any) -> None:
+        _mark_shown()
+        super().display(*arguments, **options)
 
 
 class Progress:
@@ -98,10 +80,10 @@ class Progress:
         part._subject, part._activity = f"{self._subject}{subject}: ", ""
         return part
 
-    @contextmanager
-    def bar(self, activity: str, total: int, unit: str) -> Iterator[_Bar]:
-        """Yield a bar, which `update(count)` advances."""
-        with closing(
-            _Bar(self._shown, desc=self._subject + activity, total=total, unit=unit)
-        ) as bar:
-            yield bar
+    def bar(self, activity: str, total: int, unit: str) -> tqdm:
+        """Return a context that yields a bar, which `update(count)` advances."""
+        logged = not sys.stderr.isatty()  # a log file keeps every update
+        delay = BAR_DELAY_SECONDS * (1 + logged)
+        timing = {"delay": delay, "mininterval": delay if logged else 0.1}
+        style = {"desc": self._subject + activity, "unit": unit, "unit_scale": True, "leave": False}
+        return _Bar(total=total, disable=not self._shown, **timing, **style)

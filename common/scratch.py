@@ -10,6 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from filelock import FileLock
+
 from .errors import InputError
 
 NO_SPACE = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
@@ -52,8 +54,6 @@ def watching_space(folder: Path) -> Iterator[None]:
 @contextmanager
 def locked_folder(parent: Path, prefix: str) -> Iterator[Path]:
     """Yield a private folder below `parent`, and remove any that killed processes left there."""
-    from filelock import FileLock  # slow to import
-
     # Some network file systems keep locks for each machine, so each removes only its own folders.
     lock_name = f"{platform.node()}.lock"
     with ExitStack() as held:
