@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Reals
 from nullsteer.common.errors import InputError
-from nullsteer.spec.problem.array_checks import MAX_COLUMNS
 
 from .arrays.formats import small_arrays
 from .text.column_names import is_summary, words_of
@@ -19,6 +18,7 @@ from .text.table import Table, find_table, read_lines
 
 Found = tuple[NDArray[Any], float | None]  # positions, and the metres in their unit if it is stated
 
+MOST_COORDINATES = 3 * 128  # x, y and z for the largest array; more numbers are something else
 _LARGEST_TEXT = 2**20
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048}
 _METRES["lambda"] = 0.0  # it is no fixed length
@@ -44,7 +44,7 @@ _MARK_CURE = "Write it without the mark, or add a fourth decimal place"
 
 def read_positions(path: Path, sensors: int | None, in_metres: bool) -> Reals:
     """Return sensors x coordinates. `in_metres` says that the spec's lengths are."""
-    arrays = small_arrays(path, 3 * MAX_COLUMNS)
+    arrays = small_arrays(path, MOST_COORDINATES)
     places, unit = (
         _from_text(path, sensors) if arrays is None else _from_arrays(path, arrays, sensors)
     )

@@ -4,7 +4,6 @@ import hashlib
 import math
 import tarfile
 from collections.abc import Callable, Generator
-from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.errors import InputError
-from nullsteer.sim.recordings.stft import InverseStft, Stft
 
 from .readers.sigmf_files import DATA, META
 
@@ -26,7 +24,6 @@ class Destination(NamedTuple):
     dtype: np.dtype[Any]
     name: str
     sample_rate: float | None
-    stft: Stft | None
     word_bits: int | None  # of the input, if it was whole numbers
 
     @property
@@ -105,41 +102,21 @@ def _cf32(out: Destination) -> Sink:
             file.write(rows.astype("<c8").data)
 
 
-def _as_signal(write: Callable[[Destination], Sink]) -> Callable[[Destination], Sink]:
-    """Have a format for streams hold the beams of a channelised capture, and not their bins."""
-
-    def resynthesised(out: Destination, stft: Stft) -> Sink:
-        synthesis = InverseStft(stft, out.columns)
-        with closing(write(out._replace(sample_rate=stft.sample_rate))) as sink:
-            next(sink)
-            while (rows := (yield)) is not None:
-                sink.send(synthesis.process(rows))
-            next(sink, None)
-
-    def chosen(out: Destination) -> Sink:
-        stft = out.stft if out.name == "output" else None
-        return resynthesised(out, stft) if stft and stft.bins else write(out)
-
-    return chosen
-
-
 def _wav(out: Destination) -> Sink:
     """The input's sample size, or floats if the beam is too loud for it: nothing is clipped."""
     import soundfile
 
     bits, peak = out.word_bits, 0.0
-    synthesis = InverseStft(out.stft, out.columns) if out.stft else None
     full_scale = 2.0 ** (bits - 1) if bits else 1.0
     with out.path.with_suffix(".samples").open("w+b") as spool:
-        while (rows := (yield)) is not None:
-            audio = synthesis.process(rows) if synthesis else rows
+        while (audio := (yield)) is not None:
             peak = max(peak, np.abs(audio).max(initial=0))
             spool.write(audio.tobytes())
         kind = "WAV" if spool.tell() // 8 < 2**30 - 256 else "RF64"
         spool.seek(0)
         pcm = bits is not None and peak < full_scale - 0.5
         subtype = f"PCM_{'U8' if bits == 8 else bits}" if pcm else "FLOAT"
-        rate = round((out.stft or out).sample_rate or 0)
+        rate = round(out.sample_rate or 0)
         try:
             with soundfile.SoundFile(
                 out.path, "w", rate, out.columns, subtype, format=kind
@@ -156,9 +133,10 @@ FORMATS: dict[str, Callable[[Destination], Sink]] = {
     ".npy": _npy,
     ".mat": _mat,
     ".csv": _csv,
-    ".sigmf": _as_signal(_sigmf_archive),
-    META: _as_signal(_sigmf_pair),
-    DATA: _as_signal(_sigmf_pair),
+    ".sigmf": _sigmf_archive,
+    META: _sigmf_pair,
+    DATA: _sigmf_pair,
     ".wav": _wav,
-    ".cf32": _as_signal(_cf32),
+    ".cf32": _cf32,
 }
+IQ_STREAMS = (".sigmf", META, DATA, ".cf32")  # like .wav, these take any number of rows

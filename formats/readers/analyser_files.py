@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.lazy import in_memory
 from nullsteer.formats.recordings.columns import chosen_columns
+from nullsteer.formats.recordings.core_input import CoreInput
 from nullsteer.formats.recordings.options import ReadOptions
 from nullsteer.formats.text.column_names import iq_pairs, part_and_sensor
 from nullsteer.formats.text.table import Line
-from nullsteer.spec import InputError, Spec
 
 from .analyser_capture import Capture, as_vivado
 from .handshakes import transfers
@@ -20,21 +21,21 @@ from .words import to_signed
 
 
 def read_capture(
-    path: Path, lines: list[Line], spec: Spec, sensors: int, options: ReadOptions
+    path: Path, lines: list[Line], core: CoreInput, sensors: int, options: ReadOptions
 ) -> Stored:
     capture, honoured = Capture(path, lines), {"columns", "radix", "valid", "unsigned"}
-    columns = _sample_probes(capture, spec, sensors, options)
+    columns = _sample_probes(capture, core, sensors, options)
     names: list[str] | None = [capture.names[column] for column in columns]
     widths = np.array([capture.widths[column] for column in columns], object)
     words = capture.words(columns, options.radix)
     words = words[transfers(capture, columns, words, options.valid)]
-    if _is_packed(capture, columns, spec, sensors, options):
-        words, bits = _unpack(path, words, widths, spec, sensors)
-        order = "I below Q, " * (not spec.real) + "sensor 0 lowest"
+    if _is_packed(capture, columns, core, sensors, options):
+        words, bits = _unpack(path, words, widths, core, sensors)
+        order = "I below Q, " * (not core.real) + "sensor 0 lowest"
         capture.notes.append(f"{path}: unpacked as {bits}-bit words, {order}.")
         widths = np.array([bits], object)
         honoured.add("iq")
-        names = None if spec.real else [f"{p}{n}" for n in range(sensors) for p in "iq"]
+        names = None if core.real else [f"{p}{n}" for n in range(sensors) for p in "iq"]
     if widths.max() > 64:
         raise InputError(f"{path} has probes of over 64 bits. Give --iq packed, or --columns.")
     values = to_signed(words, widths, options.unsigned == "offset").astype(float)
@@ -60,7 +61,9 @@ def read_capture(
     )
 
 
-def _sample_probes(capture: Capture, spec: Spec, sensors: int, options: ReadOptions) -> list[int]:
+def _sample_probes(
+    capture: Capture, core: CoreInput, sensors: int, options: ReadOptions
+) -> list[int]:
     if options.columns:
         return chosen_columns(
             str(capture.path), [*map(as_vivado, options.columns)], capture.names, len(capture.names)
@@ -68,7 +71,7 @@ def _sample_probes(capture: Capture, spec: Spec, sensors: int, options: ReadOpti
     probes = capture.probes
     buses = [i for i in probes if capture.widths[i] > 1]
     paired = [i for i in buses if part_and_sensor(capture.names[i].rpartition("/")[2])]
-    whole = [i for i in buses if capture.widths[i] == spec.parts * sensors * _padded(spec)]
+    whole = [i for i in buses if capture.widths[i] == core.parts * sensors * _padded(core)]
     if len(paired) == 2 * sensors and iq_pairs([capture.names[i] for i in paired]):
         buses = paired
     elif len(whole) == 1:
@@ -85,19 +88,19 @@ def _sample_probes(capture: Capture, spec: Spec, sensors: int, options: ReadOpti
     return buses
 
 
-def _padded(spec: Spec) -> int:
-    return -(-spec.input_bits // 8) * 8
+def _padded(core: CoreInput) -> int:
+    return -(-core.input_bits // 8) * 8
 
 
 def _is_packed(
-    capture: Capture, columns: list[int], spec: Spec, sensors: int, options: ReadOptions
+    capture: Capture, columns: list[int], core: CoreInput, sensors: int, options: ReadOptions
 ) -> bool:
     if options.iq is not None:
         return options.iq == "packed"
     width = capture.widths[columns[0]]
-    if len(columns) == 1 and width == spec.parts * sensors * _padded(spec):
+    if len(columns) == 1 and width == core.parts * sensors * _padded(core):
         return True  # the core's own s_axis_tdata
-    if len(columns) == sensors and width >= 2 * spec.input_bits and not spec.real:
+    if len(columns) == sensors and width >= 2 * core.input_bits and not core.real:
         raise InputError(
             f"{capture.path}: each {width}-bit probe could hold both I and Q. "
             "Give --iq packed if I is its low half, or --iq none if it is one real sample."
@@ -106,9 +109,9 @@ def _is_packed(
 
 
 def _unpack(
-    path: Path, words: NDArray[Any], widths: NDArray[Any], spec: Spec, sensors: int
+    path: Path, words: NDArray[Any], widths: NDArray[Any], core: CoreInput, sensors: int
 ) -> tuple[NDArray[Any], int]:
-    fields, left = divmod(spec.parts * sensors, len(widths))
+    fields, left = divmod(core.parts * sensors, len(widths))
     if left or len(set(widths)) > 1 or widths[0] % fields:
         raise InputError(
             f"{path}: probes of {', '.join(map(str, widths))} bits do not divide into the samples "
@@ -117,5 +120,5 @@ def _unpack(
     bits = widths[0] // fields
     shifts = np.array(range(0, widths[0], bits), object)
     parts = (words[:, :, None] >> shifts).reshape(len(words), -1) % 2**bits
-    zero_padded = bits > spec.input_bits and parts.max() < 2**spec.input_bits
-    return parts, spec.input_bits if zero_padded else bits
+    zero_padded = bits > core.input_bits and parts.max() < 2**core.input_bits
+    return parts, core.input_bits if zero_padded else bits

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.byte_ranges import ByteRange, whole_file
 from nullsteer.formats.arrays.lazy import Index, LazyArray, on_disk
+from nullsteer.formats.recordings.choices import COMPLEX_TYPES, RAW_TYPES
 from nullsteer.formats.recordings.options import PAIRINGS, ReadOptions
-from nullsteer.spec.options import COMPLEX_TYPES, RAW_TYPES
 
 from .stored import Stored
 

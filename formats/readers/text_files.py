@@ -3,13 +3,14 @@
 import re
 from pathlib import Path
 
+from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.lazy import in_memory
 from nullsteer.formats.recordings.columns import chosen_columns
+from nullsteer.formats.recordings.core_input import CoreInput
 from nullsteer.formats.recordings.options import ReadOptions
 from nullsteer.formats.text.column_names import is_counter
 from nullsteer.formats.text.numbers import is_number
 from nullsteer.formats.text.table import Table, find_table, read_lines
-from nullsteer.spec import InputError, Spec
 
 from .analyser_capture import find_header
 from .analyser_files import read_capture
@@ -19,10 +20,10 @@ from .words import RADIXES, read_words, to_signed
 _PREFIXED = re.compile(r"0[xX][0-9a-fA-F]+")
 
 
-def read_table(path: Path, spec: Spec, sensors: int, options: ReadOptions) -> Stored:
+def read_table(path: Path, core: CoreInput, sensors: int, options: ReadOptions) -> Stored:
     lines = read_lines(path, sideways_rows=sensors)
     if (header := find_header(lines)) is not None:
-        return read_capture(path, lines[header:], spec, sensors, options)
+        return read_capture(path, lines[header:], core, sensors, options)
     decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
     word = RADIXES["hex"][1] if options.radix == "hex" else _PREFIXED
     table = find_table(path, lines, decimal, lambda c: is_number(c) or bool(word.fullmatch(c)))
@@ -41,7 +42,7 @@ def read_table(path: Path, spec: Spec, sensors: int, options: ReadOptions) -> St
         values = table.numbers(columns, decimal, "Give --decimal point or --decimal comma")
     else:
         words = read_words(table, columns, [radix] * len(columns))
-        bits = _word_bits(table, columns, radix, int(words.max()), spec.input_bits)
+        bits = _word_bits(table, columns, radix, int(words.max()), core.input_bits)
         values = to_signed(words, bits, options.unsigned == "offset").astype(float)
         honoured.add("unsigned")
         notes.append(f"{path}: read as {bits}-bit words in {radix}.")

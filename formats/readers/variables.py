@@ -8,10 +8,10 @@ from pathlib import Path
 
 from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.lazy import LazyArray, reading
+from nullsteer.formats.positions import MOST_COORDINATES
 from nullsteer.formats.recordings.columns import matching
 from nullsteer.formats.recordings.options import ReadOptions
 from nullsteer.formats.text.column_names import matched_pairs, numbered_order, words_of
-from nullsteer.spec.problem.array_checks import MAX_COLUMNS
 
 from .attributes import described
 from .stored import Stored
@@ -107,7 +107,7 @@ def _is_geometry(name: str, array: LazyArray, sensors: int) -> bool:
     if array.is_complex or len(array.shape) != 2:
         return False
     if _has_word(name, _GEOMETRY):
-        return array.size <= _COORDINATES * MAX_COLUMNS and min(array.shape) <= _COORDINATES + 1
+        return array.size <= MOST_COORDINATES and min(array.shape) <= _COORDINATES + 1
     return sensors in array.shape and array.size <= _COORDINATES * sensors
 
 

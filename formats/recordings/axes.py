@@ -2,10 +2,11 @@
 
 from itertools import pairwise
 
+from nullsteer.common.errors import InputError
 from nullsteer.formats.readers.stored import Stored
-from nullsteer.spec import InputError, Spec
 
 from .columns import chosen_columns
+from .core_input import CoreInput
 from .interleaving import stream_layout
 from .layout import Layout
 from .options import PAIRINGS, ReadOptions
@@ -17,7 +18,7 @@ Sensors = tuple[list[int], list[int]]  # their axes, and the places on those tha
 _WIDE = 4
 
 
-def arrange(stored: Stored, spec: Spec, sensors: int, options: ReadOptions) -> Samples:
+def arrange(stored: Stored, core: CoreInput, sensors: int, options: ReadOptions) -> Samples:
     """Return a stored array as rows of `sensors` values, which may be fewer than the spec's."""
     if not stored.array.holds_numbers:
         dtype = stored.array.dtype
@@ -25,7 +26,7 @@ def arrange(stored: Stored, spec: Spec, sensors: int, options: ReadOptions) -> S
             dtype.kind, dtype
         )
         raise InputError(f"{stored.name} holds {held}. Give a plain array of numbers.")
-    if spec.real and (stored.is_complex or options.iq in PAIRINGS):
+    if core.real and (stored.is_complex or options.iq in PAIRINGS):
         held = "holds complex samples" if stored.is_complex else "is read as I and Q"
         cure = "a real --raw-type, such as s16," if stored.in_pairs else "real samples"
         raise InputError(
@@ -37,7 +38,7 @@ def arrange(stored: Stored, spec: Spec, sensors: int, options: ReadOptions) -> S
     if _is_stream(stored, sensors, options):
         layout = stream_layout(stored, sensors, options)
     else:
-        layout = _array_layout(stored, spec, sensors, options)
+        layout = _array_layout(stored, core, sensors, options)
     if not layout.is_real:
         stored.honoured.add("swap_iq")
     return layout.samples(stored, options.swap_iq)
@@ -52,31 +53,31 @@ def _is_stream(stored: Stored, sensors: int, options: ReadOptions) -> bool:
     return bool(options.block or options.raw_sensors or (lone_words and options.iq in PAIRINGS))
 
 
-def _array_layout(stored: Stored, spec: Spec, sensors: int, options: ReadOptions) -> Layout:
-    shape, part = stored.shape, _part_axis(stored, spec, sensors, options)
+def _array_layout(stored: Stored, core: CoreInput, sensors: int, options: ReadOptions) -> Layout:
+    shape, part = stored.shape, _part_axis(stored, core, sensors, options)
     axes = [axis for axis in range(len(shape)) if axis != part]
     if len(axes) < 2:
-        raise _misfit(stored, spec, sensors)
+        raise _misfit(stored, core, sensors)
     whole_elements = stored.is_complex or part is not None
-    if whole_elements or spec.real or options.iq == "none":
+    if whole_elements or core.real or options.iq == "none":
         widths: tuple[int, ...] = (sensors,)
     elif options.iq:
         widths = (2 * sensors,)
     else:
         widths = (sensors,) if stored.sensors_stated or axes[2:] else (sensors, 2 * sensors)
-    across, columns = _unusual_axes(stored, spec, sensors, axes, widths, options) or _sensor_axis(
-        stored, spec, sensors, axes, widths, options
+    across, columns = _unusual_axes(stored, core, sensors, axes, widths, options) or _sensor_axis(
+        stored, core, sensors, axes, widths, options
     )
     names = stored.names if across == [1] else None
-    groups = sensor_columns(stored, spec, sensors, columns, names, options)
+    groups = sensor_columns(stored, core, sensors, columns, names, options)
     if whole_elements:
         groups = [(2 * column, 2 * column + 1) for (column,) in groups]
     implied = "pairs" if stored.is_complex or part == len(shape) - 1 else "blocks"
     if options.iq in ((implied,) if whole_elements else (*PAIRINGS, "none")):
         stored.honoured.add("iq")
-    time, framed = _time_axes(stored, spec, [each for each in axes if each not in across], options)
+    time, framed = _time_axes(stored, core, [each for each in axes if each not in across], options)
     if time is None:
-        raise _misfit(stored, spec, sensors)
+        raise _misfit(stored, core, sensors)
     return Layout(
         shape=shape,
         time=time,
@@ -87,16 +88,16 @@ def _array_layout(stored: Stored, spec: Spec, sensors: int, options: ReadOptions
     )
 
 
-def _in_frames(shape: tuple[int, ...], spec: Spec, sensors: int) -> bool:
-    return len(shape) == 3 and shape[1] == spec.channels and sensors in (shape[0], shape[2])
+def _in_frames(shape: tuple[int, ...], core: CoreInput, sensors: int) -> bool:
+    return len(shape) == 3 and shape[1] == core.channels and sensors in (shape[0], shape[2])
 
 
-def _part_axis(stored: Stored, spec: Spec, sensors: int, options: ReadOptions) -> int | None:
+def _part_axis(stored: Stored, core: CoreInput, sensors: int, options: ReadOptions) -> int | None:
     """Return the axis of length 2 that holds I and Q, if there is one."""
     shape = stored.shape
-    if stored.is_complex or spec.real or options.iq == "none" or len(shape) < 3:
+    if stored.is_complex or core.real or options.iq == "none" or len(shape) < 3:
         return None
-    if _in_frames(shape, spec, sensors) and not (options.iq == "pairs" and shape[2] == 2):
+    if _in_frames(shape, core, sensors) and not (options.iq == "pairs" and shape[2] == 2):
         return None
     found = [
         axis
@@ -117,7 +118,7 @@ def _part_axis(stored: Stored, spec: Spec, sensors: int, options: ReadOptions) -
 
 def _unusual_axes(
     stored: Stored,
-    spec: Spec,
+    core: CoreInput,
     sensors: int,
     axes: list[int],
     widths: tuple[int, ...],
@@ -127,7 +128,7 @@ def _unusual_axes(
     shape = stored.shape
     if options.columns or options.sensor_axis or any(shape[axis] in widths for axis in axes):
         return None
-    if sensors == 1 in widths and min(shape[axis] for axis in axes) > 2 * spec.sensors:
+    if sensors == 1 in widths and min(shape[axis] for axis in axes) > 2 * core.sensors:
         return [], [0]
     pairs = [[a, b] for a, b in pairwise(axes) if shape[a] * shape[b] == sensors]
     if len(pairs) != 1 or len(axes) < 3 or sensors not in widths:
@@ -138,7 +139,7 @@ def _unusual_axes(
 
 def _sensor_axis(
     stored: Stored,
-    spec: Spec,
+    core: CoreInput,
     sensors: int,
     axes: list[int],
     widths: tuple[int, ...],
@@ -153,10 +154,10 @@ def _sensor_axis(
         axis
         for axis in (axes[1:] if upright else axes)
         if (chooses or shape[axis] in widths)
-        and not (axis == 1 != given and _in_frames(shape, spec, sensors) and axes[2:])
+        and not (axis == 1 != given and _in_frames(shape, core, sensors) and axes[2:])
     ]
     if not fitting:
-        raise _misfit(stored, spec, sensors)
+        raise _misfit(stored, core, sensors)
     if given is not None and given not in fitting:
         raise InputError(
             f"{name} has shape {shape}, which does not fit the spec with --sensor-axis "
@@ -185,12 +186,12 @@ def _sensor_axis(
 
 
 def _time_axes(
-    stored: Stored, spec: Spec, axes: list[int], options: ReadOptions
+    stored: Stored, core: CoreInput, axes: list[int], options: ReadOptions
 ) -> tuple[list[int] | None, bool]:
     """Return the axes in the order of time, and whether the last is that of the channels."""
     channels: list[int] = []
-    if spec.channels > 1 and axes[1:] and options.channelize != "yes":
-        channels = [axis for axis in axes if stored.shape[axis] == spec.channels]
+    if core.channels > 1 and axes[1:] and options.channelize != "yes":
+        channels = [axis for axis in axes if stored.shape[axis] == core.channels]
         if not channels:
             return None, False
         channels = [1 if 1 in channels else channels[-1]]
@@ -211,18 +212,18 @@ def _time_axes(
     return time + channels, bool(channels)
 
 
-def _misfit(stored: Stored, spec: Spec, sensors: int) -> InputError:
+def _misfit(stored: Stored, core: CoreInput, sensors: int) -> InputError:
     held = f"shape {stored.shape}"
     if len(stored.shape) == 2:
         kind = "complex" if stored.is_complex else "real"
         held = f"{stored.shape[0]:,} rows of {stored.shape[1]} {kind} "
         held += "channels" if stored.audio else "columns"
-    pairs = "" if stored.is_complex or spec.real else f" (or {2 * sensors}, as I and Q pairs)"
+    pairs = "" if stored.is_complex or core.real else f" (or {2 * sensors}, as I and Q pairs)"
     if stored.shape[2:] and pairs and 2 * sensors in stored.shape:
         return InputError(
             f"{stored.name} has {held}. If it holds I and Q in pairs, give --iq pairs."
         )
-    if sensors < spec.sensors:
+    if sensors < core.sensors:
         return InputError(
             f"{stored.name} has {held}, but with one file per sensor it needs 1{pairs}. "
             "Choose with --columns, or give a single file."
@@ -232,7 +233,7 @@ def _misfit(stored: Stored, spec: Spec, sensors: int) -> InputError:
             f"{stored.name} has {held}, as one sensor's samples have, but the spec has {sensors}. "
             "Give one file per sensor, or --block N if they take turns of N samples, such as 1."
         )
-    frames = f", or shape (frames, {spec.channels}, {sensors})" if spec.channels > 1 else ""
+    frames = f", or shape (frames, {core.channels}, {sensors})" if core.channels > 1 else ""
     frames += ", or --channelize yes" * bool(frames and stored.shape[2:])
     return InputError(
         f"{stored.name} has {held}, but the spec has {sensors} sensors. Give {sensors} columns"

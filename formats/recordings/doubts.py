@@ -13,9 +13,9 @@ import numpy as np
 from nullsteer.common.errors import InputError
 from nullsteer.common.notices import Notice
 from nullsteer.formats.readers.stored import Stored
-from nullsteer.spec.options import REAL_TYPES
 
 from . import structure
+from .choices import REAL_TYPES
 from .options import PAIRINGS, ReadOptions, flag_of
 from .samples import Samples
 from .structure import Block

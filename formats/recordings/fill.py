@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from nullsteer.common.errors import InputError
 from nullsteer.formats.readers.stored import Stored
-from nullsteer.spec import InputError, Spec
 
+from .core_input import CoreInput
 from .samples import Samples
 
 
-def written_rows(stored: Stored, samples: Samples, spec: Spec, progress: bool) -> tuple[int, int]:
+def written_rows(
+    stored: Stored, samples: Samples, core: CoreInput, progress: bool
+) -> tuple[int, int]:
     """Return the start and the stop of the rows between the fill at either end."""
     if (fill := samples.fill) is None:
         return 0, samples.length
@@ -33,7 +36,7 @@ def written_rows(stored: Stored, samples: Samples, spec: Spec, progress: bool) -
             raise InputError(f"{found}, and that value is NaN. {cure}")
         stored.warnings.append(f"{found}. They are read as samples. {cure}")
     if samples.framed:  # each row must stay on its channel
-        start, stop = start + -start % spec.channels, stop - stop % spec.channels
+        start, stop = start + -start % core.channels, stop - stop % core.channels
     if start >= stop:
         raise InputError(f"{stored.name} holds only its fill value. Give a file that has samples.")
     if stop - start < samples.length:

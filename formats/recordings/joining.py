@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.errors import InputError
 from nullsteer.common.notices import Notice
 from nullsteer.formats.readers.stored import Stored
-from nullsteer.spec import InputError, Spec
 
 from .axes import arrange
+from .core_input import CoreInput
 from .fill import written_rows
 from .options import ReadOptions
 from .samples import Samples
@@ -19,14 +20,14 @@ _OTHER_CAPTURE = 1.0  # seconds: the clocks of hosts and drivers differ by less
 
 
 def join(
-    stored: Sequence[Stored], spec: Spec, options: ReadOptions, progress: bool = False
+    stored: Sequence[Stored], core: CoreInput, options: ReadOptions, progress: bool = False
 ) -> Samples:
     if len(stored) == 1:
-        whole = arrange(stored[0], spec, spec.sensors, options)
-        return whole.cut(*written_rows(stored[0], whole, spec, progress))
+        whole = arrange(stored[0], core, core.sensors, options)
+        return whole.cut(*written_rows(stored[0], whole, core, progress))
     parts = [
-        arrange(each, spec, count, options)
-        for each, count in zip(stored, _sensor_counts(stored, spec), strict=True)
+        arrange(each, core, count, options)
+        for each, count in zip(stored, _sensor_counts(stored, core), strict=True)
     ]
     _refuse_unequal(stored)
     first, skips = parts[0], _skips(stored)
@@ -42,7 +43,7 @@ def join(
                 "same format."
             )
     # Fill rows hold their places in time, so each stream starts where its fill ends.
-    written = [written_rows(s, part, spec, progress) for s, part in zip(stored, parts, strict=True)]
+    written = [written_rows(s, part, core, progress) for s, part in zip(stored, parts, strict=True)]
     starts = [start - skip for (start, _), skip in zip(written, skips, strict=True)]
     begin, end = max(starts), min(stop - n for (_, stop), n in zip(written, skips, strict=True))
     if any(skips) or len(set(starts)) > 1:
@@ -54,17 +55,17 @@ def join(
         return np.hstack([part.read(start + skip, stop + skip) for part, skip in pairs])
 
     name = f"{first.name} to {parts[-1].name}"
-    return Samples(name, end, spec.sensors, first.is_real, read, first.framed).cut(begin, end)
+    return Samples(name, end, core.sensors, first.is_real, read, first.framed).cut(begin, end)
 
 
-def _sensor_counts(stored: Sequence[Stored], spec: Spec) -> list[int]:
-    if len(stored) == spec.sensors:
-        return [1] * spec.sensors
+def _sensor_counts(stored: Sequence[Stored], core: CoreInput) -> list[int]:
+    if len(stored) == core.sensors:
+        return [1] * core.sensors
     counts = [each.shape[1] if each.sensors_stated else 1 for each in stored]
-    if sum(counts) != spec.sensors:
+    if sum(counts) != core.sensors:
         raise InputError(
             f"the recordings hold {sum(counts)} channels in all, but the spec has "
-            f"{spec.sensors} sensors. List the ones to use, or change `sensors`."
+            f"{core.sensors} sensors. List the ones to use, or change `sensors`."
         )
     return counts
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from nullsteer.common import values
 from nullsteer.common.errors import InputError
-from nullsteer.spec.options import READ_CHOICES
+
+from .choices import READ_CHOICES
 
 PAIRINGS = ("pairs", "blocks", "iiqq")  # the values of `iq` that make I and Q of real numbers
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
+from nullsteer.common.errors import InputError
 from nullsteer.formats.readers.stored import Stored
 from nullsteer.formats.text.column_names import iq_pairs, numbered_order, part_and_sensor
-from nullsteer.sim.recordings.stft import stft_rate
-from nullsteer.spec import InputError, Spec
 
+from .core_input import CoreInput
 from .options import ReadOptions
 
 
 def sensor_columns(
     stored: Stored,
-    spec: Spec,
+    core: CoreInput,
     sensors: int,
     columns: list[int],
     names: Sequence[str] | None,
@@ -30,7 +30,7 @@ def sensor_columns(
     if paired and named_pairs and options.iq in (None, "packed"):
         groups = list(named_pairs)
     elif paired:
-        groups = _unnamed_pairs(stored, spec, columns, names, options)
+        groups = _unnamed_pairs(stored, core, columns, names, options)
     if names and not options.columns:
         order = numbered_order([names[each[0]] for each in groups])
         if order != sorted(order):
@@ -44,7 +44,7 @@ def sensor_columns(
 
 def _unnamed_pairs(
     stored: Stored,
-    spec: Spec,
+    core: CoreInput,
     columns: list[int],
     names: Sequence[str] | None,
     options: ReadOptions,
@@ -57,7 +57,7 @@ def _unnamed_pairs(
             raise InputError(f"--iq iiqq takes sensors two at a time, not {sensors}. Remove it.")
         return [(columns[2 * n - n % 2], columns[2 * n - n % 2 + 2]) for n in range(sensors)]
     if options.iq is None:
-        if stft_rate(spec) is not None:
+        if core.audio_bins:
             raise InputError(
                 f"{stored.name} has {len(columns)} real signals for {sensors} sensor(s). Choose "
                 "the microphones with --columns, or give --iq pairs if they are I and Q."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.formats import Reader
 from nullsteer.formats.arrays.lazy import Index, LazyArray, joined_parts, part_fields
 from nullsteer.formats.readers import sigmf_files
@@ -17,9 +18,9 @@ from nullsteer.formats.readers.text_files import read_table
 from nullsteer.formats.readers.variables import read_variables
 from nullsteer.formats.readers.wav_files import read_wav
 from nullsteer.formats.text.column_names import matched_pairs, numbered_order
-from nullsteer.spec import InputError, Spec
-from nullsteer.spec.options import COMPLEX_TYPES, RAW_TYPES
 
+from .choices import COMPLEX_TYPES, RAW_TYPES
+from .core_input import CoreInput
 from .kinds import kind_of
 from .options import PAIRINGS, ReadOptions
 
@@ -27,7 +28,7 @@ Pairs = list[tuple[int, int]]
 
 
 def read_files(
-    paths: Sequence[Path], spec: Spec, options: ReadOptions, progress: bool
+    paths: Sequence[Path], core: CoreInput, options: ReadOptions, progress: bool
 ) -> list[Stored]:
     # A pattern such as capture.* names both halves of a SigMF recording.
     paths = [
@@ -36,33 +37,38 @@ def read_files(
         if path.suffix != sigmf_files.DATA or path.with_suffix(sigmf_files.META) not in paths
     ]
     kinds = [kind_of(path, options) for path in paths]
-    pairs = _pairs([str(path) for path in paths], spec.sensors, options)
+    pairs = _pairs([str(path) for path in paths], core.sensors, options)
 
     def read_all(count: int) -> list[Stored]:
-        if count not in (1, spec.sensors) and set(kinds) != {"sigmf"}:
+        if count not in (1, core.sensors) and set(kinds) != {"sigmf"}:
             raise InputError(
-                f"there are {len(paths)} files for {spec.sensors} sensors. Give one file that "
+                f"there are {len(paths)} files for {core.sensors} sensors. Give one file that "
                 "holds them all, or one for each. If I and Q have a file each, add --iq apart."
             )
         return [
             each
             for path, kind in zip(paths, kinds, strict=True)
-            for each in _read(path, kind, spec, spec.sensors // count, options, progress)
+            for each in _read(path, kind, core, core.sensors // count, options, progress)
         ]
 
     stored = read_all(len(pairs) or len(paths))
-    if pairs and len(paths) == spec.sensors and stored[0].is_complex and not options.iq:
+    if pairs and len(paths) == core.sensors and stored[0].is_complex and not options.iq:
         stored, pairs = read_all(len(paths)), []  # the names only happen to differ so
     if pairs and len(stored) == len(paths):
         stored = _with_parts_joined(stored, pairs, options)
-    elif len(stored) == spec.sensors == 2 and not stored[0].is_complex:
+    elif len(stored) == core.sensors == 2 and not stored[0].is_complex:
         _note_two_parts(stored, options)
     stored[0].warnings += _order_warnings([paths[i] for i, _ in pairs] or paths)
     return stored
 
 
 def _read(
-    path: Path, kind: str | Reader, spec: Spec, sensors: int, options: ReadOptions, progress: bool
+    path: Path,
+    kind: str | Reader,
+    core: CoreInput,
+    sensors: int,
+    options: ReadOptions,
+    progress: bool,
 ) -> list[Stored]:
     if callable(kind):
         stored = _gathered(
@@ -73,7 +79,7 @@ def _read(
     elif kind == "sound":
         return [read_wav(path)]
     elif kind == "text":
-        return [read_table(path, spec, sensors, options)]
+        return [read_table(path, core, sensors, options)]
     else:
         return [read_raw(path, kind, sensors, options)]
     for each in stored:

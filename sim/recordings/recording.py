@@ -17,6 +17,7 @@ from nullsteer.common.progress import Progress
 from nullsteer.formats.arrays.lazy import in_memory
 from nullsteer.formats.readers.stored import Stored
 from nullsteer.formats.readers.words import to_signed
+from nullsteer.formats.recordings.core_input import CoreInput
 from nullsteer.formats.recordings.doubts import doubt_layout
 from nullsteer.formats.recordings.joining import join
 from nullsteer.formats.recordings.options import ReadOptions, flag_of
@@ -30,7 +31,7 @@ from .audio import audio_stft
 from .band import check_tuning, wideband_stft
 from .levels import Levels
 from .scaling import choose_scale, describe_scale, to_codes
-from .stft import Stft
+from .stft import Stft, stft_rate
 
 Source = PathLike | Sequence[PathLike] | NDArray[Any] | Scene
 _CHUNK = 65536
@@ -108,19 +109,21 @@ def _open(
     paths = _paths(source)
     if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
         return _from_scene(load_scene(paths[0]), spec, options, paths)
-    stored = read_files(paths, spec, options, progress) if paths else [_from_array(source)]
+    audio_bins = stft_rate(spec) is not None
+    core = CoreInput(spec.sensors, spec.channels, spec.real, spec.input_bits, audio_bins)
+    stored = read_files(paths, core, options, progress) if paths else [_from_array(source)]
 
     def reread(changed: ReadOptions) -> tuple[list[Stored], Samples]:
         # A raw file costs nothing to open again, and only its words depend on the options.
-        again = read_files(paths, spec, changed, False) if stored[0].bare else unread
+        again = read_files(paths, core, changed, False) if stored[0].bare else unread
         again = [
             dataclasses.replace(each, honoured={*each.honoured}, notes=[], warnings=[])
             for each in again
         ]
-        return again, join(again, spec, changed)
+        return again, join(again, core, changed)
 
     unread = [dataclasses.replace(each, honoured={*each.honoured}) for each in stored]
-    samples = join(stored, spec, options, progress)
+    samples = join(stored, core, options, progress)
     doubt_layout(stored, samples, options, reread)
     recording = _from_samples(samples, stored, spec, options, progress, least_scale)
     recording.paths = tuple(dict.fromkeys([*paths, *(p for each in stored for p in each.paths)]))

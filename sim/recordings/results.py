@@ -12,10 +12,11 @@ from nullsteer.common.files import PathLike, new_file
 from nullsteer.common.outputs import check_outputs
 from nullsteer.common.scratch import writing
 from nullsteer.formats.readers.sigmf_files import DATA, META
-from nullsteer.formats.results import FORMATS, Destination, Sink
+from nullsteer.formats.results import FORMATS, IQ_STREAMS, Destination, Sink
 from nullsteer.spec import InputError
 
 from .recording import Recording
+from .stft import InverseStft, Stft
 
 _OTHER_FORMATS = "End the name in .npy, .mat, .csv, .cf32 or .sigmf."
 _MAT_LIMIT = 2**31 - 1024  # bytes of one variable
@@ -24,8 +25,10 @@ _MAT_LIMIT = 2**31 - 1024  # bytes of one variable
 class ResultWriter:
     """Takes the rows in order. The last one completes the file, so only a rename is left."""
 
-    def __init__(self, out: Destination, sink: Sink, path: Path) -> None:
+    def __init__(self, out: Destination, sink: Sink, path: Path, stft: Stft | None) -> None:
+        """With `stft`, the rows are its bins, and the signal is what is saved."""
         self._path = path
+        self._synthesis = InverseStft(stft, out.columns) if stft else None
         self._out, self._sink, self.rows_left = out, sink, out.shape[0]
         next(sink)
         self.write(np.empty((0, *out.shape[1:]), out.dtype))
@@ -38,7 +41,7 @@ class ResultWriter:
         self.rows_left -= len(rows)
         with writing(self._path):
             if len(rows):
-                self._sink.send(rows)
+                self._sink.send(self._synthesis.process(rows) if self._synthesis else rows)
             if not self.rows_left:
                 next(self._sink, None)
 
@@ -104,13 +107,18 @@ def result_writer(
         raise InputError(f"{path} would exceed the 2 GB limit of a .mat array. Use .npy or .sigmf.")
     if recording is not None and not stft:
         sample_rate = sample_rate or recording.sample_rate
+    # A format for streams holds the beams of a channelized recording, and not their bins.
+    if stft and (suffix == ".wav" or (stft.bins and suffix in IQ_STREAMS and name == "output")):
+        sample_rate = stft.sample_rate
+    else:
+        stft = None
     with ExitStack() as stack:
         scratch = [stack.enter_context(new_file(file)) for file in result_files(path)]
         sizes, bits = tuple(map(int, shape)), None if recording is None else recording.word_bits
-        out = Destination(scratch[0], scratch[-1], sizes, dtype, name, sample_rate, stft, bits)
+        out = Destination(scratch[0], scratch[-1], sizes, dtype, name, sample_rate, bits)
         sink = FORMATS[suffix](out)
         stack.callback(_abandon, sink)
-        writer = ResultWriter(out, sink, path)
+        writer = ResultWriter(out, sink, path, stft)
         yield writer
         if writer.rows_left:
             raise ValueError(f"{writer.rows_left} rows of {path} were not written")
