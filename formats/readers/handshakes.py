@@ -10,7 +10,6 @@ from nullsteer.common.arrays import Flags
 from nullsteer.common.errors import InputError
 from nullsteer.common.notices import Notice
 from nullsteer.formats.recordings.columns import matching
-from nullsteer.formats.text.column_names import words_of
 
 from .analyser_capture import Capture, as_vivado
 
@@ -18,11 +17,8 @@ _VALID, _READY = re.compile(r"valid|vld"), re.compile(r"ready|rdy")
 _ACTIVE_LOW = re.compile(
     r"(valid|vld|ready|rdy)(_?n|_[bl])(\[0:0\])?$|(^|[/_])n_?(valid|vld|ready|rdy)"
 )
-_NO_STROBE = re.compile(r"t?(last|user|keep)|[se]o[fp]|sync|trig(ger)?|a?cl(oc)?k")
-_ENABLE = re.compile(r"en|ena|enable|ce|we")
-_OF_ANY_INPUT = re.compile(r"\d+|[sitn]|axis|in|input|data|din|samples?|adc|rx|t?valid|vld")
+_NO_STROBE = re.compile(r"(t?(last|user|keep)|[se]o[fp]|sync|trig(ger)?|a?cl(oc)?k)(\[0:0\])?$")
 _FEWEST_STALLS = 3  # so many rows do not all repeat by chance
-_COMMON = 0.03  # the share of rows that a live converter would not repeat
 
 
 class Strobe(NamedTuple):
@@ -45,8 +41,6 @@ def transfers(
         raise InputError(
             f"{capture.path}: no row has {_described(capture, strobes)}. Give --valid none."
         )
-    if not (wanted or keep.all()):
-        _doubt_valid(capture, strobes[0].column, columns)
     others = [i for i in bits if i not in dict(strobes)]
     levels = {i: capture.flags([i])[:, 0] for i in others if not wanted}
     for column, flags in levels.items():
@@ -62,29 +56,18 @@ def transfers(
     changing = [capture.names[i] for i, flags in levels.items() if len(set(flags[keep])) > 1]
     buses = (capture.names[i] for i in capture.probes if i not in (*bits, *columns) and not wanted)
     changing += [name for name in buses if _VALID.search(_leaf(name))]
-    _warn(capture, words[keep], list(filter(_may_be_a_strobe, changing)))
+    if changing := [name for name in changing if not _NO_STROBE.search(_leaf(name))]:
+        message = (
+            f"{capture.path}: {', '.join(changing)} changed during the capture, and its rows are "
+            "all kept. If it marks the samples, give --valid NAME, or --valid '!NAME' if it is "
+            "active low."
+        )
+        capture.warnings.append(Notice(message, "handshake"))
     return keep
 
 
 def _leaf(name: str) -> str:
     return name.rpartition("/")[2].lower()
-
-
-def _may_be_a_strobe(name: str) -> bool:
-    words = words_of(_leaf(name))
-    return any(map(_ENABLE.fullmatch, words)) or not any(map(_NO_STROBE.fullmatch, words))
-
-
-def _doubt_valid(capture: Capture, valid: int, columns: list[int]) -> None:
-    """A probe such as m_axis_tvalid may belong to another stream than the samples."""
-    name, shared = capture.names[valid], {w for i in columns for w in words_of(capture.names[i])}
-    own = (word for word in words_of(name.rpartition("/")[2]) if word not in shared)
-    if not all(_OF_ANY_INPUT.fullmatch(word) or _VALID.search(word) for word in own):
-        message = (
-            f"{capture.path}: rows are chosen by {name}, which is not named like the samples. "
-            "Confirm it with --valid NAME, or give --valid none."
-        )
-        capture.warnings.append(Notice(message, "handshake"))
 
 
 def _described(capture: Capture, strobes: list[Strobe]) -> str:
@@ -131,23 +114,3 @@ def _marks_repeats(words: NDArray[Any], marked: Flags) -> bool:
     waits = repeats[marked[:-1]].all() or repeats[marked[1:]].all()
     enough = _FEWEST_STALLS <= marked.sum() <= len(marked) - _FEWEST_STALLS
     return bool(waits and enough and _repeats(words[~marked]).mean() < repeats.mean() / 2)
-
-
-def _warn(capture: Capture, words: NDArray[Any], changing: list[str]) -> None:
-    # A quiet converter, or a constant test pattern, repeats itself too.
-    repeated = np.count_nonzero(_repeats(words) & (words[1:] != 0).any(axis=1))
-    lively = len(set(words[:, 0])) > min(64, len(words) / 8 + 2)
-    gaps = np.count_nonzero(np.diff((words != 0).any(axis=1).astype(int)) < 0)
-    if changing:
-        message = (
-            f"{', '.join(changing)} changed during the capture, and its rows are all kept. If it "
-            "marks the samples, give --valid NAME, or --valid '!NAME' if it is active low."
-        )
-    elif lively and repeated + gaps > max(_FEWEST_STALLS, _COMMON * len(words)):
-        message = (
-            f"{repeated + gaps:,} rows are zero or repeat the one before, as in a stream. Probe "
-            "its valid and ready signals and name them with --valid, or give --valid none."
-        )
-    else:
-        return
-    capture.warnings.append(Notice(f"{capture.path}: {message}", "handshake"))

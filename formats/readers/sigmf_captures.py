@@ -1,6 +1,5 @@
 """What a SigMF recording's captures say: where its samples lie, and when they were taken."""
 
-import re
 from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Any
@@ -85,12 +84,9 @@ class Captures:
         ]
 
 
-def _seconds(stamp: Any) -> tuple[int, float] | None:
-    """The fraction is kept apart, as it may be finer than a `datetime` or a float can hold."""
-    fraction = re.search(r"\.[0-9]+", str(stamp))
+def _seconds(stamp: Any) -> float | None:
     try:
-        time = datetime.fromisoformat(re.sub(r"\.[0-9]+", "", str(stamp)))
+        time = datetime.fromisoformat(str(stamp))
     except ValueError:
         return None
-    whole = int(time.replace(tzinfo=time.tzinfo or UTC).timestamp())
-    return whole, float(fraction[0]) if fraction else 0.0
+    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()

@@ -14,7 +14,7 @@ class Timing(NamedTuple):
 
     global_index: int | None = None  # of its first sample, in a count that the streams share
     offset: int = 0  # of its first sample, in a longer recording from which it was cut
-    seconds: tuple[int, float] | None = None  # since 1970: whole, and the fraction
+    seconds: float | None = None  # since 1970
     gaps: tuple[tuple[int, int], ...] = ()  # the index of the first lost sample, and their number
 
 

@@ -41,13 +41,6 @@ def read_variables(
     first.honoured.add("variable")
     if reason:
         first.notes.append(f"{path}: using {_listed(variables, names)}, {reason}.")
-    numeric = (name for name in variables if variables[name].holds_numbers)
-    largest = max(numeric, key=lambda name: variables[name].size, default=names[0])
-    if reason and variables[largest].size > 2 * sum(variables[name].size for name in names):
-        first.warnings.append(
-            f"{path}: {_listed(variables, [largest])} is larger than what is read, but does not "
-            f"fit {sensors} sensor(s). If it is the samples, check `sensors`, or give --variable."
-        )
     return chosen
 
 

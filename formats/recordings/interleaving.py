@@ -31,7 +31,8 @@ def stream_layout(stored: Stored, sensors: int, options: ReadOptions) -> Layout:
     if options.iq in (PAIRINGS if paired else ("none",) if is_real else ("pairs",)):
         stored.honoured.add("iq")
     if held > 1:
-        grouping = f"{block:,} samples of each in turn" if block > 1 else "interleaved"
+        grouping = f"{block:,} samples of each in turn"
+        grouping = grouping if block > 1 else "interleaved (if not, give --block or --sensor-axis)"
         kind = "pairs of " * paired + stored.array.dtype.name
         stored.notes.append(f"{stored.name}: read as {kind}, with {held} sensors, {grouping}.")
 

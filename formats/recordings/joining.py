@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.errors import InputError
-from nullsteer.common.notices import Notice
 from nullsteer.formats.readers.stored import Stored
 
 from .axes import arrange
@@ -48,7 +47,7 @@ def join(
     begin, end = max(starts), min(stop - n for (_, stop), n in zip(written, skips, strict=True))
     if any(skips) or len(set(starts)) > 1:
         _note_alignment(stored, starts, end - begin)
-    _compare_clocks(stored, skips, options.sample_rate or stored[0].sample_rate)
+    _refuse_other_captures(stored, skips, options.sample_rate or stored[0].sample_rate)
 
     def read(start: int, stop: int) -> NDArray[Any]:
         pairs = zip(parts, skips, strict=True)
@@ -102,27 +101,18 @@ def _note_alignment(stored: Sequence[Stored], starts: Sequence[int], length: int
     stored[0].notes.append(f"{delay}. Using the {length:,} samples that the streams share.")
 
 
-def _compare_clocks(stored: Sequence[Stored], skips: Sequence[int], rate: float | None) -> None:
-    """Time stamps are too coarse to align by, but they show up streams that are not aligned."""
-    stamped = [(s, s.timing.seconds, n) for s, n in zip(stored, skips, strict=True)]
-    epoch = next((seconds[0] for _, seconds, _ in stamped if seconds), 0)
-    times = {
-        each.name: seconds[0] - epoch + seconds[1] + (skip / rate if rate else 0)
-        for each, seconds, skip in stamped
-        if seconds
-    }
-    if len({each.timing.seconds for each in stored} - {None}) < 2:
-        return
-    early, late = min(times, key=times.__getitem__), max(times, key=times.__getitem__)
-    gap = times[late] - times[early]
-    found = f"by core:datetime, {late} starts {gap:.3g} s after {early}"
-    if gap >= _OTHER_CAPTURE:
-        raise InputError(f"{found}. Give files from one capture, or correct their time stamps.")
-    if gap > (0.5 / rate if rate else 0):
-        stored[0].warnings.append(
-            Notice(
-                f"{found}, but they are read as aligned. Unless only the stamps are wrong, nulls "
-                "will be lost: trim the files, or give each its core:global_index.",
-                "alignment",
-            )
+def _refuse_other_captures(
+    stored: Sequence[Stored], skips: Sequence[int], rate: float | None
+) -> None:
+    """Time stamps are too coarse to align by, but they reveal files from other captures."""
+    times = sorted(
+        (each.timing.seconds + (skip / rate if rate else 0), each.name)
+        for each, skip in zip(stored, skips, strict=True)
+        if each.timing.seconds is not None
+    )
+    stamps = {each.timing.seconds for each in stored} - {None}
+    if len(stamps) > 1 and (gap := times[-1][0] - times[0][0]) >= _OTHER_CAPTURE:
+        raise InputError(
+            f"by core:datetime, {times[-1][1]} starts {gap:.3g} s after {times[0][1]}. Give files "
+            "from one capture, or correct their time stamps."
         )

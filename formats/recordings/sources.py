@@ -175,8 +175,6 @@ def _complex(real: Stored, imaginary: Stored) -> Stored:
 
 def _order_warnings(paths: Sequence[Path]) -> list[str]:
     names = [str(path) for path in paths]
-    if len({path.resolve() for path in paths}) < len(paths):
-        return ["a file is given twice, so two sensors are identical."]
     if names == sorted(names) and numbered_order(names) != list(range(len(names))):
         return [
             "the files are in alphabetical order, where 10 comes before 2, and sensors follow "

@@ -10,7 +10,7 @@ from nullsteer.formats.recordings.options import ReadOptions
 from nullsteer.formats.recordings.samples import Samples
 from nullsteer.spec import InputError, Spec
 
-from .stft import Stft, stft_rate
+from .stft import Stft
 
 _SAME_RATE, _SAME_TUNING = 1e-3, 1e-3  # relative
 
@@ -54,10 +54,7 @@ def _say_how_to_channelise(
     stored: Stored, spec: Spec, step: float | None, rate: float | None
 ) -> None:
     start = f"{stored.name}: its rows are taken as the {spec.channels} channels in turn"
-    if stored.in_pairs and stft_rate(spec):
-        message = f"{start}. If it is real audio, as the spec suggests, give a real --raw-type."
-        stored.warnings.append(Notice(message, "layout"))
-    elif not (rate and step):
+    if not (rate and step):
         stored.notes.append(f"{start}. If it is a wideband capture, give --channelize yes.")
     elif not math.isclose(rate, step, rel_tol=_SAME_RATE):
         message = (

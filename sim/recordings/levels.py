@@ -66,7 +66,6 @@ class Levels:
             "clipping": None if unsigned else self._clipping(),
             "dead-sensor": self._dead(),
             "identical-sensors": self._identical(),
-            "counter": self._counter(),
         }
         return notices(found)
 
@@ -171,17 +170,6 @@ class Levels:
                 "offset binary. If they are, give --unsigned offset."
             )
         return None
-
-    def _counter(self) -> str | None:
-        steps = np.diff(self._loudest, axis=0) > 0
-        # A counter may wrap now and then. A slow tone falls for as long as it rises.
-        rising = steps[:255].all(axis=0) & (steps.sum(axis=0) > 0.9 * len(steps))
-        if len(self._loudest) < 16 or not rising.any():
-            return None
-        return (
-            f"the values of {_sensors(self._by_sensor(rising) > 0)} increase monotonically, like "
-            "times or row numbers. If they are, choose the sensors with --columns."
-        )
 
 
 def _counts(parts: NDArray[Any], level: float) -> NDArray[Any]:

@@ -18,7 +18,6 @@ from nullsteer.formats.arrays.lazy import in_memory
 from nullsteer.formats.readers.stored import Stored
 from nullsteer.formats.readers.words import to_signed
 from nullsteer.formats.recordings.core_input import CoreInput
-from nullsteer.formats.recordings.doubts import doubt_layout
 from nullsteer.formats.recordings.joining import join
 from nullsteer.formats.recordings.options import ReadOptions, flag_of
 from nullsteer.formats.recordings.samples import Samples
@@ -112,19 +111,7 @@ def _open(
     audio_bins = stft_rate(spec) is not None
     core = CoreInput(spec.sensors, spec.channels, spec.real, spec.input_bits, audio_bins)
     stored = read_files(paths, core, options, progress) if paths else [_from_array(source)]
-
-    def reread(changed: ReadOptions) -> tuple[list[Stored], Samples]:
-        # A raw file costs nothing to open again, and only its words depend on the options.
-        again = read_files(paths, core, changed, False) if stored[0].bare else unread
-        again = [
-            dataclasses.replace(each, honoured={*each.honoured}, notes=[], warnings=[])
-            for each in again
-        ]
-        return again, join(again, core, changed)
-
-    unread = [dataclasses.replace(each, honoured={*each.honoured}) for each in stored]
     samples = join(stored, core, options, progress)
-    doubt_layout(stored, samples, options, reread)
     recording = _from_samples(samples, stored, spec, options, progress, least_scale)
     recording.paths = tuple(dict.fromkeys([*paths, *(p for each in stored for p in each.paths)]))
     return recording

@@ -55,9 +55,7 @@ def test_stalled_beats_are_dropped_whatever_the_probes_are_called(
 
 
 def test_a_handshake_that_cannot_be_told_is_warned_of(stream):
-    assert "repeat the one before" in opened(stream([], None, [], [])).warnings[0]
     assert "clk_en changed" in opened(stream(["clk_en"], [0], [0], [1])).warnings[0]
-    assert "not named like" in opened(stream(["m_axis_tvalid"], [0], [0], [1])).warnings[0]
     path = stream(["empty"], [1], [1], [0])
     assert "empty changed" in opened(path).warnings[0]
     np.testing.assert_array_equal(opened(path, valid="!empty").codes(), CLEAN)
@@ -104,11 +102,6 @@ def test_streams_from_different_captures_are_refused(streams, common, odd, compl
         opened(streams(common, odd))
 
 
-def test_streams_with_nearly_equal_times_are_doubted(streams):
-    stamps = ([{"datetime": f"2026-01-01T10:00:00.{n}Z"}] for n in ("000000000", "000002500"))
-    assert "2.5e-06 s after" in opened(streams(*stamps)).warnings[0]
-
-
 def test_the_tuning_is_compared_with_the_spec(streams):
     paths, spec = (
         streams(*[[{"frequency": CARRIER}]] * 2),
@@ -124,8 +117,6 @@ def test_a_geometry_is_never_taken_for_the_samples(tmp_path):
             scipy.io.savemat(tmp_path / "x.mat", {name: np.ones(shape)} | others)
             with pytest.raises(InputError, match="no array of samples fits 4"):
                 opened(tmp_path / "x.mat")
-    scipy.io.savemat(tmp_path / "x.mat", {"a": CLEAN, "data": np.ones((3, 5, 70))})
-    assert "data (3, 5, 70) is larger" in opened(tmp_path / "x.mat").warnings[0]
 
 
 def test_a_name_alone_does_not_hide_samples(tmp_path):

@@ -1,4 +1,4 @@
-"""Raw files in every order of words, the options for them, and the doubts about them."""
+"""Raw files in every order of words, and the options for them."""
 
 import itertools
 import tracemalloc
@@ -12,30 +12,25 @@ from nullsteer.cli.main import main
 from nullsteer.sim.recordings import ReadOptions, open_recording
 from nullsteer.sim.recordings.recording import open_with_training
 from nullsteer.spec import InputError, dumps
-from support import gaussian, jammed, line_spec, shared_data
+from support import jammed, line_spec
 
 CODES = jammed(SPEC, 192)
 WORDS = CODES.view(float).reshape(192, 4, 2)  # time, sensor, part
 CHIRPS = WORDS.reshape(6, 32, 4, 2)
-# The words in the file's order, the options, and what a reader without them is told.
+# The words in the file's order, and the options.
 ORDERS = {
-    "blocks": (WORDS.transpose(0, 2, 1), {"iq": "blocks"}, "--iq blocks"),
-    "swapped": (WORDS[..., ::-1], {"swap_iq": True}, None),
-    "whole sensors": (WORDS.transpose(1, 0, 2), {"sensor_axis": "rows"}, "--sensor-axis rows"),
-    "planes": (WORDS.T, {"sensor_axis": "rows", "iq": "blocks"}, "rows --iq blocks"),
-    "chirps": (CHIRPS.transpose(0, 2, 1, 3), {"block": 32}, "--block 32"),
-    "split chirps": (CHIRPS.transpose(0, 2, 3, 1), {"block": 32, "iq": "blocks"}, "32 --iq blocks"),
+    "blocks": (WORDS.transpose(0, 2, 1), {"iq": "blocks"}),
+    "swapped": (WORDS[..., ::-1], {"swap_iq": True}),
+    "whole sensors": (WORDS.transpose(1, 0, 2), {"sensor_axis": "rows"}),
+    "planes": (WORDS.T, {"sensor_axis": "rows", "iq": "blocks"}),
+    "chirps": (CHIRPS.transpose(0, 2, 1, 3), {"block": 32}),
+    "split chirps": (CHIRPS.transpose(0, 2, 3, 1), {"block": 32, "iq": "blocks"}),
     "DCA1000": (
         WORDS.reshape(6, 16, 2, 4, 2).transpose(0, 3, 1, 4, 2),
         {"block": 32, "iq": "iiqq"},
-        "--block 32 --iq iiqq",
     ),
-    "two sensors at a time": (WORDS.reshape(-1, 2, 2).swapaxes(1, 2), {"iq": "iiqq"}, "--iq iiqq"),
-    "spare sensors": (
-        WORDS[:, [0, 3, 0, 1, 2, 0]],
-        {"raw_sensors": 6, "columns": ("3-5", "2")},
-        None,
-    ),
+    "two sensors at a time": (WORDS.reshape(-1, 2, 2).swapaxes(1, 2), {"iq": "iiqq"}),
+    "spare sensors": (WORDS[:, [0, 3, 0, 1, 2, 0]], {"raw_sensors": 6, "columns": ("3-5", "2")}),
 }
 
 
@@ -52,15 +47,10 @@ def opened(source, spec=SPEC, **options):
     return open_recording(source, spec, ReadOptions(**options))
 
 
-def doubts(source, spec=SPEC, **options):
-    warnings = opened(source, spec, **options).warnings
-    return " ".join(each for each in warnings if getattr(each, "code", "") == "layout")
-
-
 @pytest.mark.parametrize("name", ORDERS)
 @pytest.mark.parametrize("container", ["raw", "npy"])
 def test_each_order_of_words_in_any_container(name, container, raw, tmp_path):
-    words, options, _ = ORDERS[name]
+    words, options = ORDERS[name]
     if container == "raw":
         source = raw(words, ">i2", b"header!")
         options = options | {"raw_type": "sc16", "byte_order": "big", "skip_bytes": 7}
@@ -72,62 +62,18 @@ def test_each_order_of_words_in_any_container(name, container, raw, tmp_path):
     np.testing.assert_array_equal(np.vstack(list(recording.chunks(13))), CODES)
 
 
-@pytest.mark.parametrize("name", [name for name in ORDERS if ORDERS[name][2]])
-def test_a_wrong_order_is_noticed_and_the_option_named(name, raw):
-    words, _, advice = ORDERS[name]
-    assert advice in doubts(raw(words), raw_type="sc16")
-
-
-def test_wrong_words_are_noticed(raw):
-    assert "--byte-order big" in doubts(raw(WORDS, ">i2"), raw_type="sc16")
-    assert "--raw-type cf32" in doubts(raw(WORDS / 3, "<f4"), raw_type="sc16")
-    assert "--byte-order" in doubts(raw(WORDS, ">f4"), raw_type="cf32")
-    assert "--unsigned offset" in doubts(raw(WORDS + 2048, "<u2"), raw_type="u16", iq="pairs")
-    assert "--raw-sensors 6" in doubts(raw(jammed(line_spec(6), 192).view(float)), raw_type="sc16")
-    assert "--skip-bytes" in doubts(raw(WORDS // 8, header=b"RECORDER" * 4), raw_type="sc16")
+def test_a_header_that_leaves_bytes_over_is_refused(raw):
     with pytest.raises(InputError, match=r"--skip-bytes \(6 are over"):
         opened(raw(WORDS, header=b"header"), raw_type="sc16")
-
-
-def test_one_sensors_file_is_noticed(raw):
-    noise = 100 * gaussian(np.random.default_rng(0), 4000)
-    smooth = np.convolve(noise, np.ones(4) * 1j ** np.arange(4), "same")
-    assert "one file for each" in doubts(raw(smooth.view(float)), raw_type="sc16")
-    assert "one file for each" in doubts(raw(noise.view(float), name="ch0.sc16"))
-    recording = opened(raw(noise.view(float)), raw_type="sc16")  # it may be four sensors' noise
-    assert not recording.warnings and "no signal in common" in recording.notes[1]
 
 
 def test_real_pcm(raw):
     spec, rng = line_spec(4).replace(input_bits=16), np.random.default_rng(0)
     pcm = np.rint(900 * rng.standard_normal((800, 1)) + 30 * rng.standard_normal((800, 4)))
-    assert "--raw-type s16" in doubts(raw(pcm), spec, raw_type="sc16")
     for raw_type, dtype in {"s16": "<i2", "s32": "<i4", "f32": "<f4", "f64": "<f8"}.items():
         recording = opened(raw(pcm, dtype), spec, raw_type=raw_type, iq="none")
         assert recording.warnings == []
         np.testing.assert_array_equal(recording.codes(), pcm)
-
-
-@pytest.mark.parametrize("signal", ["noise", "tone", "constant", "bpsk", "burst", "slow", "pulse"])
-@pytest.mark.parametrize("angle", [0, 23, -50])
-def test_the_right_layout_is_not_doubted(signal, angle, raw):
-    rng, time = np.random.default_rng(1), np.arange(6000)
-    wave = {
-        "noise": gaussian(rng, 6000),
-        "tone": np.exp(0.3j * time),
-        "slow": np.exp(0.006j * time),
-        "pulse": np.exp(1j * time) * (time < 20),
-        "constant": np.ones(6000),
-        "bpsk": rng.choice([-1, 1], 750).repeat(8) * np.exp(0.7j),
-        "burst": gaussian(rng, 6000) * (time % 3000 < 500),
-    }[signal]
-    samples = 300 * wave[:, None] * SPEC.steering(angle) + 4 * gaussian(rng, 6000, 4)
-    assert doubts(raw(np.rint(samples.view(float))), raw_type="sc16") == ""
-
-
-def test_a_real_radar_capture_is_not_doubted(raw):
-    words = np.load(shared_data("radar8") / "snapshots.npy").view("f4")
-    assert doubts(raw(words), line_spec(8), raw_type="sc16") == ""
 
 
 def test_unsigned_words_in_a_signed_type_and_the_reverse(raw):

@@ -73,7 +73,6 @@ def test_full_scale_overrides_the_factor_and_saturates():
         ((to_codes(500 * NOISE, 12).view(float) % 4096).view(complex), "wrapped signed 12-bit"),
         (to_codes(20 * NOISE, 8) + (128 + 128j), "8-bit offset binary"),
         (changed(NOISE, (45000, 1), 1e6), "most values round to zero"),
-        (changed(CLEAN, np.s_[:, 0], np.arange(40)), "sensor 0 increase"),
         (CLEAN.real, "the samples are real"),
     ],
 )
@@ -109,7 +108,7 @@ def test_files_in_a_doubtful_order(tmp_path):
     paths = [npy(tmp_path / f"ch{m}.npy", NOISE[99 * m : 99 * m + 99, 0]) for m in range(11)]
     assert open_recording(paths, line_spec(11)).warnings == []
     assert "10 comes before 2" in open_recording(sorted(paths), line_spec(11)).warnings[0]
-    assert "twice" in open_recording(paths[:2] * 2, SPEC).warnings[0]
+    assert "identical sensors" in open_recording(paths[:2] * 2, SPEC).warnings[0]
 
 
 def test_progress_goes_to_stderr_when_asked(capsys, monkeypatch):
