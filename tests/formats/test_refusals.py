@@ -86,12 +86,12 @@ def test_several_arrays_are_listed(tmp_path):
         np.testing.assert_array_equal(codes(path, variable="after"), CLEAN)
 
 
-def test_a_wrong_tag_does_not_reach_scipy_which_would_crash(tmp_path):
+def test_a_wrong_tag_that_crashes_scipy_gives_a_message(tmp_path):
     scipy.io.savemat(path := tmp_path / "x.mat", {"x": CLEAN})
     content = bytearray(path.read_bytes())
     content[176] = 14
     path.write_bytes(content)
-    refused(path, "wrong tag")
+    refused(path, "x.mat is truncated, damaged")
 
 
 def test_files_of_sensors_must_agree(tmp_path):
