@@ -5,7 +5,7 @@ import json
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -47,28 +47,27 @@ def check_outputs(
                 raise InputError(f"{file} would be a file and a folder. Give each its own name.")
 
 
-def check_unedited(files: Iterable[Path], manifest: Path, is_ours: Callable[[Path], bool]) -> None:
+def check_unedited(files: Iterable[Path], manifest: Path) -> None:
     """Refuse to replace a file unless it is as nullsteer wrote it.
 
-    `files` lie beside `manifest`, whose digests decide. For a file that has none, `is_ours` does.
+    `files` lie beside `manifest`, whose digests decide. A file that has none is refused.
     """
     digests = read_manifest(manifest).get(DIGESTS, {})
 
     def unedited(file: Path) -> bool:
-        if not os.access(file, os.R_OK):
+        if file.name not in digests or not os.access(file, os.R_OK):
             return False
-        if file.name not in digests:
-            return is_ours(file)
         if file.name == manifest.name:
             return digests[file.name] == _manifest_digest(read_manifest(file))
         return digests[file.name] == _file_digest(file)
 
     places = (_real(file.parent) / file.name for file in files)
     if edited := [file.name for file in places if file.is_file() and not unedited(file)]:
-        has, was, it = ("have", "were", "them") if edited[1:] else ("has", "was", "it")
+        has, it = ("have", "them") if edited[1:] else ("has", "it")
         raise InputError(
-            f"{', '.join(edited)} in {manifest.parent} {has} been edited, or {was} not written by "
-            f"nullsteer. Give another folder, or --force (force=True in Python) to replace {it}."
+            f"{', '.join(edited)} in {manifest.parent} {has} been edited, or {has} no digest to "
+            f"show that nullsteer wrote {it}. Give another folder, or --force (force=True in "
+            f"Python) to replace {it}."
         )
 
 
@@ -90,21 +89,6 @@ def read_manifest(path: Path) -> dict[str, Any]:
         if isinstance(fields, dict) and isinstance(fields.get(DIGESTS, {}), dict):
             return fields
     return {}
-
-
-def modified_later(file: Path, batch: Iterable[Path], start: Path | None = None) -> bool:
-    """Whether a pause parts `file` from the batch of files that was written or copied with it.
-
-    The batch lies beside `file`, and begins with `start` or else with its oldest file.
-    """
-    places = (file.with_name(each.name) for each in batch)
-    times = sorted(each.stat().st_mtime for each in places if each.exists())
-    pause = 2 if all(time.is_integer() for time in times) else 0.1  # FAT and ZIP round to 2 s
-    end = start.stat().st_mtime if start else times[0]
-    for time in times:
-        if end < time <= end + pause:
-            end = time
-    return file.stat().st_mtime > end
 
 
 def _file_digest(path: Path) -> str:

@@ -1,6 +1,5 @@
 """Writes a core's package."""
 
-from functools import partial
 from pathlib import Path
 
 from nullsteer.common import values
@@ -9,8 +8,6 @@ from nullsteer.common.outputs import check_outputs, check_unedited, manifest_tex
 from nullsteer.common.progress import STAGE_SECONDS, Progress
 from nullsteer.spec import InputError, Spec
 from nullsteer.spec.options import DEFAULT_CLOCK_MHZ
-
-from .undigested import looks_unedited
 
 _CLOCK_RANGE_MHZ = 0.001, 2000
 
@@ -59,8 +56,7 @@ def generate(
     files = package_files(spec, folder)
     check_outputs(files)
     record, spared = files[1], [] if force else files
-    is_ours = partial(looks_unedited, name=spec.name, package=files)
-    check_unedited(spared, record, is_ours)
+    check_unedited(spared, record)
 
     from .manifest import manifest  # slow to import, as are those of `_texts`
 
@@ -69,7 +65,7 @@ def generate(
             (scratch / (spec.name + end)).write_text(text, encoding="utf-8", newline="\n")
         text = manifest_text(manifest(spec, float(clock_mhz)), list(scratch.iterdir()), record)
         (scratch / record.name).write_text(text, encoding="utf-8", newline="\n")
-        check_unedited(spared, record, is_ours)  # again, as the work can take minutes
+        check_unedited(spared, record)  # again, as the work can take minutes
     return files
 
 
