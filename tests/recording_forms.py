@@ -272,13 +272,14 @@ text("text-quoted", [[f'"{x},0"' for x in row] for row in PAIRS])
 text("text-title", PAIRS, ",", ["Roof array, 3 May", "rate,2e6", ",,,", ",".join(IQ_NAMES), ""])
 text("text-bom-crlf", MATLAB, encoding="utf-8-sig", end="\r\n\r\n")
 text("text-utf16", PAIRS, "\t", ["\t".join(IQ_NAMES)], "utf-16", "\r\n")
-text("text-utf16-unmarked", MATLAB, encoding="utf-16-be")
+text("text-utf16-unmarked", MATLAB, top=["\N{GREEK CAPITAL LETTER OMEGA}"], encoding="utf-16-be")
 text("text-code-page", PAIRS, ";", ["Messung in µV"], "cp1252", "\r")
 text("text-margins", [["", *row, ""] for row in PAIRS])
 text(
     "text-remarks", [[*row, "ok" * int(row[0] > 0)] for row in PAIRS], top=["a,b,c,d,e,f,g,h,note"]
 )
 text("text-pandas", [[n, *row] for n, row in enumerate(CLEAN.tolist())], top=[",0,1,2,3"])
+text("text-pandas-title", [[n, *row] for n, row in enumerate(MATLAB)], top=["Roof", ",0,1,2,3"])
 text("text-pandas-pairs", PAIRS, top=["0,1,2,3,4,5,6,7"])
 text("text-time", [[f"12:00:{n:02}", *row] for n, row in enumerate(MATLAB)], top=["Time,w,x,y,z"])
 text(

@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-_REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
-_NUMBER = re.compile(rf"[+-]?{_REAL}(?:j|[+-]{_REAL}?j)?|[+-]j", re.ASCII)
 _LONGEST = 1000  # characters; the patterns here take quadratic time to reject a cell
 _DIGITS = re.compile(r"[\d.,]+")
 _GROUPED = {
@@ -13,27 +11,26 @@ _GROUPED = {
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _OTHER_MARK = {".": ",", ",": "."}
+# The spaces and the imaginary units of MATLAB and Mathematica, which complex() does not take.
 _SPACED_SIGN = re.compile(r"\s*([+-])\s*")
-_UNIT = re.compile(r"\s*\*?i$")
+_UNIT = re.compile(r"\s*\*?i(?=\s*\)?$)")
 
 
 def parse_number(cell: str, decimal: str = ".") -> complex | None:
     """Return the value of `3`, `1,5`, `1 + 2i` or `(1+2j)`, or None if it is no number."""
-    if len(cell) > _LONGEST:
+    text, thousands = cell.lower(), _OTHER_MARK[decimal]
+    if len(text) > _LONGEST or (thousands in text and not _suits(text, decimal)):
         return None
-    text = cell.lower()
-    if re.fullmatch(r"\(.*[ij]\s*\)", text):  # a spreadsheet's (3) is -3, so it stays unread
-        text = text[1:-1].strip()
-    if _OTHER_MARK[decimal] in text:
-        if not _suits(text, decimal):
-            return None
-        text = text.replace(_OTHER_MARK[decimal], "")
-    text = text.replace(decimal, ".")
-    if not _NUMBER.fullmatch(text):
-        text = _UNIT.sub("j", _SPACED_SIGN.sub(r"\1", text).replace("+-", "-"))
-        if not _NUMBER.fullmatch(text):
-            return None
-    return complex(text)
+    text = text.replace(thousands, "").replace(decimal, ".")
+    text = _SPACED_SIGN.sub(r"\1", text) if text.split()[1:] else text
+    text = (_UNIT.sub("j", text) if "i" in text else text).replace("+-", "-")
+    # complex() would also take the headings J and 1_2, and a spreadsheet's (3), which means -3.
+    if text.strip("( )") == "j" or "_" in text or ("(" in text and "j" not in text):
+        return None
+    try:
+        return complex(text)
+    except ValueError:
+        return None
 
 
 @lru_cache(maxsize=4096)  # finding a table asks about the same cells again and again

@@ -1,5 +1,6 @@
 """Tables of numbers in text files, whatever their encoding, separators and headings."""
 
+import cmath
 import codecs
 import csv
 import re
@@ -24,11 +25,9 @@ _COMMENTS = ("#", "%", "//", "```")
 _LOOK_AHEAD = 200  # lines within which the table must start
 _MIB = 2**20
 _LONGEST_LINE_MIB = 64
-_PLAIN = re.compile(r"(?:[\d.]+(?:[ij]\)?)?|[-+(eE ]+)*+", re.ASCII)  # complex() reads these alike
 _LOOSE_SIGN = re.compile(r"(?<=[\d.])\s+([+-])\s+(?=[\d.])")
 _PART = r"\s{0,40}([-+]?(?:[\d.]{1,60}(?:[eEdD][-+]?\d{1,4})?|nan|inf))\s{0,40}"
 _PAIR = re.compile(rf"\({_PART}[,;\t]{_PART}\)")  # as C++ and Fortran write a complex number
-_WORDS = re.compile(r'"[^"]*"|\S+')
 # Sum and Max can also name a sensor, so they are summaries only at the end of a table.
 _TOTAL = re.compile(r'[\s,;|"]*((grand |sub-?)?totals?|mean|average)\b', re.IGNORECASE)
 _LOOK_ALIKES = {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{BYTE ORDER MARK}": ""}
@@ -107,11 +106,11 @@ def _too_long(path: Path, length: str) -> InputError:
 def split(line: str, separator: str) -> list[str]:
     """Return a line's cells, without padding, quotes, or the empty ones at its end."""
     if separator == " ":
-        cells = [word.strip('"') for word in _WORDS.findall(_LOOSE_SIGN.sub(r"\1", line))]
-    elif '"' in line and len(line) < csv.field_size_limit():
+        line = _LOOSE_SIGN.sub(r"\1", " ".join(line.split()))
+    try:
         cells = next(csv.reader([line.rstrip()], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = line.split(separator)
+    except csv.Error:  # a long line that this separator does not divide
+        cells = [line]
     cells = [cell.strip().strip("'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -160,17 +159,9 @@ class Table:
         decimal = decimal or self._decimal_mark(columns, cure)
         values = np.empty((len(self.lines), len(columns)), complex)
         imaginary = False
-        for row, (number, every) in enumerate(self.rows()):
-            cells = [every[column] for column in columns]
-            joined = " ".join(cells)
-            imaginary = imaginary or bool(re.search(r"[ij](?![a-z])", joined.lower()))
-            try:
-                if decimal == "." and _PLAIN.fullmatch(joined):
-                    values[row] = [complex(cell.replace("i", "j")) for cell in cells]
-                    continue
-            except ValueError:
-                pass
-            values[row] = [self._value(number, i, every[i], decimal) for i in columns]
+        for row, (number, cells) in enumerate(self.rows()):
+            values[row] = [self._value(number, i, cells[i], decimal) for i in columns]
+            imaginary = imaginary or bool(re.search("[ijIJ]", "".join(cells[i] for i in columns)))
         return values if imaginary else values.real.copy()
 
     def refusal(self, line: int, column: int, cell: str, problem: str) -> InputError:
@@ -178,7 +169,7 @@ class Table:
 
     def _value(self, line: int, column: int, cell: str, decimal: str) -> complex:
         value = parse_number(cell, decimal)
-        if value is not None and np.isfinite(value):
+        if value is not None and cmath.isfinite(value):
             return value
         if value is not None:
             problem = "is NaN or infinite. Replace it, or remove the line."
@@ -249,7 +240,9 @@ def find_table(
             break
         start -= 1
     notes = []
-    if not start and len(body) > 1 and _counts_columns(*(split(t, separator) for _, t in body[:2])):
+    top = [split(text, separator) for _, text in body[start : start + 2]]
+    # Below a title, only the empty corner above an index shows that a line of numbers is a header.
+    if len(top) > 1 and (not start or top[0][:1] == [""] != top[1][:1]) and _counts_columns(*top):
         notes.append(f"{path}: line {body[start][0]} numbers the columns, so it is a header.")
         start += 1
     above = [text for number, text in lines if number < body[start][0]]

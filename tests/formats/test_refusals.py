@@ -145,6 +145,8 @@ def test_sigmf_samples_must_match_their_checksum_and_be_there(tmp_path):
         ("I0,Q0,I1,Q1\n" + "1,2,3,4\n" * 5, "I and Q columns for 2 sensor"),
         ("time,a,b,c\n" + "1,2,3,4\n" * 5, "3 real columns"),
         ("time,a,b,c,d\n" + "1,2,3,4,\n" * 5, "3 real columns"),
+        ("1,2,3,4\n" * 5 + "1,2_0,3,4\n", "line 6, column 2"),
+        ("1,2,3,4\n" * 5 + "1,j,3,4\n", "line 6, column 2"),
         ("1,2,3,4\n" * 5 + "1,(2),3,4\n", "line 6, column 2"),
         ("1,2,3,4\n" * 5 + "1,2,3,4,5\n", "line 6: 5 values"),
         ("only,words\nin,here\n", "no table of numbers"),
