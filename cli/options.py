@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from nullsteer.formats.recordings.choices import READ_CHOICES
+from nullsteer.formats.readers.choices import READ_CHOICES
 from nullsteer.spec.targets import TARGETS
 
 STANDARD_OUTPUT = "-"

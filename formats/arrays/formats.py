@@ -43,10 +43,8 @@ def reader_by_suffix(path: Path) -> Reader | None:
 
 def small_arrays(path: Path, most_values: int) -> dict[str, NDArray[Any]] | None:
     """Return a file's arrays of up to so many numbers, or None if it has another format."""
-    reader = (reader_by_signature(head_of(path)) if path.is_file() else None) or reader_by_suffix(
-        path
-    )
-    if reader is None:
+    head = head_of(path) if path.is_file() else b""
+    if not (reader := reader_by_signature(head) or reader_by_suffix(path)):
         return None
     arrays = reader(path)
     with reading(path, "readable"):

@@ -8,14 +8,12 @@ from numpy.typing import NDArray
 
 from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.lazy import in_memory
-from nullsteer.formats.recordings.columns import chosen_columns
-from nullsteer.formats.recordings.core_input import CoreInput
-from nullsteer.formats.recordings.options import ReadOptions
-from nullsteer.formats.text.column_names import iq_pairs, part_and_sensor
+from nullsteer.formats.text.column_names import chosen_columns, iq_pairs, part_and_sensor
 from nullsteer.formats.text.table import Line
 
 from .analyser_capture import Capture, as_vivado
 from .handshakes import transfers
+from .options import CoreInput, ReadOptions
 from .stored import Stored
 from .words import to_signed
 

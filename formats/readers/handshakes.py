@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nullsteer.common.arrays import Flags
 from nullsteer.common.errors import InputError
 from nullsteer.common.notices import Notice
-from nullsteer.formats.recordings.columns import matching
+from nullsteer.formats.text.column_names import matching
 
 from .analyser_capture import Capture, as_vivado
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.byte_ranges import ByteRange, whole_file
 from nullsteer.formats.arrays.lazy import Index, LazyArray, on_disk
-from nullsteer.formats.recordings.choices import COMPLEX_TYPES, RAW_TYPES
-from nullsteer.formats.recordings.options import PAIRINGS, ReadOptions
 
+from .choices import COMPLEX_TYPES, RAW_TYPES
+from .options import PAIRINGS, ReadOptions
 from .stored import Stored
 
 

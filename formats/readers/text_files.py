@@ -5,15 +5,13 @@ from pathlib import Path
 
 from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.lazy import in_memory
-from nullsteer.formats.recordings.columns import chosen_columns
-from nullsteer.formats.recordings.core_input import CoreInput
-from nullsteer.formats.recordings.options import ReadOptions
-from nullsteer.formats.text.column_names import is_counter
+from nullsteer.formats.text.column_names import chosen_columns, is_counter
 from nullsteer.formats.text.numbers import is_number
 from nullsteer.formats.text.table import Table, find_table, read_lines
 
 from .analyser_capture import find_header
 from .analyser_files import read_capture
+from .options import CoreInput, ReadOptions
 from .stored import Stored
 from .words import RADIXES, read_words, to_signed
 

@@ -1,4 +1,4 @@
-"""Picks the recording among the arrays of a NumPy, MATLAB or HDF5 file."""
+"""Picks the recording among the arrays of a NumPy, MATLAB or HDF5 file, with its attributes."""
 
 import math
 import re
@@ -9,12 +9,10 @@ from pathlib import Path
 from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.lazy import LazyArray, reading
 from nullsteer.formats.positions import MOST_COORDINATES
-from nullsteer.formats.recordings.columns import matching
-from nullsteer.formats.recordings.options import ReadOptions
-from nullsteer.formats.text.column_names import matched_pairs, numbered_order, words_of
+from nullsteer.formats.text.column_names import matched_pairs, matching, numbered_order, words_of
 
-from .attributes import described
-from .stored import Stored
+from .options import ReadOptions
+from .stored import Stored, Timing, lost_samples
 
 Arrays = Mapping[str, LazyArray]
 
@@ -22,6 +20,7 @@ _GEOMETRY = re.compile(r"pos|positions?|xyz|geom|geometry|coords?|coordinates|lo
 _DERIVED = re.compile(r"steering|weights|cov|covariance|index")
 _COORDINATES = 3
 _MOST_LISTED = 20
+_RATE = re.compile(r"fs|sr|samp(le|ling)?_?(rate|freq|frequency)(_?hz)?")
 
 
 def read_variables(
@@ -36,7 +35,7 @@ def read_variables(
     else:
         names, reason = _named(path, variables, options.variable), None
     with reading(path, "readable"):
-        chosen = {name: described(path, arrays, name) for name in names}
+        chosen = {name: _described(path, arrays, name) for name in names}
     first = chosen[names[0]]
     first.honoured.add("variable")
     if reason:
@@ -139,3 +138,33 @@ def _sets(arrays: Arrays, sensors: int, options: ReadOptions) -> list[list[str]]
             elif _fits(arrays[family[0]], sensors, options):
                 sets += [parts[name] for name in family if name in paired]
     return sets
+
+
+def _described(path: Path, arrays: Mapping[str, LazyArray], name: str) -> Stored:
+    """Return an array with what the other variables and attributes say about it."""
+    stored = Stored(name=f"{path} ({name})", array=arrays[name])
+    scalars = _scalars(arrays, name)
+    rate = next((scalars[key] for key in scalars if _RATE.fullmatch(key)), None)
+    if scalars.get("sample_rate_denominator"):  # Digital RF's
+        rate = scalars.get("sample_rate_numerator", 0) / scalars["sample_rate_denominator"]
+    stored.sample_rate = rate if rate and 0 < rate < math.inf else None
+    leaf, index = name.rpartition("/")[2], arrays.get(f"{name}_index")
+    if leaf == "time_data":  # Acoular's
+        stored.audio = stored.time_first = stored.sensors_stated = True
+    if leaf == "rf_data" and index and index.shape[1:] == (2,) and index.size:
+        counted = [(int(row), int(count)) for count, row in index.whole().tolist()]
+        stored.timing = Timing(counted[0][1] - counted[0][0], gaps=lost_samples(counted))
+        if stored.timing.gaps:
+            stored.warnings.append(f"{stored.name} lost samples, and is read end to end.")
+    return stored
+
+
+def _scalars(arrays: Mapping[str, LazyArray], name: str) -> dict[str, float]:
+    """Return the numbers that belong to an array or to a group above it, nearest first."""
+    found: dict[str, float] = {}
+    places = {key: re.split(r"[./@]", key.lstrip("@")) for key in arrays}
+    for key in sorted(places, key=lambda each: -len(places[each])):
+        (*owner, leaf), array = places[key], arrays[key]
+        if places[name][: len(owner)] == owner and array.size == 1 and array.dtype.kind in "iuf":
+            found.setdefault(leaf.lower(), float(array.whole().item()))
+    return found

@@ -3,15 +3,13 @@
 from itertools import pairwise
 
 from nullsteer.common.errors import InputError
+from nullsteer.formats.readers.options import PAIRINGS, CoreInput, ReadOptions
 from nullsteer.formats.readers.stored import Stored
+from nullsteer.formats.text.column_names import chosen_columns
 
-from .columns import chosen_columns
-from .core_input import CoreInput
 from .interleaving import stream_layout
-from .layout import Layout
-from .options import PAIRINGS, ReadOptions
+from .layout import Layout, Samples
 from .pairing import sensor_columns
-from .samples import Samples
 
 Sensors = tuple[list[int], list[int]]  # their axes, and the places on those that are read
 

@@ -1,11 +1,11 @@
 """The layout of a stream of words, which has no shape to go by."""
 
 from nullsteer.common.errors import InputError
+from nullsteer.formats.readers.options import PAIRINGS, ReadOptions
 from nullsteer.formats.readers.stored import Stored
+from nullsteer.formats.text.column_names import chosen_columns
 
-from .columns import chosen_columns
 from .layout import Layout
-from .options import PAIRINGS, ReadOptions
 
 Axes = list[tuple[str, int]]  # what each counts, and its size, with the slowest first
 

@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.errors import InputError
+from nullsteer.formats.readers.options import CoreInput, ReadOptions
 from nullsteer.formats.readers.stored import Stored
 
 from .axes import arrange
-from .core_input import CoreInput
-from .fill import written_rows
-from .options import ReadOptions
-from .samples import Samples
+from .layout import Samples
 
 _OTHER_CAPTURE = 1.0  # seconds: the clocks of hosts and drivers differ by less
 
@@ -23,7 +21,7 @@ def join(
 ) -> Samples:
     if len(stored) == 1:
         whole = arrange(stored[0], core, core.sensors, options)
-        return whole.cut(*written_rows(stored[0], whole, core, progress))
+        return whole.cut(*_written_rows(stored[0], whole, core, progress))
     parts = [
         arrange(each, core, count, options)
         for each, count in zip(stored, _sensor_counts(stored, core), strict=True)
@@ -42,7 +40,9 @@ def join(
                 "same format."
             )
     # Fill rows hold their places in time, so each stream starts where its fill ends.
-    written = [written_rows(s, part, core, progress) for s, part in zip(stored, parts, strict=True)]
+    written = [
+        _written_rows(s, part, core, progress) for s, part in zip(stored, parts, strict=True)
+    ]
     starts = [start - skip for (start, _), skip in zip(written, skips, strict=True)]
     begin, end = max(starts), min(stop - n for (_, stop), n in zip(written, skips, strict=True))
     if any(skips) or len(set(starts)) > 1:
@@ -116,3 +116,41 @@ def _refuse_other_captures(
             f"by core:datetime, {times[-1][1]} starts {gap:.3g} s after {times[0][1]}. Give files "
             "from one capture, or correct their time stamps."
         )
+
+
+def _written_rows(
+    stored: Stored, samples: Samples, core: CoreInput, progress: bool
+) -> tuple[int, int]:
+    """Return the start and the stop of the rows between an HDF5 dataset's fill at either end."""
+    if (fill := samples.fill) is None:
+        return 0, samples.length
+    start = stop = count = at = 0
+    gap = None  # the first fill row that has samples on both sides
+    for block in samples.blocks("finding fill", progress):
+        parts = block.view(float)
+        is_fill = ((parts == fill) | (np.isnan(parts) & np.isnan(fill))).all(axis=1)
+        if (rows := at + np.flatnonzero(~is_fill)).size:
+            start = start if count else int(rows[0])
+            unbroken = start + count + np.arange(rows.size)
+            gap = gap or next(iter(unbroken[rows != unbroken]), None)
+            stop, count = int(rows[-1]) + 1, count + rows.size
+        at += len(block)
+    if gap:
+        found = (
+            f"{stored.name} has {stop - start - count:,} row(s) of its fill value among its "
+            f"samples, from row {gap:,}"
+        )
+        cure = "If the recorder lost samples there, cut the recording at that row."
+        if np.isnan(fill).any():
+            raise InputError(f"{found}, and that value is NaN. {cure}")
+        stored.warnings.append(f"{found}. They are read as samples. {cure}")
+    if samples.framed:  # each row must stay on its channel
+        start, stop = start + -start % core.channels, stop - stop % core.channels
+    if start >= stop:
+        raise InputError(f"{stored.name} holds only its fill value. Give a file that has samples.")
+    if stop - start < samples.length:
+        stored.notes.append(
+            f"{stored.name}: dropped {start:,} row(s) of its fill value at the start, and "
+            f"{samples.length - stop:,} at the end. Rows are counted from the first that is kept."
+        )
+    return start, stop

@@ -11,10 +11,9 @@ from nullsteer.formats.arrays.formats import (
     reader_by_suffix,
 )
 from nullsteer.formats.readers import sigmf_files
+from nullsteer.formats.readers.options import ReadOptions
 from nullsteer.formats.readers.raw_files import type_in_name
 from nullsteer.formats.text.table import decode
-
-from .options import ReadOptions
 
 _SIGNATURES = {
     rb"(RIF[FX]|RF64)....WAVE|fLaC[\x00\x80]\x00\x00\x22": "sound",

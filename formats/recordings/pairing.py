@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 from nullsteer.common.errors import InputError
+from nullsteer.formats.readers.options import CoreInput, ReadOptions
 from nullsteer.formats.readers.stored import Stored
 from nullsteer.formats.text.column_names import iq_pairs, numbered_order, part_and_sensor
-
-from .core_input import CoreInput
-from .options import ReadOptions
 
 
 def sensor_columns(

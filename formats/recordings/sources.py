@@ -12,6 +12,8 @@ from nullsteer.common.errors import InputError
 from nullsteer.formats.arrays.formats import Reader
 from nullsteer.formats.arrays.lazy import Index, LazyArray, joined_parts, part_fields
 from nullsteer.formats.readers import sigmf_files
+from nullsteer.formats.readers.choices import COMPLEX_TYPES, RAW_TYPES
+from nullsteer.formats.readers.options import PAIRINGS, CoreInput, ReadOptions
 from nullsteer.formats.readers.raw_files import read_raw
 from nullsteer.formats.readers.stored import Stored
 from nullsteer.formats.readers.text_files import read_table
@@ -19,10 +21,7 @@ from nullsteer.formats.readers.variables import read_variables
 from nullsteer.formats.readers.wav_files import read_wav
 from nullsteer.formats.text.column_names import matched_pairs, numbered_order
 
-from .choices import COMPLEX_TYPES, RAW_TYPES
-from .core_input import CoreInput
 from .kinds import kind_of
-from .options import PAIRINGS, ReadOptions
 
 Pairs = list[tuple[int, int]]
 

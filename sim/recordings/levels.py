@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from nullsteer.common.arrays import Flags
 from nullsteer.common.notices import notices
 from nullsteer.common.threads import overlapped
-from nullsteer.formats.recordings.samples import Samples
+from nullsteer.formats.recordings.layout import Samples
 from nullsteer.spec import InputError
 
 DEAD_SHARE = 1e-4  # of the median sensor's power

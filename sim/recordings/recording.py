@@ -15,19 +15,17 @@ from nullsteer.common.files import PathLike
 from nullsteer.common.notices import Notice, code_of
 from nullsteer.common.progress import Progress
 from nullsteer.formats.arrays.lazy import in_memory
+from nullsteer.formats.readers.options import CoreInput, ReadOptions, flag_of
 from nullsteer.formats.readers.stored import Stored
 from nullsteer.formats.readers.words import to_signed
-from nullsteer.formats.recordings.core_input import CoreInput
 from nullsteer.formats.recordings.joining import join
-from nullsteer.formats.recordings.options import ReadOptions, flag_of
-from nullsteer.formats.recordings.samples import Samples
+from nullsteer.formats.recordings.layout import Samples
 from nullsteer.formats.recordings.sources import read_files
 from nullsteer.sim.scenes.scene import Scene
 from nullsteer.sim.scenes.scene_file import load_scene
 from nullsteer.spec import InputError, Spec
 
-from .audio import audio_stft
-from .band import check_tuning, wideband_stft
+from .channelizing import audio_stft, check_tuning, wideband_stft
 from .levels import Levels
 from .scaling import choose_scale, describe_scale, to_codes
 from .stft import Stft, stft_rate

@@ -1,18 +1,63 @@
-"""Compares a complex capture's band with the spec's frequencies, and channelises it if they ask."""
+"""Decides whether samples pass through the STFT, by comparing their band with the spec's."""
 
 import math
 
 import numpy as np
 
 from nullsteer.common.notices import Notice
+from nullsteer.formats.readers.options import ReadOptions
 from nullsteer.formats.readers.stored import Stored
-from nullsteer.formats.recordings.options import ReadOptions
-from nullsteer.formats.recordings.samples import Samples
+from nullsteer.formats.recordings.layout import Samples
 from nullsteer.spec import InputError, Spec
 
-from .stft import Stft
+from .stft import Stft, stft_rate
 
 _SAME_RATE, _SAME_TUNING = 1e-3, 1e-3  # relative
+
+
+def audio_stft(
+    samples: Samples, stored: Stored, spec: Spec, rate: float | None, options: ReadOptions
+) -> Stft | None:
+    """Return the transform that real samples need, or None if they are snapshots already."""
+    if spec.real:
+        if rate and not math.isclose(rate, spec.sample_rate or rate, rel_tol=_SAME_RATE):
+            raise InputError(
+                f"{samples.name} has a sample rate of {rate:g} Hz, but the spec has "
+                f"{spec.sample_rate:g} Hz. Resample it, or set sample_rate = {rate:g} in [array]."
+            )
+        return None
+    if samples.framed:
+        return None
+    needed = stft_rate(spec)
+    if needed and rate and not math.isclose(rate, needed, rel_tol=_SAME_RATE):
+        raise InputError(
+            f"{samples.name} has a sample rate of {rate:g} Hz, but the spec's frequencies are the "
+            f"bins of {needed:g} Hz. Resample it, or set {_frequencies(rate, spec.channels)}."
+        )
+    # Measured rows need no frequencies, so nothing but the file says that this is audio.
+    by_angle = any(each.angle is not None for group in spec.constraint_sets for each in group)
+    measured = spec.frequencies is None and not by_angle
+    if needed or (stored.audio and measured and spec.channels > 1):
+        return Stft(spec.channels, samples.length, rate or needed)
+    if not stored.audio or not rate or (options.iq == "none" and spec.channels == 1):
+        return None
+    if spec.channels > 1:
+        raise InputError(
+            f"{samples.name} is real audio, but the spec's channels are not the bins of an FFT. "
+            f"Give positions in metres, wave_speed and {_frequencies(rate, spec.channels)}."
+        )
+    raise InputError(
+        f"{samples.name} is real audio, which needs a channelised or a real core. Give positions "
+        f"in metres and wave_speed = 343. Then set channels = 129 in [hardware] and "
+        f'{_frequencies(rate, 129)}, or samples = "real" in [hardware] and sample_rate = {rate:g} '
+        "and taps in [array]. "
+        f"For I and Q, give {2 * spec.sensors} channels, in pairs. --iq none takes the samples "
+        "as they are."
+    )
+
+
+def _frequencies(rate: float, channels: int) -> str:
+    return f"frequencies = {{ start = 0, step = {rate / (2 * channels - 2):.10g} }} in [array]"
 
 
 def wideband_stft(
@@ -26,7 +71,7 @@ def wideband_stft(
     spans = bool(step and rate and math.isclose(rate, count * step, rel_tol=_SAME_RATE))
     if options.channelize == "no" or not (spans or options.channelize):
         if (step or rate) and not options.channelize:
-            _say_how_to_channelise(stored, spec, step, rate)
+            _say_how_to_channelize(stored, spec, step, rate)
         return None
     if spec.frequencies is None:
         return Stft(count, samples.length, rate, tuple(range(-(count // 2), count - count // 2)))
@@ -50,7 +95,7 @@ def _step(spec: Spec) -> float | None:
     return float(steps.mean()) if even else None
 
 
-def _say_how_to_channelise(
+def _say_how_to_channelize(
     stored: Stored, spec: Spec, step: float | None, rate: float | None
 ) -> None:
     start = f"{stored.name}: its rows are taken as the {spec.channels} channels in turn"

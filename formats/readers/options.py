@@ -1,7 +1,8 @@
-"""What a user can say about a recording that its files do not."""
+"""What a reader is told that the files do not say: the options, and a few facts of the spec."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from nullsteer.common import values
 from nullsteer.common.errors import InputError
@@ -26,6 +27,21 @@ _MEANT_FOR = {
     "fast_axis": "arrays with two or more axes of time",
     "channelize": "complex samples in order of time, with a spec that has several channels",
 }
+
+
+class CoreInput(NamedTuple):
+    """The samples that a core takes, which is all that a reader needs to know about a spec."""
+
+    sensors: int
+    channels: int
+    real: bool
+    input_bits: int
+    audio_bins: bool  # the channels are the FFT bins of a real signal
+
+    @property
+    def parts(self) -> int:
+        """The real numbers in one sample."""
+        return 1 if self.real else 2
 
 
 @dataclass(frozen=True, kw_only=True)
