@@ -1,4 +1,7 @@
-"""The files for vendors' tools and LiteX, checked with independent readers."""
+"""The files for vendors' tools and LiteX, checked with independent readers.
+
+No reader exists for the `ipx::` commands outside Vivado, so only their arguments are checked.
+"""
 
 import os
 import re
@@ -8,6 +11,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from amaranth import Module
+from amaranth_boards.arty_a7 import ArtyA7_35Platform
+from cocotbext import axi
 from packages import PLAIN, STEERED, changed_copy, run
 from pyEDAA.IPXACT import IPXACTException
 from pyEDAA.IPXACT.Component import Component
@@ -18,6 +24,11 @@ from support import need
 
 BOTH = pytest.mark.parametrize("spec", [PLAIN, STEERED], ids=["plain", "steered"])
 PART = "xc7z020clg400-1"
+# The signals of each of Platform Designer's kinds of interface, as cocotbext-axi lists them.
+AXI_CHANNELS = {
+    "axi4stream": [axi.AxiStreamBus],
+    "axi4lite": [getattr(axi, f"AxiLite{each}Bus") for each in ("AW", "W", "B", "AR", "R")],
+}
 
 
 def elaborated(*paths):
@@ -48,9 +59,9 @@ def verilog_ports(package, spec):
 def tcl(script, *arguments, slack=1.0):
     """Return the result, and the calls that the script made."""
     need("tclsh")
-    stand_ins = Path(__file__).with_name("vendor_stand_ins.tcl")
-    environment = os.environ | {"SLACK": str(slack)}
-    result = run("tclsh", stand_ins, script, *arguments, cwd=script.parent, env=environment)
+    recorder = Path(__file__).with_name("record_calls.tcl")
+    environment = os.environ | {"PERIOD": "16.0", "SLACK": str(slack)}
+    result = run("tclsh", recorder, script, *arguments, cwd=script.parent, env=environment)
     return result, [line.split("\t") for line in result.stdout.splitlines()]
 
 
@@ -114,17 +125,30 @@ def test_platform_designer_gets_every_port_on_a_clocked_interface(package, spec)
     assert {name: (way.lower(), int(bits)) for _, name, _, way, bits in ports} == {
         name: (f"{way}put", bits) for name, (way, bits, _) in verilog_ports(package, spec).items()
     }
-    assert ["add_interface", "m_axis", "axi4stream", "start"] in calls
-    for bus, name, role, _, _ in ports[2:]:
-        assert name == f"{bus}_{role}"
+    kinds = {call[1]: call[2:] for call in calls if call[0] == "add_interface"}
+    assert kinds.pop("aclk") == ["clock", "end"] and kinds.pop("aresetn") == ["reset", "end"]
+    assert [port[:3] for port in ports[:2]] == [
+        ["aclk"] * 2 + ["clk"],
+        ["aresetn"] * 2 + ["reset_n"],
+    ]
+    for bus, (kind, side) in kinds.items():
+        ways = {role: way for owner, _, role, way, _ in ports if owner == bus}
+        channels = AXI_CHANNELS[kind]
+        required = {role for each in channels for role in each._signals}
+        assert required <= ways.keys() <= required.union(*(c._optional_signals for c in channels))
+        assert ways.get("tvalid", ways.get("awvalid")) == {"start": "Output", "end": "Input"}[side]
         assert ["set_interface_property", bus, "associatedClock", "aclk"] in calls
         assert ["set_interface_property", bus, "associatedReset", "aresetn"] in calls
+    assert all(name == f"{bus}_{role}" for bus, name, role, _, _ in ports[2:])
+    sources = [call[-1] for call in calls if call[0] == "add_fileset_file"]
+    assert sources and all((package / each).is_file() for each in sources)
 
 
 @BOTH
 def test_the_vivado_ip_has_the_register_map(package, spec):
     result, calls = tcl(package / f"{spec.name}_vivado_ip.tcl", PART)
-    assert result.returncode == 0 and ["ipx::save_core", "core"] in calls, result.stdout
+    assert result.returncode == 0 and ["ipx::save_core", ""] in calls, result.stdout
+    assert ["add_files", "-norecurse", str(package / f"{spec.name}.v")] in calls
     names = [call[1] for call in calls if call[0] == "ipx::add_register"]
     offsets = [int(call[2], 16) for call in calls if call[1:2] == ["address_offset"]]
     assert list(zip(names, offsets, strict=True)) == [
@@ -144,24 +168,47 @@ def test_packaging_for_vivado_needs_a_part_and_replaces_nothing(package, tmp_pat
 def test_the_out_of_context_build_reports_its_timing(package, slack, status, rate):
     result, calls = tcl(package / "steered_vivado_ooc.tcl", PART, slack=slack)
     assert result.returncode == status and rate in result.stdout, result.stdout
-    steps = [call[0] for call in calls if re.match(r"\w+_design|report_", call[0])]
-    assert steps[0] == "synth_design" and steps[3:5] == ["route_design", "report_utilization"]
+    sources = [call[-1] for call in calls if call[0].startswith("read_")]
+    assert sources == [str(package / "steered.v"), str(package / "steered.xdc")]
 
 
-@pytest.mark.parametrize(
-    ("script", "old", "new", "message"),
-    [
-        ("_hw.tcl", "tdata Input", "data Input", "'data' is not"),
-        ("_hw.tcl", "PATH steered.v", "PATH other.v", "does not exist"),
-        ("_vivado_ip.tcl", "$name $block", "$name $map", "'map' is not block"),
-        ("_vivado_ooc.tcl", "-top", "-name", "no option -name"),
-    ],
-)
-def test_the_stand_ins_refuse_a_wrong_call(package, tmp_path, script, old, new, message):
-    name = f"steered{script}"
-    folder = changed_copy(package, tmp_path / "copy", name, lambda text: text.replace(old, new))
-    result, _ = tcl(folder / name, PART)
-    assert result.returncode and message in result.stdout
+def test_the_out_of_context_build_follows_amaranths_vivado_flow(package, tmp_path):
+    plan = ArtyA7_35Platform().build(Module(), do_build=False)
+    (tmp_path / "top.tcl").write_text(plan.files["top.tcl"])
+    ours, theirs = tcl(package / "steered_vivado_ooc.tcl", PART)[1], tcl(tmp_path / "top.tcl")[1]
+
+    def steps(calls):
+        return [call[0] for call in calls if re.fullmatch(r"(?!phys|current)\w+_design", call[0])]
+
+    def usage(calls):
+        commands = [call for call in calls if call[0].isidentifier()]
+        options = {f"{c[0]} {word}" for c in commands for word in c if word.startswith("-")}
+        return {call[0] for call in commands} | options
+
+    assert steps(ours) == steps(theirs)
+    # Look up whatever Amaranth does not use in AMD's Tcl reference (UG835) before you list it.
+    assert usage(ours) - usage(theirs) == {
+        *("read_verilog", "read_xdc -mode", "synth_design -part", "synth_design -mode"),
+        *("get_timing_paths", "get_timing_paths -setup", "get_timing_paths -max_paths"),
+        *("get_clocks", "get_property"),
+    }
+
+
+@pytest.mark.parametrize("suffix", [".xdc", ".sdc"])
+def test_opensta_finds_the_clock_on_the_cores_port(package, suffix, tmp_path):
+    need("sta")
+    ports = verilog_ports(package, STEERED)  # OpenSTA reads only netlists, so the body is left out
+    declared = "".join(f"{way}put {name};\n" for name, (way, _, _) in ports.items())
+    (tmp_path / "core.v").write_text(f"module core({', '.join(ports)});\n{declared}endmodule\n")
+    (tmp_path / "cells.lib").write_text('library(cells) { time_unit : "1ns"; }\n')
+    (tmp_path / "check.tcl").write_text(
+        "read_liberty cells.lib; read_verilog core.v; link_design core\n"
+        f"puts -----; read_sdc {{{package / f'steered{suffix}'}}}; write_sdc read.sdc\n"
+    )
+    said = run("sta", "-no_splash", "-exit", "check.tcl", cwd=tmp_path, timeout=60).stdout
+    assert said.strip().endswith("-----"), said
+    clocks = re.findall(r"create_clock (.*)", (tmp_path / "read.sdc").read_text())
+    assert clocks == ["-name aclk -period 16.0000 -waveform {0.0000 8.0000} [get_ports {aclk}]"]
 
 
 @BOTH
