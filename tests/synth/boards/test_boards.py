@@ -118,8 +118,8 @@ def test_an_overflow_says_what_would_fit_and_writes_nothing(
         (log.parent / "stat.json").write_text(json.dumps({"design": {"num_cells_by_type": cells}}))
 
     remedies = [
-        Remedy({"part": "iCE40HX8K"}, {}, True),
-        Remedy({"cells": "cordic"}, {"lut": 5}, True),
+        Remedy({"part": "iCE40HX8K"}, {}),
+        Remedy({"cells": "cordic"}, {"lut": 5}),
     ]
     monkeypatch.setattr(type(bitstream.YOSYS), "run", synthesise)
     monkeypatch.setattr(capacity, "find_remedies", lambda *arguments: remedies)
