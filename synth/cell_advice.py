@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from nullsteer.hdl.beamformer import cell_counts
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.lookaside.costs import lookaside_costs
@@ -30,14 +31,16 @@ def cell_dsp(spec: Spec, target: Target) -> int:
     counts, cells = cell_counts(spec), formats_of(spec).cells.costs(serial=False)
     return sum(
         counts.get(kind, (0, 1))[1] * target.dsp_blocks(*widths)
-        for kind, cell in (cells | (lookaside_costs(spec) if spec.lookaside else {})).items()
+        for kind, cell in (
+            cells | (lookaside_costs(spec) if architecture_of(spec).forms_weights else {})
+        ).items()
         for widths in cell.products
     )
 
 
 def dsp_saving(spec: Spec, dsp: int, target: Target) -> Saving | None:
     """Return the best change of cells for an inline core that takes `dsp` blocks, if any."""
-    if spec.lookaside or not CELL_TYPES[spec.cells].uses_dsp:
+    if architecture_of(spec).forms_weights or not CELL_TYPES[spec.cells].uses_dsp:
         return None
     savings, own = [], cell_dsp(spec, target)
     for cells in (name for name, each in CELL_TYPES.items() if each.uses_dsp):

@@ -13,9 +13,9 @@ from math import ceil
 from nullsteer.common.progress import Progress
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.checks import MAX_CYCLES
-from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.targets.target import LABELS, Shortage
 
 from .cell_advice import cell_dsp, dsp_saving
@@ -88,9 +88,10 @@ def _reductions(spec: Spec, overflow: Sequence[Shortage], least_factor: int) -> 
     factor, cycles = max(least_factor, *excess.values()), core_timing(spec)[0]
     if "bram" in excess and spec.channels >= _DEEP_CHANNELS:
         yield _fewer_channels(spec, excess["bram"])
-    if spec.lookaside and timetable_of(spec).train_every < _usual_train_every(spec):
+    architecture = architecture_of(spec)
+    if architecture.train_every < _usual_train_every(spec):
         yield spec.replace(train_every=_usual_train_every(spec))
-    if spec.lookaside and "dsp" in excess and spec.cells != _CELLS_WITHOUT_DSP:
+    if architecture.forms_weights and "dsp" in excess and spec.cells != _CELLS_WITHOUT_DSP:
         with suppress(InputError):
             yield _with_cells(spec, _CELLS_WITHOUT_DSP)
     if spec.snapshots_per_clock > 1:
@@ -98,7 +99,8 @@ def _reductions(spec: Spec, overflow: Sequence[Shortage], least_factor: int) -> 
             yield spec.replace(snapshots_per_clock=spec.snapshots_per_clock // 2)
         return
     # A look-aside core takes any budget, but its filter is fully folded long before the largest.
-    most = 2 * spec.columns * spec.beams if spec.lookaside else _cycles_within(spec, MAX_CYCLES)
+    products = 2 * spec.columns * spec.beams
+    most = products if architecture.forms_weights else _cycles_within(spec, MAX_CYCLES)
     budget = ceil(cycles * factor)
     while budget < most and _cycles_within(spec, budget) <= cycles:
         budget *= 2
@@ -122,7 +124,7 @@ def _cycles_within(spec: Spec, budget: int | None) -> int:
 
 def _usual_train_every(spec: Spec) -> int:
     cycles = core_timing(spec)[0]
-    return timetable_of(spec.replace(train_every=None, cycles_per_snapshot=cycles)).train_every
+    return architecture_of(spec.replace(train_every=None, cycles_per_snapshot=cycles)).train_every
 
 
 def _with_cells(spec: Spec, cells: str) -> Spec:
@@ -153,7 +155,7 @@ def _no_faster(design: Spec, spec: Spec) -> Spec:
 
 def _as_lookaside(spec: Spec, flow: Flow) -> Spec | None:
     """Return an inline spec as a look-aside core of the same throughput, if it has the blocks."""
-    for cells in () if spec.lookaside else (spec.cells, _CELLS_WITHOUT_DSP):
+    for cells in () if architecture_of(spec).forms_weights else (spec.cells, _CELLS_WITHOUT_DSP):
         with suppress(InputError):  # the spec has an option that needs an inline core
             cycles = core_timing(spec)[0]
             design = spec.replace(architecture="lookaside", cells=cells, cycles_per_snapshot=cycles)
