@@ -92,7 +92,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
 
 
 def _file_digest(path: Path) -> str:
-    # Git on Windows changes line endings, which is not a edit.
+    # Git on Windows changes line endings, which is not an edit.
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 

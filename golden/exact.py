@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from nullsteer.common.arrays import Complex, Flags, Numbers, Reals
 from nullsteer.spec.architectures import own_module
 from nullsteer.spec.design import Spec
-from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.interfaces.steering import Request, Steering
 from nullsteer.spec.problem.constraints import Constraint
 
 from .inputs import checked_flags, checked_snapshots
@@ -52,8 +52,8 @@ class Exact:
         max_noise_gain_db: float | None = None,
     ) -> None:
         """Change what is given, as `Model.steer` does."""
-        changes = constraints, forgetting, beam, loading, weights, max_noise_gain_db
-        self._core.steer(Steering.of(self.spec, *changes))
+        request = Request(constraints, forgetting, beam, loading, weights, max_noise_gain_db)
+        self._core.steer(request.checked(self.spec))
 
     def process(
         self,

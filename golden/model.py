@@ -10,7 +10,7 @@ from nullsteer.common.arrays import Flags, Numbers, Reals
 from nullsteer.common.threads import overlapped
 from nullsteer.spec import Constraint, InputError, Spec
 from nullsteer.spec.architectures import own_module
-from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.interfaces.steering import Request, Steering
 
 from .cells.arithmetic import CellArithmetic
 from .inline.model import InlineModel
@@ -84,8 +84,8 @@ class Model:
         """
         if not self.spec.steerable:
             raise InputError('this core cannot be steered. Set control = "axi4-lite" to allow it.')
-        changes = constraints, forgetting, beam, loading, weights, max_noise_gain_db
-        self._core.steer(Steering.of(self.spec, *changes))
+        request = Request(constraints, forgetting, beam, loading, weights, max_noise_gain_db)
+        self._core.steer(request.checked(self.spec))
 
     def weights(self) -> Numbers:
         """Return the weights, channels x beams x columns.

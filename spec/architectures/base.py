@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from nullsteer.spec.stages.base import Stage
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from nullsteer.spec.cells.base import Sizing
     from nullsteer.spec.design import Spec
     from nullsteer.spec.interfaces.registers import Register
-    from nullsteer.spec.interfaces.steering import Steering
+    from nullsteer.spec.interfaces.steering import Request, Steering
     from nullsteer.spec.lookaside.timetable import Timetable
     from nullsteer.spec.problem.constraints import Constraint
 
@@ -141,13 +141,5 @@ class Architecture(Stage):
         """The length of the table that a host writes."""
 
     @abstractmethod
-    def steering(
-        self,
-        constraints: Sequence[Constraint] | None,
-        forgetting: float | None,
-        beam: int | None,
-        loading: float | None,
-        weights: ArrayLike | None,
-        max_noise_gain_db: float | None,
-    ) -> Steering:
-        """Check a change to the running core. The arguments are those of `Model.steer`."""
+    def steering(self, request: Request) -> Steering:
+        """Check a change to the running core."""

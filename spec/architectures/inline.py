@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Numbers, to_parts
 from nullsteer.common.errors import InputError
@@ -18,7 +18,7 @@ from nullsteer.spec.arithmetic.formats import (
 from nullsteer.spec.cells.base import Sizing
 from nullsteer.spec.design import Spec
 from nullsteer.spec.interfaces import registers
-from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.interfaces.steering import Request, Steering
 from nullsteer.spec.problem.constraint_checks import check_constraints
 from nullsteer.spec.problem.constraints import Constraint
 from nullsteer.spec.problem.delay_steering import fixed_pivots
@@ -155,17 +155,10 @@ class Inline(Architecture):
     def table_numbers(self) -> int:
         return self.spec.reduced.coefficients.size
 
-    def steering(
-        self,
-        constraints: Sequence[Constraint] | None,
-        forgetting: float | None,
-        beam: int | None,
-        loading: float | None,
-        weights: ArrayLike | None,
-        max_noise_gain_db: float | None,
-    ) -> Steering:
-        for name, value in {"beam": beam, "loading": loading, "weights": weights}.items():
-            if value is not None:
+    def steering(self, request: Request) -> Steering:
+        constraints, forgetting, *_ = request
+        for name in ("beam", "loading", "weights"):
+            if getattr(request, name) is not None:
                 raise InputError(
                     f"an inline core cannot be steered by `{name}`. Leave it out, or set "
                     f"{_USE_LOOKASIDE}."

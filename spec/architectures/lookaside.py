@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from nullsteer.common import values
 from nullsteer.common.errors import InputError
@@ -18,7 +18,7 @@ from nullsteer.spec.cells.base import Sizing
 from nullsteer.spec.checks import SNAPSHOTS_PER_CLOCK
 from nullsteer.spec.design import Spec
 from nullsteer.spec.interfaces import registers
-from nullsteer.spec.interfaces.steering import Steering
+from nullsteer.spec.interfaces.steering import Request, Steering
 from nullsteer.spec.lookaside import tables
 from nullsteer.spec.lookaside.formats import weight_formats
 from nullsteer.spec.lookaside.gain_limit import checked_limit, checked_new_limit
@@ -187,15 +187,8 @@ class Lookaside(Architecture):
         """Those of one beam."""
         return self.spec.channels * self.table_rows * (self.spec.columns + 1)
 
-    def steering(
-        self,
-        constraints: Sequence[Constraint] | None,
-        forgetting: float | None,
-        beam: int | None,
-        loading: float | None,
-        weights: ArrayLike | None,
-        max_noise_gain_db: float | None,
-    ) -> Steering:
+    def steering(self, request: Request) -> Steering:
+        constraints, forgetting, beam, loading, weights, max_noise_gain_db = request
         level = None if loading is None else tables.checked_loading(self.spec, loading)
         limit = None if max_noise_gain_db is None else checked_new_limit(max_noise_gain_db)
         steered = tables.steered_tables(self.spec, constraints, weights, beam)

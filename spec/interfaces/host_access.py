@@ -27,7 +27,7 @@ from .registers import (
     words_for,
     words_per_coefficient,
 )
-from .steering import Steering
+from .steering import Request
 
 Writes = list[tuple[int, int]]
 
@@ -49,7 +49,8 @@ def register_writes(
     """
     if not spec.steerable:
         raise InputError('this core has no registers. Set control = "axi4-lite" in [hardware].')
-    steering = Steering.of(spec, constraints, forgetting, beam, loading, weights, max_noise_gain_db)
+    request = Request(constraints, forgetting, beam, loading, weights, max_noise_gain_db)
+    steering = request.checked(spec)
     settings = settings_of(spec, steering.constraints, forgetting)
     writes: Writes = []
     commits: list[str] = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -22,25 +23,6 @@ class Steering:
     loading: float | None
     max_noise_gain_db: float | None = None
 
-    @classmethod
-    def of(
-        cls,
-        spec: Spec,
-        constraints: Sequence[Constraint] | None,
-        forgetting: float | None,
-        beam: int | None,
-        loading: float | None,
-        weights: ArrayLike | None,
-        max_noise_gain_db: float | None,
-    ) -> "Steering":
-        if max_noise_gain_db is not None and not spec.limits_gain:
-            raise InputError(
-                "this core has no noise gain limit to change. Set max_noise_gain_db in [adapt], "
-                "and generate it again."
-            )
-        changes = constraints, forgetting, beam, loading, weights, max_noise_gain_db
-        return architecture_of(spec).steering(*changes)
-
     @property
     def restarts(self) -> bool:
         """Whether it restarts the array. A change of nothing at all stands for a restart."""
@@ -49,6 +31,25 @@ class Steering:
     @property
     def changes_loading(self) -> bool:
         return self.loading is not None or self.max_noise_gain_db is not None
+
+
+class Request(NamedTuple):
+    """The arguments of `Model.steer`."""
+
+    constraints: Sequence[Constraint] | None
+    forgetting: float | None
+    beam: int | None
+    loading: float | None
+    weights: ArrayLike | None
+    max_noise_gain_db: float | None
+
+    def checked(self, spec: Spec) -> Steering:
+        if self.max_noise_gain_db is not None and not spec.limits_gain:
+            raise InputError(
+                "this core has no noise gain limit to change. Set max_noise_gain_db in [adapt], "
+                "and generate it again."
+            )
+        return architecture_of(spec).steering(self)
 
 
 def mirrored(problem: Spec) -> list[Constraint]:
