@@ -62,7 +62,8 @@ GOALS = {
     "gnss7": [_millions("gnss7", 50)],
     "kinect_pcm": [_snapshots("kinect_pcm", 16000)],
     "software": [
-        Goal("Speed of `nullsteer run` relative to NumPy RLS", "speed_ratio", 20, places=1),
+        Goal("Speed of the model relative to NumPy RLS", "speed_ratio", 30, places=1),
+        Goal("Start-up of `nullsteer run` (s)", "start_seconds", most=1.5, places=2),
         Goal("Slowdown of the model by any width or memory", "slowdown", most=6, places=1),
         Goal("Run time for 10^7 snapshots relative to 10^6", "time_ratio", most=12, places=1),
         Goal("Peak memory for 10^7 snapshots relative to 10^6", "memory_ratio", most=1.1, places=2),

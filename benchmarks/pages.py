@@ -15,8 +15,8 @@ _FOLDS = Table(_ROOT / "docs" / "how-to" / "choose-a-design.md", "folds", keys=2
 _INLINE, _LOOKASIDE = (Table(_PAGE, name, keys=2) for name in ("inline", "lookaside"))
 _OVERRIDES = Table(_PAGE, "overrides")
 _GROWTH, _OPERANDS = Table(_PAGE, "growth", keys=3), Table(_PAGE, "operands")
-_TOOLS, _ACCURACY, _ADAPTATION, _SOFTWARE = (
-    Table(_PAGE, name) for name in ("tools", "accuracy", "adaptation", "software")
+_TOOLS, _ACCURACY, _ADAPTATION, _SOFTWARE, _SOFTWARE_GOALS = (
+    Table(_PAGE, name) for name in ("tools", "accuracy", "adaptation", "software", "software goals")
 )
 _LABELS = {
     "fast4-error-bar": "fast4, error bar",
@@ -103,6 +103,9 @@ def _software(figures: Figures) -> None:
         _SOFTWARE.put(
             f"Model, {title} cells", f"{each['seconds']:.2f}", f"{each['usual'] / 1e6:.2f}", slowest
         )
+    for goal in GOALS["software"]:
+        verdict = goal.judge(figures)
+        _SOFTWARE_GOALS.put(verdict.target, verdict.measured, _yes_or_no(verdict))
 
 
 def _plot_folds() -> None:

@@ -117,6 +117,7 @@ def main() -> None:
         folder, codes = Path(scratch), jammed_codes()
         timings = {cells: run_of(folder, TIMED, cells) for cells in CELL_TYPES} | {
             "rls": lambda: (cpu_seconds(lambda: covariance_rls(codes)), 0),
+            "start": run_of(folder, CHUNK, SPEC.cells),
             "short": run_of(folder, 10**6, SPEC.cells),
             "long": run_of(folder, 10**7, SPEC.cells),
             "help": partial(command, folder, "--help"),
@@ -130,7 +131,8 @@ def main() -> None:
     figures = {
         "cells": models,
         "rls_per_second": CHUNK / seconds["rls"],
-        "speed_ratio": TIMED / CHUNK * seconds["rls"] / seconds[SPEC.cells],
+        "speed_ratio": models[CELL_TYPES[SPEC.cells].title]["usual"] * seconds["rls"] / CHUNK,
+        "start_seconds": seconds["start"],
         "slowdown": max(each["usual"] / each["slowest"] for each in models.values()),
         "time_ratio": seconds["long"] / seconds["short"],
         "memory_ratio": memory["long"] / memory["short"],

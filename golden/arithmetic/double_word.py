@@ -2,12 +2,22 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+from numba.extending import (
+    NativeValue,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+    typeof_impl,
+    unbox,
+)
 
 from .fixed import DOUBLE_BITS, bit_length, factor, narrowed, widened
 
@@ -24,6 +34,38 @@ _DOUBLE = _DoubleWord("double_word")
 class _Storage(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: types.Type) -> None:
         super().__init__(manager, kind, ir.IntType(DOUBLE_BITS))
+
+
+@dataclass
+class _Halves:
+    """A double word on its way into compiled code."""
+
+    high: int
+    low: int  # 63 bits
+
+
+def with_double_words(value: Any) -> Any:
+    """Prepare an argument in which an integer, perhaps in a named tuple, may not fit a word."""
+    if isinstance(value, tuple):
+        return type(value)(*map(with_double_words, value))
+    if isinstance(value, int) and value.bit_length() > 63:
+        return _Halves(*divmod(value, 2**63))
+    return value
+
+
+typeof_impl.register(_Halves)(lambda value, context: _DOUBLE)
+
+
+@unbox(_DoubleWord)
+def _join(kind: types.Type, halves: Any, c: Any) -> NativeValue:
+    def half(name: str) -> Any:
+        number = c.pyapi.object_getattr_string(halves, name)
+        word = c.unbox(types.int64, number).value
+        c.pyapi.decref(number)
+        return c.builder.sext(word, ir.IntType(DOUBLE_BITS))
+
+    high = half("high")
+    return NativeValue(c.builder.add(c.builder.shl(high, high.type(63)), half("low")))
 
 
 @lower_cast(types.Integer, _DoubleWord)

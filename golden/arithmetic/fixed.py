@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from nullsteer.spec.arithmetic.polynomials import INDEX_BITS
 
-from .compiling import compilable, inlined
+from .compiling import compilable
 
 Words = NDArray[Any]  # of int64, or of Python integers where those are too narrow
 
@@ -40,12 +40,6 @@ def narrowed(value: int) -> int:
     return value
 
 
-@compilable
-def joined(high: int, low: int) -> int:
-    """Return a double word, from its high part and the 63 bits below that."""
-    return (widened(high, True) << 63) + low
-
-
 def bit_length(value: int) -> int:
     """Count the bits of a value that is not negative."""
     return int(value).bit_length()
@@ -76,14 +70,14 @@ def magnitude(value: int) -> int:
     return ~value if value < 0 else value
 
 
-@inlined
+@compilable
 def saturated(value: int, bits: int, peaks: Words, kind: int) -> int:
     """Clamp a value, and record its size so that the caller can tell if it overflowed."""
     peaks[kind] |= magnitude(value)
     return clamped(value, bits)
 
 
-@inlined
+@compilable
 def limited(re: int, im: int, bits: int, peak: int) -> tuple[int, int, int]:
     """Clamp I and Q, and add them to a peak. That is quick unless the peak has overflowed."""
     peak |= magnitude(re) | magnitude(im)
@@ -104,7 +98,7 @@ def nearest_word(value: int, double: bool | None) -> int:
     return narrowed(within(value, 1 << 62) if double else value)
 
 
-@inlined
+@compilable
 def long_product(value: int, factor: int, drop: int, double: bool | None) -> int:
     """Return `value * factor >> drop`. With `double`, the whole product need not fit."""
     value = widened(value, double)
@@ -114,25 +108,25 @@ def long_product(value: int, factor: int, drop: int, double: bool | None) -> int
     return value * factor >> drop
 
 
-@inlined
+@compilable
 def scaled_down(value: int, factor: int, drop: int, double: bool | None) -> int:
     """The same, for a factor below 2^drop and a value that is longer still."""
     low = value & ((widened(1, double) << drop) - 1)
     return (value >> drop) * factor + long_product(low, factor, drop, double)
 
 
-@inlined
+@compilable
 def _table_row(offset_bits: int, argument: int) -> int:
     return narrowed(argument >> offset_bits) & ((1 << INDEX_BITS) - 1)
 
 
-@inlined
+@compilable
 def _times_offset(total: int, offset_bits: int, argument: int, double: bool | None) -> int:
     offset = narrowed(argument & ((1 << offset_bits) - 1)) - (1 << (offset_bits - 1))
     return narrowed((widened(total, double) * offset) >> (offset_bits - 1))
 
 
-@inlined
+@compilable
 def polynomial(table: Words, offset_bits: int, argument: int, double: bool | None) -> int:
     """Evaluate the rows of a table of `Polynomials`."""
     row = _table_row(offset_bits, argument)

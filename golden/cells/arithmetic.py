@@ -18,6 +18,13 @@ from nullsteer.spec.arithmetic.formats import formats_of
 from . import cell_model
 
 
+def _jit_is_disabled() -> bool:
+    """Without the compiler there are no double words, so the model needs Python's integers."""
+    from nullsteer.golden.arithmetic.jit import DISABLED
+
+    return DISABLED
+
+
 class CellArithmetic:
     """`other_products` is the width of any product outside the adaptive rows."""
 
@@ -32,7 +39,8 @@ class CellArithmetic:
         )
         widest_product = max(cells.widest_product(formats, formats.cells), other_products)
         self.double = widest_product >= WORD_BITS or None
-        self.interpreted = not compiled or widest_word > WORD_BITS or widest_product >= DOUBLE_BITS
+        fits = widest_word <= WORD_BITS and widest_product < DOUBLE_BITS
+        self.interpreted = not (compiled and fits) or _jit_is_disabled()
         state, energy = cells.state_widths(formats, formats.cells)
         self._widths = Width(formats.word_bits), state, energy, Width(formats.output_bits)
         self.overflow_levels = self.words([1 << (bits - low - 1) for bits, low in self._widths])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nullsteer.common.arrays import Complex
-from nullsteer.golden.arithmetic.compiling import compilable, inlined
+from nullsteer.golden.arithmetic.compiling import compilable
 from nullsteer.golden.arithmetic.fixed import (
     STATE,
     WORD,
@@ -100,7 +100,7 @@ def entries(k: Constants, cells: Words) -> Words:
     return cells.astype(object)
 
 
-@inlined
+@compilable
 def _turned(x: int, y: int, stage: int, anticlockwise: int) -> tuple[int, int]:
     """One micro-rotation. It negates by a mask, as a branch would be mispredicted half the time."""
     mask = anticlockwise - 1

@@ -1,6 +1,6 @@
 """The final cell, which scales u by gamma to give the output."""
 
-from nullsteer.golden.arithmetic.compiling import compilable, inlined
+from nullsteer.golden.arithmetic.compiling import compilable
 from nullsteer.golden.arithmetic.fixed import (
     OUTPUT,
     Words,
@@ -25,7 +25,7 @@ def _quotient(dividend: int, shift: int, divisor: int, bits: int) -> int:
     return min(quotient, 1 << bits)
 
 
-@inlined
+@compilable
 def final_cell(f: Frame, u: int, minus_gamma: int, frozen: bool, peaks: Words) -> int:
     """Return -gamma u, or when frozen -u / gamma, the output under the weights as they stand."""
     if not frozen:

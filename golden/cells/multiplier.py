@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nullsteer.common.arrays import Complex
-from nullsteer.golden.arithmetic.compiling import compilable, inlined
+from nullsteer.golden.arithmetic.compiling import compilable
 from nullsteer.golden.arithmetic.fixed import (
     ENERGY,
     LIMB_BITS,
@@ -291,7 +291,7 @@ def _sines(k: Constants, steps: Steps, count: int) -> None:
             sines[n] = clamped(rounded(z * factor(inverses[n], double), drop), k.unit + 1)
 
 
-@inlined
+@compilable
 def _gain(k: Constants, z: Words, found: Words, n: int) -> tuple[int, int]:
     """Return conj(s) z rounded to R's LSB, plus the offset that will round `keep` times R."""
     s_re, s_im = factor(found[_S_RE, n], k.double), factor(found[_S_IM, n], k.double)
@@ -302,13 +302,13 @@ def _gain(k: Constants, z: Words, found: Words, n: int) -> tuple[int, int]:
     return (gain_re & ~below) + (below - half), (gain_im & ~below) + (below - half)
 
 
-@inlined
+@compilable
 def _clamped_state(k: Constants, top: int, low: int, low_mask: int) -> tuple[int, int]:
     nearest = clamped(top, k.operand_bits)
     return nearest, low if nearest == top else low_mask * (top > 0)
 
 
-@inlined
+@compilable
 def _updated(
     k: Constants, cell: Words, z: Words, steps: Steps, count: int, clamping: bool
 ) -> tuple[tuple[int, int, int, int], int]:

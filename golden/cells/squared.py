@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nullsteer.common.arrays import Complex
-from nullsteer.golden.arithmetic.compiling import compilable, inlined
+from nullsteer.golden.arithmetic.compiling import compilable
 from nullsteer.golden.arithmetic.fixed import (
     ENERGY,
     STATE,
@@ -172,7 +172,7 @@ def entries(k: Constants, cells: Words) -> Words:
     return np.asarray(rows)
 
 
-@inlined
+@compilable
 def _power_of_two(k: Constants, phase: int) -> int:
     return polynomial(k.powers, k.offset_bits, phase, k.double) >> SPARE_BITS
 
@@ -298,7 +298,7 @@ def _coefficients(k: Constants, found: Words, count: int) -> None:
         found[_Z_SHIFT, n] = min(found[_Z_SHIFT, n], _LONGEST_SHIFT)
 
 
-@inlined
+@compilable
 def _gain(k: Constants, z: Words, found: Words, n: int) -> tuple[int, int]:
     """Return conj(alpha) z, which is as wide as U. A small z keeps more of its low bits."""
     double, least_large = k.double, 1 << (k.word_bits - k.lift - 1)

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from nullsteer.golden.arithmetic.compiling import inlined
+from nullsteer.golden.arithmetic.compiling import compilable
 from nullsteer.golden.arithmetic.fixed import Words, narrowed, widened
 
 _MOST_HIGH_BITS = 60
@@ -20,13 +20,13 @@ def pair_values(pairs: Words, low_bits: int, kind: type) -> NDArray[Any]:
     return values
 
 
-@inlined
+@compilable
 def load_pair(pair: Words, low_bits: int, double: bool | None) -> int:
     value: int = (widened(pair[0], double) << low_bits) + pair[1]
     return value
 
 
-@inlined
+@compilable
 def store_pair(pair: Words, value: int, low_bits: int) -> None:
     pair[0] = narrowed(value >> low_bits)
     pair[1] = narrowed(value & ((1 << low_bits) - 1))

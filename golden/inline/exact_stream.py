@@ -1,14 +1,13 @@
 """The compiled loop of the double-precision model. It imports Numba, so it is imported late."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex, Flags, Reals
+from nullsteer.golden.arithmetic.jit import compiled
 
 from .exact_inputs import ROUNDING_FLOOR, Loading
 
@@ -16,22 +15,6 @@ from .exact_inputs import ROUNDING_FLOOR, Loading
 _FORGOTTEN = 1e-100
 # Smaller entries become zero, before they reach the slow denormal range.
 _NEGLIGIBLE = 1e-180
-
-
-def cached_if_possible(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Return the function compiled on first use. It is cached unless no folder can be written."""
-    try:
-        cached = njit(cache=True, error_model="numpy", nogil=True)(function)
-    except RuntimeError:
-        return njit(error_model="numpy", nogil=True)(function)
-
-    def call(*arguments: Any) -> Any:
-        try:
-            return cached(*arguments)
-        except OSError:  # it has been compiled, but the cache is full
-            return cached(*arguments)
-
-    return call
 
 
 @njit(inline="always")
@@ -100,7 +83,7 @@ def _weight_norm(triangle: Complex, coefficients: Complex, column: int, free: Co
     return math.sqrt(power)
 
 
-@cached_if_possible
+@compiled
 def stream(
     snapshots: Complex,
     restart: Flags,

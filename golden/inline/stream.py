@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Flags
-from nullsteer.golden.arithmetic.compiling import CompiledLoop, compilable
+from nullsteer.golden.arithmetic.compiling import borrowed, compilable
 from nullsteer.golden.arithmetic.fixed import Words
 from nullsteer.golden.cells.constraint import constraint_rows
 from nullsteer.golden.cells.error_bar import BarEstimator, error_bar_step
@@ -134,6 +134,7 @@ def _flag(
 def _stream_through(adaptive_rows: Callable[..., None]) -> Callable[..., None]:
     def stream(f: Frame, k: Any, state: State, chunk: Chunk, rows: Rows, scratch: Scratch) -> None:
         """Compute the given rows, in which each channel's are together and in order."""
+        f, k, state, chunk, rows, scratch = borrowed((f, k, state, chunk, rows, scratch))
         steps, stride = scratch.steps, 2 if f.loading else 1
         start = singly_until = 0
         while start < len(rows):
@@ -183,4 +184,8 @@ def _stream_through(adaptive_rows: Callable[..., None]) -> Callable[..., None]:
 def streamer(adaptive_rows: Callable[..., None], interpreted: bool) -> Callable[..., None]:
     """Return the loop over a chunk: compiled, or the same source interpreted."""
     stream = _stream_through(adaptive_rows)
-    return stream if interpreted else CompiledLoop(stream, f"inline {adaptive_rows.__module__}")
+    if interpreted:
+        return stream
+    from nullsteer.golden.arithmetic.jit import compiled
+
+    return compiled(stream, adaptive_rows.__module__)

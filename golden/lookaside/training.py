@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nullsteer.common.arrays import Flags, blocks_of
-from nullsteer.golden.arithmetic.compiling import CompiledLoop
+from nullsteer.golden.arithmetic.compiling import borrowed
 from nullsteer.golden.arithmetic.fixed import Words
 from nullsteer.golden.cells.arithmetic import CellArithmetic
 from nullsteer.golden.cells.steps import Steps, new_steps
@@ -84,6 +84,7 @@ def _trainer(adaptive_rows: Callable[..., None], interpreted: bool) -> Callable[
     def train(
         k: Any, state: _State, words: Words, channels: Words, restarts: Flags, steps: Steps
     ) -> None:
+        k, state, steps = borrowed((k, state, steps))
         start = 0
         while start < len(words):
             channel, count, first = channels[start], 1, 0
@@ -101,4 +102,8 @@ def _trainer(adaptive_rows: Callable[..., None], interpreted: bool) -> Callable[
                 state.peaks[kind] |= steps.peaks[kind]
             start += count
 
-    return train if interpreted else CompiledLoop(train, f"training {adaptive_rows.__module__}")
+    if interpreted:
+        return train
+    from nullsteer.golden.arithmetic.jit import compiled
+
+    return compiled(train, adaptive_rows.__module__)

@@ -190,7 +190,7 @@ def test_a_closed_terminal_ends_a_command_unless_it_is_under_nohup(nohup, tmp_pa
         ('ulimit -f 8; "$@" report spec.toml -o r.html', "scratch files in"),
         ('ulimit -f 8; "$@" run spec.toml noise.toml -o a/y.npy --weights b/w.npy', "a/y.npy"),
         ('"$@" init other.toml > /dev/full', "standard output"),
-        ('ulimit -f 8; NUMBA_CACHE_DIR=. "$@" run spec.toml x.npy -o y.npy --engine exact', None),
+        ('ulimit -f 8; XDG_CACHE_HOME=$PWD "$@" run spec.toml x.npy -o y.npy --engine exact', None),
     ],
 )
 def test_a_full_disk_is_reported_for_the_place_that_is_full(line, place):
