@@ -47,6 +47,17 @@ def need(tool):
         _missing(f"{tool} is not installed")
 
 
+def slow(*values):
+    """One case of a parametrized test, which only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def slow_except(cases, *quick):
+    """The cases of a matrix, of which `make test` runs only the quick ones."""
+    assert all(each in cases for each in quick)
+    return [each if each in quick else slow(each) for each in cases]
+
+
 def line_spec(sensors=4, nulls=(), look=20.0, **fields):
     constraints = [Constraint(angle=look), *(Constraint(angle=a, gain=0) for a in nulls)]
     return Spec(sensors=sensors, constraints=tuple(constraints), **fields)

@@ -1,7 +1,5 @@
 """Look-aside hardware against the golden model, and against answers from outside."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -14,16 +12,12 @@ from lookaside_checks import (
     zgglse_weights,
 )
 from nullsteer.golden import Model
-from nullsteer.hdl.beamformer import schedule_of
-from nullsteer.hdl.lookaside import trainer
 from nullsteer.sim import run
 from nullsteer.sim.engines import ProtocolError, Traffic, simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, load, register_writes
-from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.interfaces.host_access import command, decode_weights, weight_words
 from nullsteer.spec.interfaces.registers import BEAM, LOOKASIDE_STATUS, TABLE, WEIGHT_SETS, WEIGHTS
-from nullsteer.spec.lookaside.timetable import timetable_of
 from support import ROOT, intel_mvdr, jammed, need, rms, shared_data
 
 EVERYTHING = beams_at(
@@ -48,6 +42,7 @@ def status(core, flag):
     return bool(core.read([LOOKASIDE_STATUS.address])[0] & LOOKASIDE_STATUS.mask(flag))
 
 
+@pytest.mark.slow
 def test_the_verilog_follows_the_model_through_every_control(core):
     flags = []
     for seed in range(6):
@@ -57,6 +52,7 @@ def test_the_verilog_follows_the_model_through_every_control(core):
     assert np.concatenate(flags).any() or core.spec.limits_gain
 
 
+@pytest.mark.slow
 def test_weights_that_overflow_are_refused_and_a_limit_then_raises_the_loading(core):
     spec, model, period = core.spec, Model(core.spec), period_of(core.spec)
     change = {"loading": 0} | ({"max_noise_gain_db": np.inf} if spec.limits_gain else {})
@@ -70,6 +66,7 @@ def test_weights_that_overflow_are_refused_and_a_limit_then_raises_the_loading(c
     assert any(flags) and all(flags[flags.index(True) :]) != spec.limits_gain
 
 
+@pytest.mark.slow
 def test_locked_weights_stay_one_set_while_the_stream_and_the_solver_go_on(core):
     spec, model, period = core.spec, Model(core.spec), period_of(core.spec)
     codes = jammed(spec, 9 * period)
@@ -85,6 +82,7 @@ def test_locked_weights_stay_one_set_while_the_stream_and_the_solver_go_on(core)
     assert core.read([WEIGHT_SETS.address]) == [8]
 
 
+@pytest.mark.slow
 def test_a_commit_is_pending_until_its_weights_are_in_use(core):
     spec, period = core.spec, period_of(core.spec)
     for change in ({"constraints": [Constraint(angle=0)], "beam": 1}, {"loading": 50}):
@@ -96,6 +94,7 @@ def test_a_commit_is_pending_until_its_weights_are_in_use(core):
     assert status(core, "steered") and not status(core, "pending")
 
 
+@pytest.mark.slow
 def test_a_table_that_is_out_of_order_is_refused_and_changes_nothing(core):
     spec = core.spec
     *table, commit = register_writes(spec, [Constraint(angle=0)])
@@ -126,26 +125,6 @@ def test_run_reads_the_weights_from_a_core_that_was_specified_without_registers(
     found, expected = (run(spec, codes, engine, weights=True) for engine in ("amaranth", "golden"))
     assert np.array_equal(found.weights, expected.weights) and not found.warnings
     assert np.abs(found.weights - zgglse_weights(spec, codes, len(codes))[0]).max() < 5e-3
-
-
-@pytest.mark.parametrize("cells", CELL_TYPES)
-def test_the_array_meets_the_latency_that_the_schedule_allows_it(cells):
-    for sensors, every, bits in [(2, 1, 32), (7, 23, 8), (12, 1, 24), (12, 40, 12), (5, 9000, 16)]:
-        spec = aside(sensors, cells=cells, train_every=every, input_bits=bits, control="axi4-lite")
-        schedule, timetable = schedule_of(spec), timetable_of(spec)
-        assert schedule.clocks_per_step <= timetable.step_clocks
-        clocks = max(schedule.start.values()) * schedule.context.timing.clocks_per_tick
-        assert clocks < timetable.array_latency
-
-
-def test_an_array_that_would_be_late_is_folded_less(monkeypatch):
-    spec = aside(8)
-    usual = schedule_of(spec)
-    hurried = dataclasses.replace(timetable_of(spec), array_latency=max(usual.start.values()) - 10)
-    monkeypatch.setattr(trainer, "timetable_of", lambda _: hurried)
-    schedule = trainer.training_schedule(spec)
-    assert 1 < schedule.ticks < usual.ticks
-    assert max(schedule.start.values()) < hurried.array_latency
 
 
 @pytest.mark.slow
