@@ -18,6 +18,7 @@ from nullsteer.spec import dumps, loads
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import register_map
 from nullsteer.synth.package import vectors
+from nullsteer.synth.package.architectures.inline import vector_lengths
 from nullsteer.synth.package.rendering import render
 from support import ROOT, line_spec, need
 
@@ -191,7 +192,7 @@ def test_the_manual_lists_the_registers_that_there_are():
 )
 def test_large_and_slow_cores_get_few_vectors(changes, adapts):
     spec = line_spec(**changes)
-    lengths = vectors._lengths(spec)
+    lengths = vector_lengths(spec, vectors._MOST_CLOCKS // core_timing(spec)[0])
     assert sum(lengths) < 30_000 and sum(lengths) * core_timing(spec)[0] < 2_200_000
     assert (lengths[0] > spec.adaptive_rows * spec.channels) == adapts
 
