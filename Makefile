@@ -15,7 +15,7 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m 'not slow'
 
-# Adds the slow simulator and synthesis matrices.
+# Adds Verilator, the formal proofs, Dask, synthesis, and the rest of each long matrix.
 test-all: test
 	$(BIN)/pytest -n auto --dist worksteal -m slow
 

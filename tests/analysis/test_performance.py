@@ -79,6 +79,7 @@ def test_loading_is_not_counted_as_rounding_error():
     assert _survey(spec, jammed(spec, 500)).error.true < 0.5
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_recording():
     def peak(snapshots):
         tracemalloc.start()

@@ -73,6 +73,7 @@ def test_the_report_marks_each_beams_own_constraint_and_has_no_error_bar():
     assert f"every {period_of(SPEC)} snapshots" in page and "<td>tap</td>" in page
 
 
+@pytest.mark.slow
 def test_tune_narrows_the_weights_and_keeps_its_goal():
     spec = aside(2, cycles_per_snapshot=8, forgetting=0.9)
     assert nullsteer("tune data.npy -o tuned.toml --rms-error 0.5", spec, 10) == 0
@@ -94,6 +95,7 @@ def test_the_package_describes_the_core_and_passes_its_testbench():
     assert "PASS" in subprocess.check_output(["vvp", "a.out"], cwd="core", text=True)
 
 
+@pytest.mark.slow
 def test_verify_passes_a_sound_core_and_fails_a_faulty_solver(monkeypatch):
     need("iverilog")
     spec = WIDE.replace(forgetting=0.9)
@@ -107,6 +109,7 @@ def test_verify_passes_a_sound_core_and_fails_a_faulty_solver(monkeypatch):
     assert [each.case for each in failed] == ["every signal in turn", "every control at once"]
 
 
+@pytest.mark.slow
 def test_verify_judges_runs_that_max_snapshots_keeps_shorter_than_the_wait_for_weights():
     need("iverilog")
     spec = aside(2, input_bits=8, forgetting=1, max_snapshots=30, cycles_per_snapshot=40)

@@ -17,7 +17,7 @@ from nullsteer.cli.parser import COMMANDS
 from nullsteer.common.processes import running
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import Constraint, Spec, dumps
-from support import line_spec, need
+from support import line_spec, need, slow
 
 SPEC = line_spec(2, input_bits=8)
 PAST_THE_LIMITS = {
@@ -102,17 +102,17 @@ def wait_until(condition, what):
 @pytest.mark.parametrize(
     ("number", "line", "tool"),
     [
-        (
+        (signal.SIGTERM, "generate spec.toml -o out", "export.ys"),
+        slow(
             signal.SIGINT,
             "synth spec.toml --target xc7 --no-cache --keep out --csv o.csv",
             "yosys.ys",
         ),
-        (signal.SIGTERM, "sweep spec.toml --target xc7 --no-cache -o out", "yosys.ys"),
-        (signal.SIGTERM, "generate spec.toml -o out", "export.ys"),
+        slow(signal.SIGTERM, "sweep spec.toml --target xc7 --no-cache -o out", "yosys.ys"),
         # The compiler runs under make, and has scratch files of its own.
-        (signal.SIGINT, "verify spec.toml --engine verilator", "cc1plus"),
+        slow(signal.SIGINT, "verify spec.toml --engine verilator", "cc1plus"),
     ],
-    ids=["SIGINT-synth", "SIGTERM-sweep", "SIGTERM-generate", "SIGINT-verify"],
+    ids=["SIGTERM-generate", "SIGINT-synth", "SIGTERM-sweep", "SIGINT-verify"],
 )
 def test_an_interrupted_command_leaves_no_file_and_no_tool(number, line, tool, tmp_path):
     if "verilator" in line:

@@ -79,6 +79,7 @@ def test_the_report_maps_the_band_and_says_how_close_the_delay_is(spec, low, hig
     assert "frequency" in page.plots["band"] and name == "constraint 1" and low < float(last) < high
 
 
+@pytest.mark.slow
 def test_a_board_takes_and_gives_real_samples(monkeypatch):
     np.save("in.npy", jammed(PAIR, 6))
     with powered_on(PAIR) as board:
@@ -88,6 +89,7 @@ def test_a_board_takes_and_gives_real_samples(monkeypatch):
     assert np.array_equal(np.load("out.npy"), Model(PAIR).process(jammed(PAIR, 6)).values[:, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", ["inline", "lookaside"])
 def test_the_package_passes_its_own_testbench(architecture):
     need("iverilog")

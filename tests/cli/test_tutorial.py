@@ -7,6 +7,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from nullsteer.cli.main import main
 from nullsteer.sim import sinr
@@ -55,6 +56,7 @@ def test_it_goes_from_a_capture_to_a_report_to_a_core():
     assert json.loads(Path("core/radio.json").read_text())["cycles_per_snapshot"] == 2
 
 
+@pytest.mark.slow
 def test_the_sdr_guide_goes_from_a_scan_to_a_core(capsys):
     text = (ROOT / "docs" / "how-to" / "sdr-capture.md").read_text()
     assert _follow(text) == ["scan", "report", "report", "run", "generate"]

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from nullsteer.spec import load
-from support import ROOT, rms, shared_data
+from support import ROOT, rms, shared_data, slow
 
 
 @pytest.fixture
@@ -16,6 +16,7 @@ def example(monkeypatch):
     return importlib.import_module
 
 
+@pytest.mark.slow
 def test_on_real_speech_the_core_removes_an_interferer_as_double_precision_does(example, tmp_path):
     paths, folder = sorted(shared_data("kinect4").glob("*.wav")), tmp_path / "out"
     angle, levels = example("interfere").experiment(paths, folder, -40, 10)
@@ -41,7 +42,7 @@ def test_on_real_speech_the_core_removes_an_interferer_as_double_precision_does(
     assert rms(core[speech]) > 0.8 * rms(talker[speech])
 
 
-@pytest.mark.parametrize(("spec", "delay"), [("kinect.toml", 0), ("kinect_pcm.toml", 3)])
+@pytest.mark.parametrize(("spec", "delay"), [("kinect.toml", 0), slow("kinect_pcm.toml", 3)])
 def test_listen_finds_a_talker_and_gives_back_their_sound(spec, delay, example, tmp_path, capsys):
     listen, rate = example("listen"), 16000
     wave = example("interfere").white_plane_wave(load(listen.KINECT), -25, rate, rate)

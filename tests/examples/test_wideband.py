@@ -15,6 +15,7 @@ def _experiment(name):
     return runpy.run_path(str(EXAMPLES / "least_squares" / name))["experiment"]()
 
 
+@pytest.mark.slow
 def test_space_time_power_inversion_nulls_what_one_tap_cannot():
     spec = load(EXAMPLES / "gnss_space_time.toml")
     scene = load_scene(EXAMPLES / "scenes" / "gnss_wideband.toml")

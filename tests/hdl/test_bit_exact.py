@@ -8,7 +8,7 @@ from nullsteer.golden import Exact, Model
 from nullsteer.sim.engines import simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Precision, Spec
-from support import jammed, line_spec, need, rms
+from support import jammed, line_spec, need, rms, slow, slow_except
 
 CORDIC = {"cells": "cordic", "input_bits": 8}
 SQUARED = {"cells": "squared"}
@@ -51,10 +51,12 @@ MATRIX = {
     "squared, several halvings": (2, 1, 1, SQUARED | {"forgetting": 0.1, "control": "axi4-lite"}),
     "registers tied off": (2, 1, 1, {"control": "axi4-lite", "cycles_per_snapshot": 3}),
 }
+QUICK = "narrowed, with bars", "fold of 5, channels, beams", "cordic narrowed, loading"
+QUICK += ("squared folded, freeze, loading",)
 
 
-@pytest.mark.parametrize("engine", ["amaranth", pytest.param("icarus", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", MATRIX)
+@pytest.mark.parametrize("engine", ["amaranth", slow("icarus")])
+@pytest.mark.parametrize("name", slow_except(MATRIX, *QUICK))
 def test_options(name, engine):
     if engine == "icarus":
         need("iverilog")
@@ -70,7 +72,7 @@ def test_options(name, engine):
     assert results.saturated.any() or "precision" not in fields
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", slow_except(range(5), 1))
 def test_random_sizes_widths_and_forgetting(seed):
     with simulate(random_spec(seed, options=False), "amaranth") as core:
         assert assert_equals_golden(core, seed=seed).words.any()
@@ -80,7 +82,7 @@ def test_random_sizes_widths_and_forgetting(seed):
     "fields",
     [
         {"forgetting": 0.75, "error_bar": True},
-        {"forgetting": 0.75, "cells": "cordic", "channels": 2, "control": "axi4-lite"},
+        slow({"forgetting": 0.75, "cells": "cordic", "channels": 2, "control": "axi4-lite"}),
         {"forgetting": 0.75, "cells": "squared"},
     ],
     ids=str,

@@ -10,16 +10,17 @@ from nullsteer.golden import Model
 from nullsteer.sim.engines import simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, Precision, register_writes
-from support import jammed, line_spec, microphones, need
+from support import jammed, line_spec, microphones, need, slow, slow_except
 
 
-@pytest.mark.parametrize("seed", range(5 * SCALE))
+@pytest.mark.parametrize("seed", slow_except(range(5 * SCALE), 0, 2))
 def test_any_inline_core(seed):
     need("iverilog")
     with simulate(random_spec(seed, wideband=True), "icarus") as core:
         assert_equals_golden(core, seed=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 3, *range(4, 3 * SCALE)])
 def test_any_lookaside_core(seed):
     need("verilator")
@@ -27,6 +28,7 @@ def test_any_lookaside_core(seed):
         assert_follows_the_model(core, seed)
 
 
+@pytest.mark.slow
 def test_a_long_filter_with_wide_weights_and_a_long_schedule():
     """It has an adder tree, a two-stage test for zeros, and slot tables that are read ahead."""
     need("verilator")
@@ -39,7 +41,11 @@ def test_a_long_filter_with_wide_weights_and_a_long_schedule():
 @pytest.mark.parametrize(
     "spec",
     [
-        line_spec(2, taps=3, channels=3, freeze=True, cycles_per_snapshot=4, control="axi4-lite"),
+        slow(
+            line_spec(
+                2, taps=3, channels=3, freeze=True, cycles_per_snapshot=4, control="axi4-lite"
+            )
+        ),
         microphones(3, look=5, cycles_per_snapshot=12, control="axi4-lite"),
     ],
     ids=["complex", "real"],

@@ -113,6 +113,7 @@ def test_wideband_outputs_and_error_bars(spec, signal, steered_to):
     check_outputs(spec, signal, steered_to)
 
 
+@pytest.mark.slow
 @drawn(30)
 @given(wideband_specs(), signals, one_of(0, 1, 20), signals)
 def test_wideband_frozen_outputs(spec, training, memories_of_silence, later):
@@ -149,6 +150,7 @@ def test_weights_that_a_silence_has_spoiled_are_flagged():
     assert "run of zero input" in run(spec, codes, weights=True).warnings[-1]
 
 
+@pytest.mark.slow
 @drawn(8)
 @given(specs(sensors=(2, 3), bits=(8, 12)), one_of(None, 2, 5, 30, 2000), one_of(False, True))
 def test_the_core_exports(spec, budget, error_bar):

@@ -5,6 +5,8 @@ import json
 import pytest
 from release import observe
 
+from support import slow
+
 
 def takes_the_same_calls(old, new):
     positional = [each for each in old if not each.startswith("*")]
@@ -56,7 +58,11 @@ def breaks(old, new, path=()):
         yield f"{' / '.join(path)} was {old}, and is {new}"
 
 
-@pytest.mark.parametrize("part", observe.PARTS, ids=lambda part: part.__name__)
+@pytest.mark.parametrize(
+    "part",
+    [slow(part) if part is observe.widths else part for part in observe.PARTS],
+    ids=lambda part: part.__name__,
+)
 def test_every_release_is_kept(part):
     found, broken = part(), []
     records = sorted(observe.HERE.glob(f"record/*/{part.__name__}.json"))

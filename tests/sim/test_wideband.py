@@ -125,6 +125,7 @@ def test_analyze_and_tune_follow_the_columns():
     assert rms(run(tuned.spec, scene).outputs - exact.outputs) < 1
 
 
+@pytest.mark.slow
 def test_verify_passes_one_real_sensor_with_taps():
     predictor = Spec(sensors=1, taps=3, samples="real", constraints=[Constraint(row=(1, 0, 0))])
     assert verify(predictor, snapshots=12).verdict == "pass"

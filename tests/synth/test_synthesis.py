@@ -79,6 +79,7 @@ def test_routing_times_the_ports_and_counts_the_core_alone(
     assert slowest["start"] in printed
 
 
+@pytest.mark.slow
 def test_a_failure_shows_the_error_and_keeps_the_log(monkeypatch, tmp_path):
     monkeypatch.setattr(verilog, "emit", lambda _: "module broken(;\n")
     with pytest.raises(NullsteerError, match=r"(?s)yosys failed.*syntax error"):
@@ -87,6 +88,7 @@ def test_a_failure_shows_the_error_and_keeps_the_log(monkeypatch, tmp_path):
     assert not (tmp_path / "cache").exists()
 
 
+@pytest.mark.slow
 def test_an_interruption_leaves_no_tool_and_no_file(stand_in, monkeypatch, tmp_path):
     started = []
 

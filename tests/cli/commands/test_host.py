@@ -52,6 +52,7 @@ def test_over_a_real_terminal_and_whatever_the_name(board, capsys):
     assert "Every bit matches" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_every_option_of_a_core_from_power_on(monkeypatch):
     spec = SPEC.replace(
         constraints=(Constraint(angle=20, gain=(1, 0.5j)),),

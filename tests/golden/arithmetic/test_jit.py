@@ -75,6 +75,7 @@ def test_an_edit_to_a_function_that_the_loop_calls_takes_effect(cache, tmp_path)
     assert outcome(start(PYTHONPATH=path)) == (7, "saved")
 
 
+@pytest.mark.slow
 def test_damaged_files_are_replaced(cache):
     assert outcome(start()) == SAVED
     (code,), (index,) = cache.rglob("*.nbc"), cache.rglob("*.nbi")
@@ -85,6 +86,7 @@ def test_damaged_files_are_replaced(cache):
     assert [outcome(start()), outcome(start())] == [SAVED, LOADED]
 
 
+@pytest.mark.slow
 def test_a_loop_runs_with_a_cache_that_is_full_or_cannot_be_written(cache, tmp_path):
     assert outcome(start("ulimit -f 2")) == UNCACHED
     (folder,) = (each for each in cache.iterdir() if each.is_dir())

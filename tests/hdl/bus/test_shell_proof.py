@@ -14,6 +14,8 @@ from nullsteer.hdl.bus.shell import StreamShell
 from nullsteer.hdl.pipeline import memories
 from nullsteer.synth.flow.tools import YOSYS
 
+pytestmark = pytest.mark.slow
+
 DATA_BITS = 2
 MOST_STEPS = 4  # of induction
 SEARCHED_CLOCKS = 16  # for a broken shell's counterexample

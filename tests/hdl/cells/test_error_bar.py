@@ -12,7 +12,7 @@ from nullsteer.hdl.cells.final import final_cell
 from nullsteer.sim.engines import simulate
 from nullsteer.spec import Precision, Spec
 from nullsteer.spec.arithmetic.error_bar import UNTRUSTWORTHY
-from support import line_spec
+from support import line_spec, slow_except
 
 CORDIC = {"cells": "cordic", "input_bits": 8}
 STEERABLE = {"control": "axi4-lite", "forgetting": 0.98, "max_forgetting": 0.999}
@@ -24,7 +24,7 @@ DESIGNS = {
 }
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", slow_except(DESIGNS, "saturating"))
 def test_it_equals_the_golden_model(name):
     sensors, beams, frames, fields = DESIGNS[name]
     rows = random_constraints(

@@ -18,7 +18,7 @@ from nullsteer.hdl.export.verilog import emit, to_verilog
 from nullsteer.sim.engines import simulate
 from nullsteer.sim.engines.unknowns import with_unknowns
 from nullsteer.spec import Constraint, NullsteerError, Spec
-from support import line_spec, need
+from support import line_spec, need, slow, slow_except
 
 UNPORTABLE = re.compile(r"(?m)\[-1:0\]|\\|always @\*|\(\* init|^ *reg [^;]*=")
 TWO_BEAMS = (Constraint(angle=20, gain=(1, 0)), Constraint(angle=-10, gain=(0, 1)))
@@ -59,47 +59,49 @@ def is_meaningless(name):
     return "$" in name or bool(numbered)
 
 
-@pytest.mark.parametrize("name", EVERY_STYLE)
-def test_every_register_and_memory_is_named_for_what_it_holds(name):
+@pytest.fixture(scope="module", params=slow_except(EVERY_STYLE, "unfolded", "look-aside, wide"))
+def spec(request):
+    return EVERY_STYLE[request.param]
+
+
+@pytest.fixture(scope="module")
+def verilog(spec):
+    return emit(spec)
+
+
+def test_every_register_and_memory_is_named_for_what_it_holds(verilog):
     declaration = r"(?m)^ *(?:output )?reg (?:signed )?(?:\[\d+:0\] )?([^\s,;]+)"
-    registers = re.findall(declaration, emit(EVERY_STYLE[name]))
+    registers = re.findall(declaration, verilog)
     meaningless = [each for each in registers if is_meaningless(each)]
     assert len(registers) > 100
     assert not meaningless, f"{len(meaningless)} of {len(registers)}"
 
 
-@pytest.mark.parametrize("name", EVERY_STYLE)
-def test_every_module_has_a_comment_and_every_cell_is_an_instance(name):
-    spec = EVERY_STYLE[name]
-    verilog = emit(spec)
+def test_every_module_has_a_comment_and_every_cell_is_an_instance(spec, verilog):
     assert not UNPORTABLE.search(verilog)
     assert all(line.startswith("// ") for line in re.findall(r"(?m)^(.*)\nmodule ", verilog))
     for instance, kind in cell_kinds(spec).items():
         assert re.search(rf"  {spec.name}__{kind}_\d+ (#[^;]*?\)\s+)?{instance}\s+\(", verilog)
 
 
-@pytest.mark.parametrize("name", EVERY_STYLE)
-def test_no_line_is_long_no_wire_is_only_numbered_and_every_table_has_a_label(name):
-    verilog = emit(EVERY_STYLE[name])
+def test_no_line_is_long_no_wire_is_only_numbered_and_every_table_has_a_label(verilog):
     assert max(map(len, verilog.splitlines())) <= 160
     assert not re.search(r"\b_+\d", verilog)
     assert all(line.startswith("  // ") for line in re.findall(r"(?m)^(.*)\n  function ", verilog))
 
 
 @pytest.mark.parametrize(
-    ("kind", "spec"),
-    [("tap_cell", aside(4)), ("coefficient_cell", line_spec(3, control="axi4-lite"))],
+    ("kind", "design"),
+    [slow("tap_cell", aside(4)), ("coefficient_cell", line_spec(3, control="axi4-lite"))],
     ids=["taps", "coefficients"],
 )
-def test_cells_that_differ_only_in_a_constant_share_a_module(kind, spec):
-    verilog = emit(spec)
-    assert verilog.count(f"\nmodule {spec.name}__{kind}_") == 1
-    assert len(set(re.findall(rf"  {spec.name}__{kind}_0 (#[^;]*?\)\))", verilog))) >= 4
+def test_cells_that_differ_only_in_a_constant_share_a_module(kind, design):
+    verilog = emit(design)
+    assert verilog.count(f"\nmodule {design.name}__{kind}_") == 1
+    assert len(set(re.findall(rf"  {design.name}__{kind}_0 (#[^;]*?\)\))", verilog))) >= 4
 
 
-@pytest.mark.parametrize("name", EVERY_STYLE)
-def test_the_simulators_are_given_no_initial_value(name):
-    verilog = emit(EVERY_STYLE[name])
+def test_the_simulators_are_given_no_initial_value(verilog):
     code = re.sub(r"//.*", "", with_unknowns(verilog))
     assert " initial " in verilog and not re.search(r"\binitial\b", code)
 
@@ -123,7 +125,7 @@ def test_instances_and_registers_are_named_for_their_places():
     assert "boundary_cell_r0_minus_c_d1 <= boundary_cell_r0_minus_c;" in verilog
 
 
-@pytest.mark.parametrize("name", ONE_ADAPTIVE_ROW)
+@pytest.mark.parametrize("name", slow_except(ONE_ADAPTIVE_ROW, "folded"))
 def test_a_core_with_one_adaptive_row_exports_and_equals_golden(name):
     spec = ONE_ADAPTIVE_ROW[name]
     assert listed_ports(emit(spec), spec.name) == list(port_signature(spec).members)

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from amaranth.sim import Simulator
 
 from lookaside_checks import aside, period_of
@@ -22,6 +23,7 @@ def outputs_with(table, codes):
     return model.process(codes).words[:, 0].reshape(PERIODS, -1, 2)
 
 
+@pytest.mark.slow
 def test_every_period_has_the_whole_of_one_table():
     rng = np.random.default_rng(0)
     parts = rng.integers(-100, 100, (PERIODS * period_of(SPEC), 2, 2))

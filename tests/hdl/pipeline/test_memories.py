@@ -17,7 +17,7 @@ from nullsteer.hdl.pipeline import memories
 from nullsteer.sim.engines import ProtocolError, external, simulate
 from nullsteer.sim.engines.unknowns import with_unknowns
 from nullsteer.synth.flow.tools import YOSYS
-from support import line_spec, need
+from support import line_spec, need, slow_except
 
 # Words, bits that vary, and bits that do not.
 SHAPES = [(128, 9, 7), (96, 21, 0), (33, 40, 1), (300, 7, 2), (774, 18, 0), (1032, 5, 0), (3, 5, 0)]
@@ -85,7 +85,7 @@ TIGHT = {
 }
 
 
-@pytest.mark.parametrize("name", TIGHT)
+@pytest.mark.parametrize("name", slow_except(TIGHT, "state that bypasses its RAM"))
 def test_no_word_is_used_that_was_read_as_it_was_written(name):
     need("iverilog")
     verilog = emit(TIGHT[name])

@@ -6,7 +6,7 @@ from real_arrays import JAMMER, limited, scene_of
 
 from nullsteer.sim import run, sinr
 from nullsteer.spec import InputError
-from support import lapack_weights, line_spec, rms
+from support import lapack_weights, line_spec, rms, slow
 
 SPEC = line_spec()
 TRAINING, SCENE = (
@@ -53,7 +53,7 @@ def test_files_in_different_units_keep_their_own_scales(unit):
     assert rms(found.outputs - expected) < 0.5 and not found.warnings
 
 
-@pytest.mark.parametrize("spec", [line_spec(2), limited(line_spec(2, input_bits=8), None)])
+@pytest.mark.parametrize("spec", [line_spec(2), slow(limited(line_spec(2, input_bits=8), None))])
 def test_the_hardware_gives_the_same(spec):
     taught, main = (each.replace(snapshots=99, noise_lsb=0.5) for each in (TRAINING, SCENE))
     golden, hardware = (run(spec, main, each, train=taught) for each in ("golden", "amaranth"))

@@ -141,6 +141,7 @@ def test_an_interrupted_sweep_stops_its_tools_and_resumes(tools, tmp_path, monke
     assert len(tools.ran) == 5
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_and_can_be_interrupted(tools, monkeypatch):
     import distributed
 
