@@ -11,7 +11,7 @@ _BLOCK = re.compile(rf"(?ms)^    {_ENABLED}(?P<body>.*?)^    end$")
 
 def with_unknowns(verilog: str) -> str:
     """Every register starts as X, and so is a word that a RAM reads as it writes it."""
-    verilog = re.sub(r" initial\s+\w+\s+=\s[^;]*;", "", verilog)
+    verilog = re.sub(r"(?m)(?:(?<=;)|^ ) initial\s+\w+\s+=\s[^;]*;", "", verilog)
     return _BLOCK.sub(_unknown_if_enable_is, _MODULE.sub(_with_unknown_collisions, verilog))
 
 

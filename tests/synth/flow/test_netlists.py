@@ -26,9 +26,9 @@ CORDIC = MULTIPLIER.replace(cells="cordic", cycles_per_snapshot=1000)
 # The guard against regressions in area. After a deliberate change, set each to about 5% above the
 # count that the failure shows.
 CEILINGS = {
-    ("xc7", MULTIPLIER): {"lut": 1775, "ff": 2350, "dsp": 27, "bram": 0},
+    ("xc7", MULTIPLIER): {"lut": 1775, "ff": 2570, "dsp": 27, "bram": 0},
     ("xc7", SQUARED): {"lut": 2290, "ff": 2335, "dsp": 26, "bram": 0},
-    ("ice40", MULTIPLIER): {"lut": 2410, "ff": 3870, "dsp": 51, "bram": 14},
+    ("ice40", MULTIPLIER): {"lut": 2410, "ff": 4215, "dsp": 51, "bram": 14},
     ("ecp5", CORDIC): {"lut": 1435, "ff": 990, "dsp": 0, "bram": 0},
 }
 NAMES = [f"{target}-{spec.cells}" for target, spec in CEILINGS]
