@@ -8,7 +8,7 @@ comment on its Verilog module.
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from amaranth import Const, Module, Mux, Shape, Value, signed
+from amaranth import Cat, Const, Module, Mux, Shape, Value, signed
 from amaranth.lib import wiring
 
 from nullsteer.hdl.pipeline import memories
@@ -63,12 +63,15 @@ class CellPipeline(Pipeline):
             return self.input(name, forgetting_bits(self.spec)[name], stage)
         return self.settings.forgetting[name]
 
-    def address(self, stage: int) -> Timed:
+    def address(self, stage: int, writes: bool = False) -> Timed:
         """Return the address of the state of this operation and channel, two ticks early."""
         depth = max(1, len(self.words)) * self.spec.channels
         address = self.input("first_word", Shape.cast(range(depth)), stage - _ADDRESS_LEAD)
-        if self.spec.channels > 1:
-            channel = self.input("channel", Shape.cast(range(self.spec.channels)), address.stage)
+        if (count := self.spec.channels) > 1:
+            channel = self.input("channel", Shape.cast(range(count)), address.stage)
+            if writes and len(self.words) > 1 and count.bit_count() > 1:
+                # At power-up it may be no channel's number, and so reach another operation's word.
+                channel = channel.map(lambda bits: Cat(bits[:-1], bits[-1] & (bits < count)))
             address = (address + channel).fit(address.value.shape())
         return self.reg(address, "address")
 
@@ -164,7 +167,7 @@ class State:
         reset: bool = False,
     ) -> None:
         self._p, self._init, self._freezes = p, init, freezes and p.spec.freeze
-        address = p.address(stage)
+        address = p.address(stage, writes=True)
         self._word, self._held = _Word(p, name, shape, address, stage, init if reset else 0), None
         if reset:
             valid, restart = (p.input(flag, 1, stage - 1) for flag in ("valid", "restart"))

@@ -41,7 +41,7 @@ def copy_cell(p: CellPipeline) -> None:
     # The saturation flag is stored as a large entry.
     parts[0] |= p.input("flag", 1) << bits - 2
     word = p.reg(p.apply(lambda re, *im: Cat(re[:bits], im), *parts), "entry")
-    address = p.address(_COPY_STAGE + 2).at(_COPY_STAGE)
+    address = p.address(_COPY_STAGE + 2, writes=True).at(_COPY_STAGE)
     enable = p.input("valid", 1, _COPY_STAGE).value & p.tick
     depth, first = len(p.words) * channels, p.words[0] * channels
     p.stored_bits += len(word)

@@ -1,10 +1,14 @@
 """A reset at any clock, or a restart at any snapshot, leaves nothing stale."""
 
+import re
+
 import numpy as np
 import pytest
 
 from hardware_checks import rough_stream
+from lookaside_checks import aside, period_of
 from nullsteer.golden import Model
+from nullsteer.hdl.export import verilog
 from nullsteer.sim.engines import Traffic, simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Precision
@@ -52,3 +56,14 @@ def test_reset_and_restart(name, engine, tries):
             results = core.process(codes, *flags)
             assert np.array_equal(results.words[row:], fresh.words), row
             assert np.array_equal(results.saturated[row:], fresh.saturated), row
+
+
+def test_a_channel_that_does_not_exist_at_power_up_overwrites_nothing(monkeypatch):
+    """Every register starts as all ones, so the array is full of valid steps for channel 3."""
+    need("iverilog")
+    spec = aside(2, input_bits=8, channels=3, cells="cordic", train_every=3, loading=40)
+    ones = re.sub(r"initial\s+(\w+)\s+=\s[^;]*;", r"initial begin \1 = -1; end", verilog.emit(spec))
+    monkeypatch.setattr(verilog, "emit", lambda spec: ones)
+    codes = jammed(spec, 2 * period_of(spec) + 30)
+    with simulate(spec, "icarus") as core:
+        assert first_difference(core.process(codes), Model(spec).process(codes)) is None
