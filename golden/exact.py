@@ -31,6 +31,7 @@ class Exact:
     """The spec's problem, solved on the core's schedule but with no fixed-point rounding.
 
     It takes a stream in chunks of any size, in any units; `loading` is in those same units.
+    With `blank_clipped` they must be input LSBs, so that it knows the ADC's limits.
     """
 
     _LIKE_CORE = False
@@ -70,7 +71,7 @@ class Exact:
 
     @property
     def saturated(self) -> Flags:
-        """For each output of the last chunk, whether a look-aside core's weights overflowed."""
+        """For each output of the last chunk, whether it was blanked or its weights overflowed."""
         return self._core.flags
 
     def weights(self) -> Numbers:

@@ -59,6 +59,7 @@ def _check_adaptation(spec: "Spec") -> None:
         spec,
         forgetting=values.real("forgetting", spec.forgetting),
         loading=values.real("loading", spec.loading),
+        blank_clipped=values.flag("blank_clipped", spec.blank_clipped),
     )
     if not 0 < spec.forgetting <= 1:
         fault = "is too small" if 0 < given <= 1 else "is outside (0, 1]"

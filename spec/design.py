@@ -51,6 +51,7 @@ class Spec(Problem):
     sample_rate: float | None = None
     samples: str = "complex"
     radius: float | None = None
+    blank_clipped: bool = False
 
     def __post_init__(self) -> None:
         check_spec(self)

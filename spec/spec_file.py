@@ -34,7 +34,7 @@ _SECTIONS = {
         "taps",
         "sample_rate",
     ),
-    "adapt": ("forgetting", "max_snapshots", "loading", "max_noise_gain_db"),
+    "adapt": ("forgetting", "max_snapshots", "loading", "max_noise_gain_db", "blank_clipped"),
     "hardware": (
         "input_bits",
         "cells",
@@ -52,7 +52,8 @@ _SECTIONS = {
     "precision": tuple(field.name for field in dataclasses.fields(Precision)),
 }
 _FILE_KEYS = {"array": ("positions_file",)}  # these are not fields of a `Spec`
-_UNSTATED = {"loading": 0, "taps": 1, "samples": "complex"}  # defaults that `dumps` leaves out
+# The defaults that `dumps` leaves out.
+_UNSTATED = {"loading": 0, "taps": 1, "samples": "complex", "blank_clipped": False}
 _CONSTRAINT_KEYS = ("angle", "elevation", "row", "rows", "row_file", "gain")
 
 

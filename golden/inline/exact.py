@@ -53,7 +53,7 @@ class InlineExact:
         outputs = np.empty((len(rows), self.spec.beams), complex)
         self.flags = np.zeros(len(rows), bool)
         norms = np.empty((len(rows), self.spec.beams * with_norms))
-        parts: list[np.ndarray] = [rows, restarts, frozen, outputs, norms]
+        parts: list[np.ndarray] = [rows, restarts, frozen, outputs, norms, self.flags]
         turn = len(rows)
         if self._pending:
             wait = -self._since_restart % self.spec.channels
@@ -95,6 +95,7 @@ class InlineExact:
         freeze: Flags,
         outputs: Complex,
         norms: Reals,
+        flags: Flags,
     ) -> None:
         from .exact_stream import stream
 
@@ -117,3 +118,4 @@ class InlineExact:
                 outputs[part],
                 norms[part],
             )
+            flags[part] = self._front.flagged

@@ -18,6 +18,7 @@ from nullsteer.golden.results import Results
 from nullsteer.golden.stages import FrontEnd, ages_since
 from nullsteer.golden.unconstrained import back_substitute, sensor_weights
 from nullsteer.spec import Spec
+from nullsteer.spec.arithmetic.error_bar import UNTRUSTWORTHY
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import Settings, settings_of
 from nullsteer.spec.interfaces.ports import Ports
@@ -101,6 +102,7 @@ class InlineModel:
             channel=age % spec.channels,
             restart=age < spec.channels,
             frozen=frozen,
+            blanked=self._front.blanked,
             words=self._words(np.zeros((count, spec.beams, 2), int)),
             saturated=np.zeros(count, bool),
             bar_codes=np.zeros((count, spec.beams), np.int64),
@@ -114,10 +116,12 @@ class InlineModel:
                 self._peaks |= peaks
 
     def results(self, chunk: Chunk) -> Results:
+        chunk.words[chunk.blanked] = 0  # the array's rounding can leave a trace of a zero row
+        chunk.bar_codes[chunk.blanked] = UNTRUSTWORTHY * self.spec.error_bar
         return Results(
             Ports.of(self.spec),
             words=chunk.words[..., : self.spec.parts].astype(np.int64),
-            saturated=chunk.saturated,
+            saturated=chunk.saturated | chunk.blanked,
             channel=chunk.channel,
             bar_codes=chunk.bar_codes,
         )

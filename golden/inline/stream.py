@@ -39,6 +39,7 @@ class Chunk(NamedTuple):
     channel: NDArray[np.int64]
     restart: Flags
     frozen: Flags
+    blanked: Flags
     words: Words
     saturated: Flags
     bar_codes: Levels

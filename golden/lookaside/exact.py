@@ -53,7 +53,7 @@ class LookasideExact(LookasideStream):
             part, weights = slice(part.stop, part.stop + len(ages)), self._in_use.values
             outputs[part] = self._filtered(tapped, ages, weights)
             channel = np.arange(ages.start, ages.stop) % len(weights)
-            self.flags[part] = self._in_use.overflowed[channel].any(axis=1)
+            self.flags[part] = self._in_use.overflowed[channel].any(axis=1) | self._front.flagged
             if with_norms:
                 norms[part] = np.linalg.norm(weights, axis=2)[channel]
         return outputs, norms

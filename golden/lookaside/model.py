@@ -44,6 +44,7 @@ class LookasideModel(LookasideStream):
             channel[part] = np.arange(ages.start, ages.stop) % spec.channels
             words[part] = self._filter(tapped, ages)
             saturated[part] = self._in_use.overflowed[channel[part]].any(axis=1)
+            saturated[part] |= self._front.flagged
         peaks = self._array.peaks
         peaks[OUTPUT] = max(peaks[OUTPUT], int(np.maximum(words, ~words).max(initial=0)))
         words = words[..., : spec.parts]

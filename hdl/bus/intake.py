@@ -22,15 +22,17 @@ class Turn(NamedTuple):
     clears: Value  # the snapshot is its channel's first since a restart
     held_channel: Value
     held_restart: Value
+    samples: Value  # those that are being accepted
 
 
 def intake_members(spec: Spec, period: int) -> dict[str, wiring.Member]:
-    """A sequencer's inputs. `accept` may be high only in the last cycle that `phase` counts."""
+    """What every sequencer has. `accept` may be high only in the last cycle that `phase` counts."""
     return {
         "phase": wiring.In(range(period)),
         "accept": wiring.In(1),
         "snapshot": wiring.In(snapshot_layout(spec)),
         "steering": wiring.In(steering_signature(spec)),
+        "blanked": wiring.Out(int(spec.blank_clipped)),  # of the held beat
     }
 
 
@@ -82,4 +84,6 @@ def count_channels(
     if count > 1:
         load(m, upcoming, Mux(wraps, 0, channel + 1), accept)
         load(m, held_channel, channel, accept)
-    return Turn(accept, upcoming, channel, clears, held_channel, restart)
+    return Turn(
+        accept, upcoming, channel, clears, held_channel, restart, snapshot.samples.as_value()
+    )

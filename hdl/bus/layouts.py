@@ -26,7 +26,7 @@ def snapshot_layout(spec: Spec, stream: Stream | None = None) -> data.StructLayo
     """`samples` are in sensor order. `freeze` has no bits unless the spec asks for it.
 
     With several snapshots per clock, those of the earliest come first, and so do its `beams`.
-    `stream` gives the samples inside the core, in place of those at its port.
+    `stream` gives the samples inside the core, in place of those at its port, and adds `blanked`.
     """
     numbers, bits = stream or Stream(spec.sensors, spec.input_bits)
     return data.StructLayout(
@@ -38,6 +38,7 @@ def snapshot_layout(spec: Spec, stream: Stream | None = None) -> data.StructLayo
             "freeze": int(spec.freeze),
             "last": 1,
         }
+        | ({"blanked": int(spec.blank_clipped)} if stream else {})
     )
 
 

@@ -57,6 +57,12 @@ class StreamShell(wiring.Component):
         self._fifo(m)
         return m
 
+    def with_result(self, m: Module, name: str, flag: Value) -> Value:
+        """Delay a flag of the beat that was last accepted until its result is sampled."""
+        line = Signal(len(self.in_flight) - 1, name=name, reset_less=True)
+        load(m, line, Cat(flag, line), self.phase == self._period - 1)
+        return Cat(flag, line)[-1]
+
     def _fifo(self, m: Module) -> None:
         """Amaranth's FIFOs leave their output unknown until the first read, and unregistered."""
         result, output, write = Value.cast(self.result), self.output, self.fifo_write

@@ -1,6 +1,6 @@
 """Assembles an inline core from its sequencer, array, stream shell and registers."""
 
-from amaranth import Cat, Module
+from amaranth import Cat, Module, Mux
 from amaranth.lib import wiring
 
 from nullsteer.hdl.array.schedule import Schedule, fold
@@ -32,10 +32,15 @@ def build(
     shell = StreamShell(result_layout(spec), schedule.cycles_per_snapshot, schedule.latency)
     for name, component in {"sequencer": sequencer, "array": array, "shell": shell}.items():
         add_submodule(m, platform, name, component)
+    beams, bars, saturated = Cat(array.results), Cat(array.bars), array.saturated
+    if spec.blank_clipped:  # the array's rounding can leave a trace of a zero row
+        blanked = shell.with_result(m, "blanked_line", sequencer.blanked)
+        beams, bars = Mux(blanked, 0, beams), bars | blanked.replicate(len(bars))
+        saturated |= blanked
     m.d.comb += [
-        shell.result.beams.eq(Cat(array.results)),
-        shell.result.bars.eq(Cat(array.bars)),
-        shell.result.saturated.eq(array.saturated),
+        shell.result.beams.eq(beams),
+        shell.result.bars.eq(bars),
+        shell.result.saturated.eq(saturated),
         shell.result.channel.eq(array.channel),
         shell.result.last.eq(array.last),
     ]

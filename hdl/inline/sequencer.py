@@ -56,9 +56,12 @@ class Sequencer(wiring.Component):
 
         turn = count_channels(m, spec, self, step.channel)
         channel, restart = turn.channel, turn.held_restart
-        if spec.freeze:
-            m.d.comb += step.silent.eq(self._silent(m, turn))
-        samples = self._pivot(m, front_end(m, spec, held, turn).samples, channel)
+        silent = self._silent(m, turn) if spec.freeze else None
+        row = front_end(m, spec, held, turn)
+        m.d.comb += self.blanked.eq(row.blanked)
+        if silent is not None:
+            m.d.comb += step.silent.eq(silent | row.blanked if spec.blank_clipped else silent)
+        samples = self._pivot(m, row.samples, channel)
         if spec.loading:
             loads = Signal(name="loading_step")
             continues = phase < period // 2 - 1 if period >= 4 else 0  # lint rejects `phase < 0`

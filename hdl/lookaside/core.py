@@ -67,6 +67,9 @@ def build(
     wiring.connect(m, solver.write, filter_.write, store.write)
     listeners: list[wiring.Component] = [solver, tables, registers] if registers else [solver]
     wiring.connect(m, sequencer.events, *(each.events for each in listeners))
+    saturated = filter_.saturated
+    if spec.blank_clipped:
+        saturated |= shell.with_result(m, "blanked_line", sequencer.blanked)
     m.d.comb += [
         store.solver_starts.eq(sequencer.events.solve),
         store.bank_in_use.eq(sequencer.beat.bank),
@@ -74,7 +77,7 @@ def build(
         solver.bank.eq(store.solved_bank),
         solver.loading.eq(loadings.solver.level if loadings else loading),
         shell.result.beams.eq(Cat(filter_.results)),
-        shell.result.saturated.eq(filter_.saturated),
+        shell.result.saturated.eq(saturated),
         shell.result.channel.eq(filter_.channel),
         shell.result.last.eq(filter_.last),
     ]

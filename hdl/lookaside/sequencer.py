@@ -49,7 +49,9 @@ class Sequencer(wiring.Component):
         turn = count_channels(m, spec, self, channel)
         restarts = turn.held_restart
         held = hold_snapshot(m, "held_snapshot", self.snapshot, self.accept)
-        filtered = hold_snapshot(m, "filtered_snapshot", front_end(m, spec, held, turn), advances)
+        rows = front_end(m, spec, held, turn)
+        m.d.comb += self.blanked.eq(rows.blanked)
+        filtered = hold_snapshot(m, "filtered_snapshot", rows, advances)
         load(m, beat.channel, channel, advances)
         m.d.comb += [Cat(beat.samples).eq(filtered.samples), beat.last.eq(filtered.last)]
 

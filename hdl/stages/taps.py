@@ -10,11 +10,14 @@ from nullsteer.spec.stages.base import FrontStage
 
 
 def build(m: Module, stage: FrontStage, snapshots: list[Value], turn: Turn) -> list[Value]:
-    newest_first, bits = snapshots[::-1], len(snapshots[0])
-    line = Cat(
-        newest_first, earlier_words(m, stage.spec, "delay_line", newest_first, stage.memory, turn)
-    )
-    return [line[at * bits :][: stage.spec.taps * bits] for at in reversed(range(len(snapshots)))]
+    return tapped(m, stage.spec, "delay_line", snapshots, turn)
+
+
+def tapped(m: Module, spec: Spec, name: str, words: list[Value], turn: Turn) -> list[Value]:
+    """Return each word of the held beat with its earlier ones above it, one for each tap."""
+    newest_first, bits = words[::-1], len(words[0])
+    line = Cat(newest_first, earlier_words(m, spec, name, newest_first, spec.taps - 1, turn))
+    return [line[at * bits :][: spec.taps * bits] for at in reversed(range(len(words)))]
 
 
 def earlier_words(

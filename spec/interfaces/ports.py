@@ -150,6 +150,7 @@ def port_descriptions(spec: Spec) -> dict[str, str]:
         ": the latest weights overflowed, and safe ones are in use"
         * architecture_of(spec).forms_weights
     )
+    blanks = " It also marks a result that is blanked for a clipped sample." * spec.blank_clipped
     channel = " The top bits are the channel number." * (spec.channels > 1)
     return {
         "aclk": "Clock. All other ports are synchronous to its rising edge.",
@@ -164,7 +165,7 @@ def port_descriptions(spec: Spec) -> dict[str, str]:
         "m_axis_tvalid": "The result is valid. It is held until m_axis_tready is high.",
         "m_axis_tready": "The receiver accepts the result. Tie it high if it never stalls.",
         "m_axis_tlast": "The value of s_axis_tlast that came with this result's snapshot.",
-        "m_axis_tuser": f"Bit 0 is the saturation flag{refusal}.{bars}{channel}",
+        "m_axis_tuser": f"Bit 0 is the saturation flag{refusal}.{blanks}{bars}{channel}",
     } | {f"s_axi_{name}": f"AXI4-Lite. {text}" for name, text in _CONTROL_PORTS.items()}
 
 

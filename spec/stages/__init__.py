@@ -7,12 +7,13 @@ the modules of its name in `spec.stages`, `golden.stages` and `hdl.stages`.
 from typing import TYPE_CHECKING
 
 from .base import FrontStage, Stream
+from .blanking import Blanking
 from .taps import Taps
 
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec
 
-FRONT_STAGES: list[type[FrontStage]] = [Taps]  # in the order of the data flow
+FRONT_STAGES: list[type[FrontStage]] = [Taps, Blanking]  # in the order of the data flow
 
 
 def front_stages(spec: "Spec") -> tuple[list[FrontStage], Stream]:
