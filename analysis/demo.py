@@ -20,11 +20,11 @@ SPEC = Spec(
     sensors=4,
     constraints=(Constraint(angle=20),),
     forgetting=1 - 2**-9,
-    max_noise_gain_db=1,
-    architecture="lookaside",
+    loading=48,  # about the source's rms level, which keeps the core from cancelling it
+    cells="squared",  # multiplier cells would need more DSP blocks than an ECP5 has
 )
 SCENE = Scene(
-    snapshots=8192,
+    snapshots=2048,  # four memories are enough, and Amaranth's simulator is slow
     seed=1,
     noise_dbfs=-45,
     errors=ArrayErrors(gain_db=0.5, phase=3),
@@ -41,7 +41,7 @@ class Demonstration:
     spec: Spec
     scene: Scene
     sinr: SinrHistory
-    unlimited: SinrHistory  # with no limit on the noise gain, in double precision
+    unloaded: SinrHistory  # with no loading, in double precision
     weights: Complex  # after the last snapshot: channels x beams x q
 
 
@@ -55,6 +55,6 @@ def demonstrate(scene: Scene = SCENE, progress: bool = False) -> Demonstration:
             f"at snapshot {wrong[0]} the hardware gave {outputs[wrong[0]]}, but the golden model "
             f"gave {expected[wrong[0]]}. Run `nullsteer verify` for a waveform."
         )
-    unlimited = Exact(SPEC.replace(max_noise_gain_db=None)).process(codes)
-    limited_sinr, unlimited_sinr = (sinr_history(scene, SPEC, y) for y in (outputs, unlimited))
-    return Demonstration(SPEC, scene, limited_sinr, unlimited_sinr, model.weights())
+    unloaded = Exact(SPEC.replace(loading=0)).process(codes)
+    loaded_sinr, unloaded_sinr = (sinr_history(scene, SPEC, y) for y in (outputs, unloaded))
+    return Demonstration(SPEC, scene, loaded_sinr, unloaded_sinr, model.weights())

@@ -76,6 +76,7 @@ def test_a_wheel_and_a_git_url_install_every_file_and_the_demo_runs(tmp_path):
     *others, after, optimum = map(float, re.findall(r"SINR .*: +(\S+) dB", printed))
     assert len(others) == 3 and max(others) < after - 10 and optimum - 3 < after < optimum
     assert "bit for bit" in printed and "On the first run" in printed
+    assert re.search(r"Parts that fit +LFE5U", printed)
     for resource in ("LUT", "FF", "DSP"):
         assert re.search(rf"^{resource} +[1-9][\d,]+ ", printed, re.MULTILINE)
     folder = tmp_path / "nullsteer-demo"

@@ -17,7 +17,7 @@ def run(arguments: argparse.Namespace) -> int:
     folder, scene, look = arguments.output, SCENE, SPEC.constraints[0].angle
     picture = folder / "beam.png"
     check_outputs([picture])
-    _say(f"1. Generating a {SPEC.sensors}-sensor core that looks at {look:g} degrees")
+    _say(f"1. Generating a {SPEC.sensors}-sensor systolic array that looks at {look:g} degrees")
     verilog, *others = generate(SPEC, folder, force=arguments.force)
     _say(f"   Wrote {verilog}, and {len(others)} more files of its package.", "")
 
@@ -26,14 +26,15 @@ def run(arguments: argparse.Namespace) -> int:
         f"2. Simulating it cycle by cycle, with jammers at {jammers} degrees",
         f"   The array is imperfect: its sensors are off by about {scene.errors.gain_db} dB and "
         f"{scene.errors.phase:g} degrees,",
-        f"   and the source is at {scene.sources[0].angle:g} degrees.",
+        f"   and the source is at {scene.sources[0].angle:g} degrees. Diagonal loading keeps the "
+        "core from cancelling it.",
     )
     shown = demonstrate(scene, progress=True)
     sinr = shown.sinr.settled
     figures = {
         "before": sinr.before,
         "with delay-and-sum": sinr.quiescent[0],
-        "with no noise gain limit": shown.unlimited.settled.after[0],
+        "with no diagonal loading": shown.unloaded.settled.after[0],
         "after this core": sinr.after[0],
         "at the optimum": sinr.optimum[0],
     }

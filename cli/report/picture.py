@@ -10,7 +10,7 @@ from .pattern_plots import Pattern, draw_cut
 from .style import RED, add_legend, panels, styled
 from .time_plots import draw_sinr
 
-_UNLIMITED: dict[str, Any] = {"color": RED, "linewidth": 1.0, "label": "no limit"}
+_UNLOADED: dict[str, Any] = {"color": RED, "linewidth": 1.0, "label": "no loading"}
 
 
 def save_picture(shown: Demonstration, path: PathLike) -> None:
@@ -22,6 +22,6 @@ def save_picture(shown: Demonstration, path: PathLike) -> None:
         left.set_title(f"Beam pattern after {scene.snapshots:,} snapshots", pad=10)
         draw_sinr(right, spec, shown.sinr, 0)
         right.set_title("Convergence", pad=10)
-        right.plot(shown.sinr.times, shown.unlimited.hardware.over_time, **_UNLIMITED)
+        right.plot(shown.sinr.times, shown.unloaded.hardware.over_time, **_UNLOADED)
         add_legend(figure)
         figure.savefig(scratch, dpi=110, metadata={"Software": None})

@@ -19,5 +19,10 @@ def test_one_wrong_bit_fails_the_demo(monkeypatch):
         demo.demonstrate(demo.SCENE.replace(snapshots=300))
 
 
+def test_the_demo_shows_the_systolic_array():
+    assert demo.SPEC.architecture == "inline"
+
+
 def test_the_example_scene_is_the_demos():
-    assert load_scene(ROOT / "examples" / "scenes" / "imperfect_array.toml") == demo.SCENE
+    example = load_scene(ROOT / "examples" / "scenes" / "imperfect_array.toml")
+    assert example.replace(snapshots=demo.SCENE.snapshots) == demo.SCENE
