@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nullsteer.common.arrays import Complex
+from nullsteer.common.arrays import Complex, Flags
 from nullsteer.common.json_output import json_document, plain
 from nullsteer.golden.error_analysis.bounds import reduced_bounds
 from nullsteer.golden.error_analysis.estimator import Estimator
@@ -93,7 +93,7 @@ def analyze(
         learned = rows[picker.advance(len(rows))]
         for history in histories:
             history.add(learned)
-        sums.add(codes)
+        sums.add(codes, front.flagged)
     if not sums.rows:
         raise InputError("the data has no snapshots. Give at least one.")
     findings = list(_findings(spec, histories, sums, recording.scale, precision))
@@ -122,7 +122,7 @@ class _Sums:
         self.error_energy = np.zeros((spec.channels, spec.beams))
         self.saturated = np.zeros(spec.channels, bool)
 
-    def add(self, codes: Complex) -> None:
+    def add(self, codes: Complex, blanked: Flags) -> None:
         seen = self._both.process(codes)
         outputs = self.exact.process(codes) if self.exact.spec.loading else seen.exact
         results = seen.results
@@ -131,7 +131,7 @@ class _Sums:
         self.latest[results.channel[-channels:]] = outputs[-channels:]
         np.add.at(self.output_energy, results.channel, np.abs(outputs) ** 2)
         np.add.at(self.error_energy, results.channel, seen.errors**2)
-        self.saturated[results.channel[results.saturated]] = True
+        self.saturated[results.channel[results.saturated & ~blanked]] = True
 
     @property
     def overloaded(self) -> bool:

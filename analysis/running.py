@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nullsteer.common.arrays import Numbers
+from nullsteer.common.arrays import Flags, Numbers
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, open_with_training
 from nullsteer.sim.streaming.beamforming import Beamformed, Beamforming
@@ -26,8 +26,8 @@ class Judge:
         skipped = architecture_of(spec).settled_after(snapshots) if playback.training is None else 0
         self._playback, self._tally = playback, Tally(spec, skipped, snapshots)
 
-    def add(self, codes: Numbers, outputs: Numbers) -> None:
-        self._tally.add(codes, outputs)
+    def add(self, codes: Numbers, outputs: Numbers, blanked: Flags) -> None:
+        self._tally.add(codes, outputs, blanked)
 
     @cached_property
     def verdict(self) -> Verdict | None:

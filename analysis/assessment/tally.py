@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nullsteer.common.arrays import Complex, Numbers, Reals, blocks_of
+from nullsteer.common.arrays import Complex, Flags, Numbers, Reals, blocks_of
 from nullsteer.spec import Spec
 from nullsteer.spec.problem.band_response import output_delay
 
@@ -22,10 +22,12 @@ class Tally:
         self._outputs = np.zeros((count, spec.beams))
         self._early = np.zeros((output_delay(spec) * spec.channels, spec.sensors))
 
-    def add(self, codes: Numbers, outputs: Numbers) -> None:
+    def add(self, codes: Numbers, outputs: Numbers, blanked: Flags | None = None) -> None:
         """Take the next n x q ADC codes and their n x beams outputs, in input LSBs."""
         if len(self._early):  # so that a frame of inputs and one of outputs hold the same signal
             codes, self._early = np.split(np.concatenate([self._early, codes]), [len(codes)])
+        if blanked is not None and blanked.any():  # or the core would seem to have cancelled them
+            codes = codes * ~blanked[:, None]
         start = max(0, self.skipped * self.spec.channels - self._rows)
         if start < len(codes):
             x = self.bands.split(codes[start:], self._rows + start)

@@ -103,8 +103,9 @@ def tune(
     segment = Segment(derived, recording, 0, rows, keep=True)
     if segment.silent:
         raise InputError(
-            f"the first {rows:,} snapshots are all 0, so any word lengths would meet the goal. "
-            "Give data that are representative of the core's input."
+            f"the first {rows:,} snapshots are all 0{' or blanked' * spec.blank_clipped}, so any "
+            "word lengths would meet the goal. Give data that are representative of "
+            "the core's input."
         )
     with Progress(progress).bar("searching", 0, " designs") as bar:
 

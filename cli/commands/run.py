@@ -37,6 +37,7 @@ def _as_json(
         {
             "engine": arguments.engine,
             "snapshots": len(job.recording),
+            "blanked": job.blanked,
             "scale": job.recording.scale,
             "files": {key: getattr(arguments, key) for key in ("output", "weights", "error_bar")},
             "noise_gain_db": gains.max(),

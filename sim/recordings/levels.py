@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,11 +60,11 @@ class Levels:
         sizes = sizes[sizes != 0][::7]
         return float(np.median(sizes)) if sizes.size else 0.0
 
-    def warnings(self) -> list[str]:
+    def warnings(self, clipping_advice: str = "") -> list[str]:
         unsigned = self._unsigned()
         found = {
             "unsigned": unsigned,
-            "clipping": None if unsigned else self._clipping(),
+            "clipping": None if unsigned else self._clipping(clipping_advice),
             "dead-sensor": self._dead(),
             "identical-sensors": self._identical(),
         }
@@ -99,11 +100,15 @@ class Levels:
     def _by_sensor(self, columns: NDArray[Any]) -> NDArray[Any]:
         return columns.reshape(-1, self._parts).sum(axis=1)
 
-    def _clipping(self) -> str | None:
-        """Noise reaches its extreme once. A converter that overloads stays there."""
+    @cached_property
+    def rails(self) -> dict[float, NDArray[Any]]:
+        """The levels at which the values are clipped, with each sensor's count of them.
+
+        Noise reaches its extreme once. A converter that overloads stays there.
+        """
+        rails: dict[float, NDArray[Any]] = {}
         if self.whole and self.peak < 127:
-            return None
-        counts = np.zeros(self.samples.sensors)
+            return rails
         for level, at_level in ((self.low, self._at_low), (self.high, self._at_high)):
             rail = -level if level < 0 else level + self.whole
             is_rail = rail > 0 and math.frexp(rail)[0] == 0.5
@@ -111,14 +116,19 @@ class Levels:
             if abs(level) > 0.9 * self.peak and at_level.sum() >= least:
                 columns = zip(self._loudest.T, at_level, strict=True)
                 clipped = [count and count * (not _recurs(each, level)) for each, count in columns]
-                counts += self._by_sensor(np.array(clipped))
-        if not counts.any():
+                if any(clipped):
+                    rails[level] = rails.get(level, 0) + self._by_sensor(np.array(clipped))
+        return rails
+
+    def _clipping(self, advice: str) -> str | None:
+        if not self.rails:
             return None
+        counts = np.sum(list(self.rails.values()), axis=0)
         share = counts.sum() / (self.samples.length * len(self._sums))
         return (
             f"clipping: {int(counts.sum()):,} values ({100 * share:.2g}%) on "
             f"{_sensors(counts > 0)} are at the peak value of {self.peak:g}. A clipped jammer "
-            "cannot be nulled: record with less gain."
+            f"cannot be nulled: record with less gain.{advice}"
         )
 
     def _dead(self) -> str | None:

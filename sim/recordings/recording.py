@@ -27,7 +27,7 @@ from nullsteer.spec import InputError, Spec
 
 from .channelizing import audio_stft, check_tuning, wideband_stft
 from .levels import Levels
-from .scaling import choose_scale, describe_scale, to_codes
+from .scaling import blanking_advice, choose_scale, describe_scale, to_codes
 from .stft import Stft, stft_rate
 
 Source = PathLike | Sequence[PathLike] | NDArray[Any] | Scene
@@ -229,7 +229,7 @@ def _from_samples(
         honoured.add("unsigned")
     elif options.unsigned == ("offset" if stored[0].zero else "wrapped") and levels.whole:
         honoured.add("unsigned")  # the file's own type has said the same
-    warnings += levels.warnings()
+    as_recorded = levels
 
     word_bits = stored[0].word_bits
     if word_bits is None and levels.whole and levels.peak < 2**31:
@@ -242,7 +242,10 @@ def _from_samples(
             f"{kind}: an STFT of {2 * stft.hop} samples, with a hop of {stft.hop}, gives "
             f"{stft.rows // stft.channels:,} frames of {stft.channels} channels."
         )
-    elif samples.is_real and options.iq is None and not spec.real:
+    scale = max(choose_scale(levels, spec, options.full_scale), least_scale)
+    # A transform spreads a clipped sample over its bins, where the core cannot see it.
+    warnings += as_recorded.warnings("" if stft else blanking_advice(levels, scale, spec))
+    if samples.is_real and options.iq is None and not spec.real:
         warnings.append(
             "the samples are real, and are taken as I with Q = 0. If they are I and Q in pairs, "
             "check `sensors`; if they are meant to be real, give --iq none, or set "
@@ -254,7 +257,6 @@ def _from_samples(
             "channels. Row 0 is taken as channel 0."
         )
 
-    scale = max(choose_scale(levels, spec.input_bits, options.full_scale), least_scale)
     scale_notes, scale_warnings = describe_scale(levels, scale, spec, options.full_scale)
     return Recording(
         _rows=samples.length,

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Numbers
 from nullsteer.common.notices import notices
+from nullsteer.golden.stages.blanking import at_limits
 from nullsteer.spec import Spec
 
 from .levels import Levels
 
 
-def choose_scale(levels: Levels, bits: int, full_scale: float | None) -> float:
+def choose_scale(levels: Levels, spec: Spec, full_scale: float | None) -> float:
     """Return the input's units for each code."""
-    top = 2 ** (bits - 1)
+    top = 2 ** (spec.input_bits - 1)
     if full_scale is not None:
         return full_scale / top
     if levels.whole and -top <= levels.low and levels.high < top:
@@ -25,7 +26,20 @@ def choose_scale(levels: Levels, bits: int, full_scale: float | None) -> float:
     steps = (block.view(float) / step for block in levels.samples.blocks())
     if all(np.array_equal(each, np.rint(each)) for each in steps):
         return step
+    if spec.blank_clipped:  # both peaks must reach the limits if they are clipped, and else neither
+        return levels.peak / (top if levels.rails else top - 2)
     return levels.peak / (top - 1)
+
+
+def blanking_advice(levels: Levels, scale: float, spec: Spec) -> str:
+    """Return what `blank_clipped` can do about the recording's own clipping."""
+    seen = at_limits(np.array(list(levels.rails)) / scale, spec.input_bits).all()
+    advice = " Or set blank_clipped = true in [adapt] to leave those snapshots out."
+    misses = (
+        f" blank_clipped acts only at the limits of {spec.input_bits}-bit codes: set input_bits to "
+        f"the converter's width, or give --full-scale {levels.peak:.6g}."
+    )
+    return advice * (not spec.blank_clipped) + misses * (not seen)
 
 
 def describe_scale(
@@ -42,7 +56,10 @@ def describe_scale(
     if levels.beyond:
         warnings["clipping"] = (
             f"clipping: {levels.beyond:,} values lie beyond --full-scale {full_scale:g}. "
-            f"Raise it to {levels.peak:.6g} to keep them."
+            f"Raise it to {levels.peak:.6g} to keep them"
+            + ", or set blank_clipped = true in [adapt] to leave their snapshots out"
+            * (not spec.blank_clipped)
+            + "."
         )
     if 0 < levels.typical < scale / 2:
         warnings["too-quiet"] = (

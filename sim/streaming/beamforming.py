@@ -40,7 +40,7 @@ class Core(Protocol):
 class Observer(Protocol):
     """Sees the inputs and the outputs of a pass, and then remarks on them."""
 
-    def add(self, codes: Numbers, outputs: Numbers, /) -> None: ...
+    def add(self, codes: Numbers, outputs: Numbers, blanked: Flags, /) -> None: ...
 
     def remarks(self) -> tuple[Sequence[str], Sequence[str]]:
         """Return notes and warnings."""
@@ -70,7 +70,7 @@ class Beamformed:
     """What `run` returns. Axes for channels and beams are there only if there are several."""
 
     outputs: Numbers  # n x beams, in the input's units
-    saturated: Flags  # n: set by saturation, refused weights, or an unreliable frozen output
+    saturated: Flags  # n: for saturation, refused weights, blanking or an unreliable frozen output
     error_bars: Reals | None = None  # as `outputs`
     weights: Numbers | None = None  # channels x beams x columns, after the last snapshot
     warnings: tuple[str, ...] = ()
@@ -109,6 +109,7 @@ class Beamforming:
         self.shape = (len(self.recording), *beams)
         self.weights_shape = (*channels, *beams, spec.columns)
         self.weights: Numbers | None = None  # channels x beams x columns
+        self.blanked = 0  # outputs
         self.warnings: list[str] = []
         self.notes: list[str] = []
 
@@ -124,14 +125,15 @@ class Beamforming:
             raised = RaisedFlags(self.spec)
             for section in self._sections(size, progress):
                 for rows, outputs, flags, bars in self._processed(core, section):
+                    blanked = raised.add(flags, *rows)
                     if observer:
-                        observer.add(rows.codes, outputs)
-                    raised.add(flags, rows.frozen)
+                        observer.add(rows.codes, outputs, blanked)
                     inspector.add(rows)
                     shape = (len(rows.codes), *self.shape[1:])
                     bars = None if bars is None else bars.reshape(shape) * scale
                     yield Beamformed(outputs.reshape(shape) * scale, flags, bars)
                 inspector.inspect()
+            self.blanked = raised.blanked
             self.warnings += playback.warnings(self._engine != "exact") + raised.warnings()
             self.warnings += inspector.warnings(self._needs_weights)
             if self._needs_weights:

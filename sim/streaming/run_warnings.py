@@ -1,8 +1,6 @@
 """The reasons to distrust a pass over a recording, as warnings for the user."""
 
-import numpy as np
-
-from nullsteer.common.arrays import Flags
+from nullsteer.common.arrays import Flags, Numbers
 from nullsteer.common.notices import Notice, notices
 from nullsteer.golden import Model
 from nullsteer.spec import Spec
@@ -10,21 +8,26 @@ from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.lookaside.tables import weight_formats_of
 
+from .blanked_rows import BlankedRows
 from .row_flags import restart_interval
 
 
 class RaisedFlags:
-    """Follows a core's flag through a stream. On a frozen row it need not mean saturation."""
+    """Follows a core's flag through a stream. On a frozen or blanked row it need not be a fault."""
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         self.first_saturated: int | None = None
         self._forms_weights = architecture_of(spec).forms_weights
         self._first_frozen: int | None = None
-        self._frozen = self._raised = self._rows = 0
+        self._frozen = self._raised = self._rows = self.blanked = 0
+        self._blanked_rows = BlankedRows(spec)
 
-    def add(self, raised: Flags, frozen: Flags | None = None) -> None:
-        frozen = np.zeros_like(raised) if frozen is None or self._forms_weights else frozen
+    def add(self, raised: Flags, codes: Numbers, restart: Flags, frozen: Flags) -> Flags:
+        """Take the flags of a chunk's outputs, and its input. Return the rows that are blanked."""
+        blanked, flagged = self._blanked_rows.add(codes, restart)
+        self.blanked += int(blanked.sum())
+        raised, frozen = raised & ~flagged, frozen & (not self._forms_weights)
         if self.first_saturated is None and (raised & ~frozen).any():
             self.first_saturated = self._rows + int((raised & ~frozen).argmax())
         if self._first_frozen is None and (raised & frozen).any():
@@ -32,6 +35,7 @@ class RaisedFlags:
         self._frozen += int((raised & frozen).sum())
         self._raised += int(raised.sum())
         self._rows += len(raised)
+        return blanked
 
     def warnings(self) -> list[str]:
         found = {}
@@ -57,6 +61,12 @@ class RaisedFlags:
                 f"the first at row {self._first_frozen}. They overflow, or their input is far "
                 "louder than the data that the array has learned from. Adapt on more data before "
                 "freezing, set loading in [adapt], or raise guard_bits in [precision]."
+            )
+        if self.blanked:
+            found["blanked"] = (
+                f"blank_clipped blanked {self.blanked:,} of the {self._rows:,} outputs "
+                f"({100 * self.blanked / self._rows:.3g}%), because their input reached the ADC's "
+                "limit. They are zero and flagged, and the core did not learn from them."
             )
         return notices(found)
 
@@ -116,7 +126,8 @@ def weight_warnings(model: Model) -> list[str]:
         )
     if (faded := model.faded()).any():
         found["faded"] = (
-            f"the data end in a run of zero input{in_channels(faded)}, in which loading makes the "
-            "weights lose their nulls. Remove the zeros from the end of the data, or freeze them."
+            f"the data end in a run of zero{' or blanked' * spec.blank_clipped} input"
+            f"{in_channels(faded)}, in which loading makes the weights lose their nulls. Remove "
+            "the zeros from the end of the data, or freeze them."
         )
     return notices(found)

@@ -25,7 +25,7 @@ _BLOCKS, _BLOCK_FRAMES, _BLOCK_VALUES = 64, 32, 2**18
 class Accuracy:
     """The errors are the worst of any channel and beam, frozen or not, in input LSBs rms.
 
-    The three shares are of the outputs whose input is not all zeros.
+    The three shares are of the outputs whose input is neither all zeros nor blanked.
     """
 
     snapshots: int
@@ -98,8 +98,8 @@ def measure(
             moved = disturbed.process(
                 codes + DISTURBANCE / spec.parts**0.5 * noise, restart, freeze
             )
-            tally.add(seen, moved, sounding, freeze & (not forms_weights))
-            raised.add(seen.results.saturated, freeze)
+            blanked = raised.add(seen.results.saturated, codes, restart, freeze)
+            tally.add(seen, moved, sounding & ~blanked, freeze & (not forms_weights))
             if with_sinr:
                 spool.write(np.hstack([seen.results.values, seen.exact]).tobytes())
             advance(len(codes))

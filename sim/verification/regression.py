@@ -207,12 +207,15 @@ def _check_accuracy(
                 measure(spec, stimulus, tolerance, bar.update),
                 tolerance,
                 lenient and stimulus in stimuli,
+                spec.blank_clipped,
             )
             for stimulus in stimuli + own
         ]
 
 
-def _judge(stimulus: Stimulus, accuracy: Accuracy, tolerance: float, lenient: bool) -> Check:
+def _judge(
+    stimulus: Stimulus, accuracy: Accuracy, tolerance: float, lenient: bool, blanks: bool
+) -> Check:
     remarks, missed = [], False
     if accuracy.error is not None and accuracy.scaled_error is not None:
         missed = accuracy.scaled_error > tolerance
@@ -237,7 +240,7 @@ def _judge(stimulus: Stimulus, accuracy: Accuracy, tolerance: float, lenient: bo
         verdict = "narrowed"
     else:
         verdict = "fail" if missed else "not judged" if unjudged else "pass"
-    detail = "; ".join(remarks) or "the input is all zeros"
+    detail = "; ".join(remarks) or "the input is all zeros" + " or blanked" * blanks
     return Check(
         stimulus.names[0],
         accuracy.snapshots,

@@ -145,6 +145,11 @@ def _dependent_start(spec: Spec, codes: Numbers, rng: np.random.Generator) -> No
 
 def _clipping(spec: Spec, codes: Numbers, rng: np.random.Generator) -> None:
     top, parts = 2 ** (spec.input_bits - 1), codes.view(float)
+    if spec.blank_clipped:  # lone samples and one burst, or nothing would be left to judge
+        rows = np.flatnonzero(rng.random(len(parts)) < 1 / (8 * spec.taps))
+        columns = rng.integers(parts.shape[1], size=len(rows))
+        parts[rows, columns] = rng.choice([-top, top - 1], len(rows))
+        parts = parts[len(parts) // 2 : len(parts) * 5 // 8 + 1]
     np.clip(_OVERDRIVE * parts, -top, top - 1, out=parts)
 
 
@@ -186,6 +191,9 @@ def signal_stimulus(spec: Spec, name: str, frames: int, seed: int) -> Stimulus:
     codes, spoil = scene.codes(spec), _SIGNALS[name]
     if spoil:
         spoil(spec, codes, np.random.default_rng(seed))
+    if spec.blank_clipped and spoil is not _clipping:  # so that loud cases still reach the array
+        top, parts = 2 ** (spec.input_bits - 1), codes.view(float)
+        np.clip(parts, 1 - top, top - 2, out=parts)
     return stimulus_of(spec, name, codes, None if spoil else scene)
 
 

@@ -31,6 +31,7 @@ def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
         "weight_period": architecture.weight_period,
         "weight_delay": architecture.weight_delay,
         "max_noise_gain_db": spec.max_noise_gain_db,
+        "blank_clipped": spec.blank_clipped,
         "taps": spec.taps,
         "samples": spec.samples,
         "clock_mhz": clock_mhz,
