@@ -1,5 +1,7 @@
 """Prints the figures of docs/explanation/real-arrays.md and docs/how-to/choose-a-design.md."""
 
+from itertools import product
+
 import numpy as np
 
 from nullsteer.golden import Exact, Model
@@ -69,7 +71,24 @@ def print_evm() -> None:
         print_row(sensors, *(100 * 10 ** (-second_half(scene, specs[0], y) / 20) for y in outputs))
 
 
+def print_clipping() -> None:
+    """The percentage of flagged outputs, and the SINR, without and with `blank_clipped`."""
+    scene = Scene(
+        snapshots=2 * SNAPSHOTS,
+        noise_lsb=NOISE_LSB,
+        sources=[Emitter(angle=20, power_db=0)],
+        jammers=[Emitter(angle=-35, power_db=59)],
+    )
+    for architecture, blanks in product(("inline", "lookaside"), (False, True)):
+        spec = ARRAYS["4 in a line"].replace(
+            input_bits=14, architecture=architecture, blank_clipped=blanks
+        )
+        found = run(spec, scene)
+        flagged = float(100 * found.saturated.mean())
+        print_row(architecture, blanks, flagged, second_half(scene, spec, found.outputs))
+
+
 if __name__ == "__main__":
-    for table in (print_remedies, print_evm):
+    for table in (print_remedies, print_evm, print_clipping):
         table()
         print()
