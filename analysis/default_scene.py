@@ -20,6 +20,7 @@ _CLEAR = 0.2
 _BEAM_SNR_DB = 9  # a stronger source would make a short memory cancel part of it
 _MEMORIES, _FEWEST, _MOST = 16, 2048, 2**16
 _SETTLINGS = 5  # leaves time to null the second jammer before the SINR is measured
+_MOST_LIMITING_ROWS = 2**20  # spent on waiting for the loading of a noise gain limit
 _MOST_ROWS, _MOST_INTERPRETED_ROWS, _FEWEST_PER_CHANNEL = 2**17, 2**10, 64
 
 
@@ -44,14 +45,14 @@ def default_scene(spec: Spec) -> Scene:
 
 
 def _length(spec: Spec) -> int:
-    memory, every = 1 / max(1 - spec.forgetting, 1 / _MOST), architecture_of(spec).train_every
+    own = architecture_of(spec)
+    memory, every = min(own.training_memory, _MOST), own.train_every
     rows = _MOST_ROWS if Model(spec).compiled else _MOST_INTERPRETED_ROWS * every
     affordable = max(rows // spec.channels, _FEWEST_PER_CHANNEL, 4 * spec.columns)
     wanted = min(max(round(_MEMORIES * memory * every), _FEWEST), affordable, _MOST)
-    return min(
-        max(wanted, _SETTLINGS * architecture_of(spec).settling_snapshots),
-        restart_interval(spec) or 2**31,
-    )
+    limiting = min(2 * own.limiting_snapshots, _MOST_LIMITING_ROWS // spec.channels)
+    wanted = max(wanted, _SETTLINGS * own.settling_snapshots, limiting)
+    return min(wanted + -wanted % (spec.block or 1), restart_interval(spec) or 2**31)
 
 
 def _jammer_angles(spec: Spec, channel: int) -> list[float]:

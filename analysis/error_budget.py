@@ -11,17 +11,18 @@ from nullsteer.common.arrays import Complex, Flags
 from nullsteer.common.json_output import json_document, plain
 from nullsteer.golden.error_analysis.bounds import reduced_bounds
 from nullsteer.golden.error_analysis.estimator import Estimator
-from nullsteer.golden.error_analysis.history import History
 from nullsteer.golden.error_analysis.problem import unit_roundoff
 from nullsteer.golden.exact import Exact
 from nullsteer.golden.stages import FrontEnd
+from nullsteer.sim.backlog import Backlog, exact_results
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.recordings.recording import Source, as_recording
 from nullsteer.spec import InputError, Spec
-from nullsteer.spec.architectures import architecture_of, own_module
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 
+from .learning import BlockLearning, StreamLearning, learning_of
 from .limiting_factor import Evidence, constraint_sizes, limiting_factor
 
 _CHUNK_SAMPLES = 2**18
@@ -63,7 +64,7 @@ class Analysis:
     precision: str  # the floating-point arithmetic that the bounds and the estimate are for
     epsilon: float
     scale: float  # one input LSB, in the recording's units
-    word_bits: int
+    word_bits: int  # between the cells, or of a look-aside core's weights
     last: BeamAnalysis  # beam 0 of the last snapshot's channel
     worst: BeamAnalysis  # the one with the most severe finding
     beams: tuple[BeamAnalysis, ...]
@@ -85,24 +86,22 @@ def analyze(
     """
     epsilon = unit_roundoff(precision)
     recording = as_recording(data, spec)
-    histories = [History(problem, recording.scale) for problem in spec.problems]
-    sums, front = _Sums(spec), FrontEnd(spec)
-    picker = own_module("nullsteer.golden", spec).Picker(spec)
+    learning, sums, front = learning_of(spec, recording.scale), _Sums(spec), FrontEnd(spec)
     for codes in recording.chunks(_CHUNK_SAMPLES // spec.columns, progress=progress):
         rows = front.process(codes, range(sums.rows, sums.rows + len(codes)))
-        learned = rows[picker.advance(len(rows))]
-        for history in histories:
-            history.add(learned)
-        sums.add(codes, front.flagged)
+        ends = sums.rows + len(codes) == len(recording)
+        learning.add(rows, ends)
+        sums.add(codes, front.flagged, ends)
     if not sums.rows:
         raise InputError("the data has no snapshots. Give at least one.")
-    findings = list(_findings(spec, histories, sums, recording.scale, precision))
+    findings = list(_findings(spec, learning, sums, recording.scale, precision))
     beams = tuple(analysis for analysis, _ in findings)
+    formats = formats_of(spec)
     return Analysis(
         precision=precision,
         epsilon=epsilon,
         scale=recording.scale,
-        word_bits=formats_of(spec).word_bits,
+        word_bits=formats.lookaside.weight_bits if formats.lookaside else formats.word_bits,
         last=beams[(sums.rows - 1) % spec.channels * spec.beams],
         worst=max(findings, key=lambda each: (each[1], each[0].core_error))[0],
         beams=beams,
@@ -121,11 +120,14 @@ class _Sums:
         self.output_energy = np.zeros((spec.channels, spec.beams))
         self.error_energy = np.zeros((spec.channels, spec.beams))
         self.saturated = np.zeros(spec.channels, bool)
+        self._backlog = Backlog()
 
-    def add(self, codes: Complex, blanked: Flags) -> None:
-        seen = self._both.process(codes)
-        outputs = self.exact.process(codes) if self.exact.spec.loading else seen.exact
-        results = seen.results
+    def add(self, codes: Complex, flagged: Flags, ends: bool) -> None:
+        seen = self._both.process(codes, ends=ends)
+        results, outputs = seen.results, seen.exact
+        if self.exact.spec.loading:
+            outputs, _ = exact_results(self.exact, (codes, None, None), ends)
+        (blanked,) = self._backlog.answered([flagged], len(results))
         channels = len(self.latest)
         self.rows += len(codes)
         self.latest[results.channel[-channels:]] = outputs[-channels:]
@@ -139,7 +141,7 @@ class _Sums:
 
 
 def _findings(
-    spec: Spec, histories: list[History], sums: _Sums, scale: float, precision: str
+    spec: Spec, learning: StreamLearning | BlockLearning, sums: _Sums, scale: float, precision: str
 ) -> Iterator[tuple[BeamAnalysis, int]]:
     """Yield each beam's analysis, with the severity of its finding."""
     epsilon, weights_only = (
@@ -149,7 +151,7 @@ def _findings(
     weight_norms = np.linalg.norm(sums.exact.weights(), axis=2)
     least_norms, amplifications = constraint_sizes(spec)
     for channel in range(min(spec.channels, sums.rows)):
-        steps = [history.last_step(channel) for history in histories]
+        steps = learning.last_steps(channel)
         columns = [(step, column) for step in steps for column in range(step.gains.shape[1])]
         outputs, flagged = len(range(channel, sums.rows, spec.channels)), sums.saturated[channel]
         for beam, (step, column) in enumerate(columns):

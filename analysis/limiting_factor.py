@@ -7,7 +7,9 @@ import numpy as np
 
 from nullsteer.common.arrays import Reals
 from nullsteer.sim.deviation import RULE_RMS_ERROR
+from nullsteer.sim.streaming.run_warnings import sooner_weights
 from nullsteer.spec import Precision, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 
 _NOTICEABLE = 0.15  # an error of this share of the output adds 0.1 dB to its power
@@ -67,7 +69,7 @@ def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
         f"{seen.input_error:.2g}, to an output of {seen.output_rms:.3g}."
     )
     if not seen.long_enough:
-        cure = "Give more data, lower train_every, or raise cycles_per_snapshot."
+        cure = sooner_weights(spec)
         return Finding("data", 8, f"The data end before the core's first adapted weights. {cure}")
     if seen.saturated:
         return Finding("word length", 7, f"A word saturated. {errors} {_headroom_cure(spec, seen)}")
@@ -90,7 +92,8 @@ def limiting_factor(spec: Spec, seen: Evidence) -> Finding:
         )
     if seen.core_error > max(seen.input_error, min(RULE_RMS_ERROR, _NOTICEABLE * seen.output_rms)):
         cure = "Widen" if spec.precision == Precision() else "Remove or widen"
-        return Finding("word length", 4, f"{errors} {cure} the words in [precision].")
+        words = "weight_bits" if architecture_of(spec).forms_weights else "the words"
+        return Finding("word length", 4, f"{errors} {cure} {words} in [precision].")
     adapted = seen.weight_norm / seen.least_weight_norm if seen.least_weight_norm else 1.0
     if seen.amplification > max(_AMPLIFIED, adapted):
         return Finding(
@@ -133,7 +136,7 @@ def _why_open(spec: Spec, seen: Evidence) -> str:
     cure = "Check the sensors"
     if seen.snapshots < spec.adaptive_rows:
         cause = f"{seen.snapshots} snapshots cannot determine {spec.adaptive_rows} free weights"
-        cure = "Give more data"
+        cure = "Give the last block more data" if spec.block else "Give more data"
     return (
         f"{cause}. The output is still unique, but the slightest rounding can change it. "
         f"{cure}, or set `loading` in [adapt]."

@@ -6,6 +6,7 @@ import numpy as np
 
 from nullsteer.common.arrays import Numbers, Reals, decibels
 from nullsteer.common.scratch import scratch_file
+from nullsteer.sim.backlog import Backlog
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.sim.recordings import Recording
 from nullsteer.sim.scenes.sinr_history import SinrHistory, sinr_history
@@ -102,8 +103,13 @@ def measure_performance(playback: Playback, progress: bool = False) -> Performan
     for lead_in in playback.lead_in(size, progress):
         both.process(*lead_in)
     with scratch_file() as spool:
-        for codes, restart, frozen in playback.chunks(size, progress):
-            seen = both.process(codes, restart, frozen)
+        backlog, unsent = Backlog(), rows
+        for sent in playback.chunks(size, progress):
+            unsent -= len(sent.codes)
+            seen = both.process(*sent, ends=not unsent)
+            codes, restart, frozen = backlog.answered(sent, len(seen.results))
+            if not len(codes):
+                continue
             results, error = seen.results, seen.errors
             signals = np.hstack([codes, results.values, seen.exact])
             powers.add(np.abs(signals) ** 2)

@@ -21,8 +21,9 @@ class CoreExact(Protocol):
     flags: Flags  # of the last chunk
 
     def process(
-        self, rows: Complex, restarts: Flags, frozen: Flags, with_norms: bool
+        self, rows: Complex, restarts: Flags, frozen: Flags, last: Flags, with_norms: bool
     ) -> tuple[Complex, Reals]: ...
+    def flush(self) -> tuple[Complex, Reals]: ...
     def steer(self, steering: Steering) -> None: ...
     def weights(self) -> Complex: ...
 
@@ -61,13 +62,20 @@ class Exact:
         snapshots: ArrayLike,
         restart: ArrayLike | None = None,
         freeze: ArrayLike | None = None,
+        *,
+        last: ArrayLike | None = None,
     ) -> Numbers:
         """Return the outputs, n x beams, of n x q snapshots with n optional flags of each kind.
 
         A restart clears every channel, and its snapshot is channel 0. A frozen snapshot is
-        filtered by the present weights, and is not learned from.
+        filtered by the present weights, and is not learned from. With `block`, it returns the
+        outputs of the blocks that are complete, and `last` ends one.
         """
-        return self._process(snapshots, restart, freeze, with_norms=False)[0]
+        return self._process(snapshots, restart, freeze, last, with_norms=False)[0]
+
+    def flush(self) -> Numbers:
+        """End the open block, and return its outputs. Other cores have none."""
+        return as_samples(self._core.flush()[0], self.spec)
 
     @property
     def saturated(self) -> Flags:
@@ -87,12 +95,14 @@ class Exact:
         snapshots: ArrayLike,
         restart: ArrayLike | None,
         freeze: ArrayLike | None,
+        last: ArrayLike | None,
         with_norms: bool,
     ) -> tuple[Numbers, Reals]:
         rows = checked_snapshots(snapshots, self.spec)
         restarts = checked_flags("restart", restart, len(rows))
         frozen = checked_flags("freeze", freeze, len(rows))
-        outputs, norms = self._core.process(rows, restarts, frozen, with_norms)
+        ends = checked_flags("last", last, len(rows))
+        outputs, norms = self._core.process(rows, restarts, frozen, ends, with_norms)
         return as_samples(outputs, self.spec), norms
 
 
@@ -106,7 +116,15 @@ class Reference(Exact):
     _LIKE_CORE = True
 
     def process_with_norms(
-        self, codes: ArrayLike, restart: ArrayLike | None = None, freeze: ArrayLike | None = None
+        self,
+        codes: ArrayLike,
+        restart: ArrayLike | None = None,
+        freeze: ArrayLike | None = None,
+        last: ArrayLike | None = None,
     ) -> tuple[Numbers, Reals]:
         """Return the outputs and the norm of the weights behind each, both n x beams."""
-        return self._process(codes, restart, freeze, with_norms=True)
+        return self._process(codes, restart, freeze, last, with_norms=True)
+
+    def flush_with_norms(self) -> tuple[Numbers, Reals]:
+        outputs, norms = self._core.flush()
+        return as_samples(outputs, self.spec), norms

@@ -86,12 +86,12 @@ def whole_beats(
 
 def beat_flags(name: str, flags: Flags, lanes: int, first: int = 0) -> Flags:
     """Return the flag of each beat of `lanes` snapshots. The first is snapshot number `first`."""
-    inside = (first + np.arange(len(flags))) % lanes != 0
+    inside = (first + np.arange(len(flags)) + (name == "last")) % lanes != 0
     earlier = np.concatenate([flags[:1], flags[:-1]]) if name == "freeze" else False
     for row in np.flatnonzero(inside & (flags != earlier))[:1]:
         raise InputError(
             f"{name} changes at snapshot {first + row}, but the {lanes} snapshots of a beat share "
-            f"their flags. Give a multiple of {lanes}."
+            f"their flags. Give a multiple of {lanes}{', less one' * (name == 'last')}."
         )
     return flags[~inside]
 

@@ -12,7 +12,6 @@ from nullsteer.spec import Constraint, InputError, Spec
 from nullsteer.spec.architectures import own_module
 from nullsteer.spec.interfaces.steering import Request, Steering
 
-from .cells.arithmetic import CellArithmetic
 from .inline.model import InlineModel
 from .inputs import checked_codes, checked_flags
 from .results import Results, as_samples
@@ -23,9 +22,12 @@ Inputs = TypeVar("Inputs", bound=tuple[Numbers, Flags, Flags])  # codes, restart
 class CoreModel(Protocol):
     """The bit-exact model in the package of each architecture. `Model` documents the methods."""
 
-    arithmetic: CellArithmetic
+    interpreted: bool
 
-    def process(self, samples: NDArray[np.int32], restarts: Flags, frozen: Flags) -> Results: ...
+    def process(
+        self, samples: NDArray[np.int32], restarts: Flags, frozen: Flags, last: Flags
+    ) -> Results: ...
+    def flush(self) -> Results: ...
     def steer(self, steering: Steering) -> None: ...
     def weights(self) -> Numbers: ...
     def loading(self) -> Reals: ...
@@ -47,13 +49,26 @@ class Model:
     @property
     def compiled(self) -> bool:
         """False where the array is interpreted, which is hundreds of times slower."""
-        return not self._core.arithmetic.interpreted
+        return not self._core.interpreted
 
     def process(
-        self, codes: ArrayLike, restart: ArrayLike | None = None, freeze: ArrayLike | None = None
+        self,
+        codes: ArrayLike,
+        restart: ArrayLike | None = None,
+        freeze: ArrayLike | None = None,
+        *,
+        last: ArrayLike | None = None,
     ) -> Results:
-        """Take n x q ADC codes, with a restart and a freeze flag for each row if given."""
-        return self._core.process(*self._checked(codes, restart, freeze))
+        """Take n x q ADC codes, with a restart, a freeze and a tlast flag for each row if given.
+
+        With `block`, it returns the results of the blocks that are complete, and `last` ends one.
+        """
+        checked = self._checked(codes, restart, freeze)
+        return self._core.process(*checked, checked_flags("last", last, len(checked[0])))
+
+    def flush(self) -> Results:
+        """End the open block, as tlast does, and return its results. Other cores have none."""
+        return self._core.flush()
 
     def _checked(
         self, codes: ArrayLike, restart: ArrayLike | None, freeze: ArrayLike | None

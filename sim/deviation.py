@@ -9,6 +9,8 @@ from nullsteer.golden import Model, Results
 from nullsteer.golden.exact import Reference
 from nullsteer.spec import Spec
 
+from .backlog import model_results
+
 # The accuracy rule, whose SINR part is for scenes with enough noise.
 RULE_RMS_ERROR, RULE_NOISE = 1.0, 8.0  # input LSBs rms
 RULE_SINR_LOSS = 0.1  # dB
@@ -40,9 +42,18 @@ class ModelAndReference:
         self.model, self.reference = Model(spec), Reference(spec)
 
     def process(
-        self, codes: Complex, restart: Flags | None = None, freeze: Flags | None = None
+        self,
+        codes: Complex,
+        restart: Flags | None = None,
+        freeze: Flags | None = None,
+        last: Flags | None = None,
+        *,
+        ends: bool = False,
     ) -> Deviation:
-        return Deviation(
-            self.model.process(codes, restart, freeze),
-            *self.reference.process_with_norms(codes, restart, freeze),
-        )
+        """With blocks, the results lag as `backlog` describes."""
+        results = model_results(self.model, (codes, restart, freeze), ends, last)
+        exact, norms = self.reference.process_with_norms(codes, restart, freeze, last)
+        if len(exact) < len(results):
+            rest, rest_norms = self.reference.flush_with_norms()
+            exact, norms = np.concatenate([exact, rest]), np.concatenate([norms, rest_norms])
+        return Deviation(results, exact, norms)

@@ -52,6 +52,10 @@ class Spec(Problem):
     samples: str = "complex"
     radius: float | None = None
     blank_clipped: bool = False
+    block: int | None = None
+    block_forgetting: float = 0.0
+    relative_loading_db: float | None = None
+    weight_period: int | None = None
 
     def __post_init__(self) -> None:
         check_spec(self)
@@ -81,6 +85,10 @@ class Spec(Problem):
             beam_constraints=(),
             architecture="inline",
             max_noise_gain_db=None,
+            relative_loading_db=None,
+            block=None,
+            block_forgetting=0.0,
+            weight_period=None,
             train_every=None,
             snapshots_per_clock=1,
             cycles_per_snapshot=None,
@@ -123,6 +131,7 @@ class Spec(Problem):
             lambda each: Constraint(row=each.rows[index], gain=each.gain) if each.rows else each,
             channels=1,
             cycles_per_snapshot=architecture_of(self).channel_budget,
+            weight_period=self.weight_period and self.weight_period // self.channels,
             frequencies=self.frequencies and (self.frequencies[index],),
         )
 

@@ -19,6 +19,7 @@ from .architectures import architecture_of
 from .arithmetic.precision import Precision
 from .design import Spec
 from .interfaces.names import default_name
+from .lookaside.checks import FORGETTING_WITH_BLOCK
 from .problem.array_checks import MAX_CHANNELS, MAX_COLUMNS
 from .problem.constraints import Constraint
 
@@ -34,7 +35,16 @@ _SECTIONS = {
         "taps",
         "sample_rate",
     ),
-    "adapt": ("forgetting", "max_snapshots", "loading", "max_noise_gain_db", "blank_clipped"),
+    "adapt": (
+        "forgetting",
+        "max_snapshots",
+        "loading",
+        "relative_loading_db",
+        "max_noise_gain_db",
+        "blank_clipped",
+        "block",
+        "block_forgetting",
+    ),
     "hardware": (
         "input_bits",
         "cells",
@@ -45,6 +55,7 @@ _SECTIONS = {
         "control",
         "architecture",
         "train_every",
+        "weight_period",
         "snapshots_per_clock",
         "samples",
     ),
@@ -53,7 +64,13 @@ _SECTIONS = {
 }
 _FILE_KEYS = {"array": ("positions_file",)}  # these are not fields of a `Spec`
 # The defaults that `dumps` leaves out.
-_UNSTATED = {"loading": 0, "taps": 1, "samples": "complex", "blank_clipped": False}
+_UNSTATED = {
+    "loading": 0,
+    "blank_clipped": False,
+    "block_forgetting": 0,
+    "taps": 1,
+    "samples": "complex",
+}
 _CONSTRAINT_KEYS = ("angle", "elevation", "row", "rows", "row_file", "gain")
 
 
@@ -78,6 +95,8 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
         _refuse_misplaced(section, table)
         values.known_keys(f"[{section}]", table, keys + _FILE_KEYS.get(section, ()))
         fields |= {"precision": Precision(**table)} if section == "precision" else table
+    if "block" in fields and "forgetting" in fields:
+        raise InputError(FORGETTING_WITH_BLOCK)
     if "positions_file" in fields:
         fields["positions"] = _positions(fields, Path(folder))
     if "sensors" not in fields:

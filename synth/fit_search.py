@@ -16,6 +16,8 @@ from nullsteer.spec import InputError, Spec
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.checks import MAX_CYCLES
+from nullsteer.spec.lookaside.instructions import Speed
+from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.targets.target import LABELS, Shortage
 
 from .cell_advice import cell_dsp, dsp_saving
@@ -27,13 +29,18 @@ NOTHING_FITS = (
     "No design with a lower throughput, other cells or fewer channels was found to fit. Use fewer "
     "sensors, narrower words (see `nullsteer tune`) or a larger family."
 )
+_KEYS = (
+    *("architecture", "cells", "channels", "train_every", "snapshots_per_clock"),
+    *("block", "weight_period"),
+)
+_BLOCK_MARGIN = 1.25  # for the memories that do not shrink with a block
 _DEEP_CHANNELS = 32  # from here on block RAM holds mostly state, which folding does not shrink
 _CELLS_WITHOUT_DSP = next(name for name, each in CELL_TYPES.items() if not each.uses_dsp)
 
 
 @dataclass(frozen=True)
 class Remedy:
-    """Changes to the spec's [hardware], or to the part, and what synthesis then counted."""
+    """Changes to the spec, or to the part, and what synthesis then counted."""
 
     changes: dict[str, int | str]
     counts: dict[str, int]
@@ -86,14 +93,16 @@ def _reductions(spec: Spec, overflow: Sequence[Shortage], least_factor: int) -> 
     """Yield the changes that can still make a design smaller, with the preferred one first."""
     excess = {each.resource: each.needed / max(each.available, 1) for each in overflow}
     factor, cycles = max(least_factor, *excess.values()), core_timing(spec)[0]
+    if "bram" in excess and spec.block:
+        with suppress(InputError):
+            yield _shorter_blocks(spec, spec.block, max(least_factor, excess["bram"]))
     if "bram" in excess and spec.channels >= _DEEP_CHANNELS:
         yield _fewer_channels(spec, excess["bram"])
     architecture = architecture_of(spec)
     if architecture.train_every < _usual_train_every(spec):
-        yield spec.replace(train_every=_usual_train_every(spec))
-    if architecture.forms_weights and "dsp" in excess and spec.cells != _CELLS_WITHOUT_DSP:
-        with suppress(InputError):
-            yield _with_cells(spec, _CELLS_WITHOUT_DSP)
+        yield spec.replace(train_every=_usual_train_every(spec), weight_period=None)
+    if architecture.forms_weights and (relaxed := _with_smaller_solver(spec)):
+        yield relaxed
     if spec.snapshots_per_clock > 1:
         with suppress(InputError):
             yield spec.replace(snapshots_per_clock=spec.snapshots_per_clock // 2)
@@ -106,7 +115,7 @@ def _reductions(spec: Spec, overflow: Sequence[Shortage], least_factor: int) -> 
         budget *= 2
     if cycles < most and (slower := _cycles_within(spec, min(budget, most))) > cycles:
         yield spec.replace(cycles_per_snapshot=slower)
-    if spec.cells != _CELLS_WITHOUT_DSP:
+    if spec.cells != _CELLS_WITHOUT_DSP and not architecture.forms_weights:
         with suppress(InputError):  # its [precision] suits only its own cells
             yield _with_cells(spec, _CELLS_WITHOUT_DSP)
     if spec.channels > 1:
@@ -128,11 +137,24 @@ def _usual_train_every(spec: Spec) -> int:
 
 
 def _with_cells(spec: Spec, cells: str) -> Spec:
-    fastest = spec.replace(cells=cells, cycles_per_snapshot=None, train_every=None)
-    design = _no_faster(fastest, spec)
-    if spec.train_every:
-        return design.replace(train_every=max(spec.train_every, _usual_train_every(design)))
-    return design
+    return _no_faster(spec.replace(cells=cells, cycles_per_snapshot=None), spec)
+
+
+def _with_smaller_solver(spec: Spec) -> Spec | None:
+    """A period that is four times as long lets the solver's products share their multipliers."""
+    timetable = timetable_of(spec)
+    if spec.block or spec.real or timetable.solving.speed == Speed(4, 1):
+        return None
+    return spec.replace(
+        train_every=timetable.train_every, weight_period=4 * timetable.weight_period
+    )
+
+
+def _shorter_blocks(spec: Spec, block: int, factor: float) -> Spec:
+    """The delay is in proportion to the block. The solver may then need a lower rate."""
+    lanes = spec.snapshots_per_clock
+    shorter = int(block / factor / _BLOCK_MARGIN) // lanes * lanes
+    return _no_faster(spec.replace(block=shorter, train_every=None, cycles_per_snapshot=None), spec)
 
 
 def _fewer_channels(spec: Spec, factor: float) -> Spec:
@@ -142,6 +164,7 @@ def _fewer_channels(spec: Spec, factor: float) -> Spec:
     fastest = spec.with_each_constraint(
         lambda each: dataclasses.replace(each, rows=each.rows and each.rows[:channels]),
         channels=channels,
+        weight_period=None,
         frequencies=spec.frequencies and spec.frequencies[:channels],
         cycles_per_snapshot=None,
     )
@@ -155,20 +178,21 @@ def _no_faster(design: Spec, spec: Spec) -> Spec:
 
 def _as_lookaside(spec: Spec, flow: Flow) -> Spec | None:
     """Return an inline spec as a look-aside core of the same throughput, if it has the blocks."""
-    for cells in () if architecture_of(spec).forms_weights else (spec.cells, _CELLS_WITHOUT_DSP):
+    if not architecture_of(spec).forms_weights:
         with suppress(InputError):  # the spec has an option that needs an inline core
-            cycles = core_timing(spec)[0]
-            design = spec.replace(architecture="lookaside", cells=cells, cycles_per_snapshot=cycles)
-            if not _dsp_shortage(design, flow):
-                return design
+            design = spec.replace(
+                architecture="lookaside", cycles_per_snapshot=core_timing(spec)[0]
+            )
+            designs = filter(None, (design, _with_smaller_solver(design)))
+            return next((each for each in designs if not _dsp_shortage(each, flow)), None)
     return None
 
 
 def _changes(spec: Spec, changed: Spec) -> dict[str, int | str]:
     """Return the keys that turn `spec` into `changed`."""
     changes: dict[str, int | str] = {
-        key: getattr(changed, key)
-        for key in ("architecture", "cells", "channels", "train_every", "snapshots_per_clock")
+        key: getattr(changed, key) or getattr(architecture_of(changed), key)
+        for key in _KEYS
         if getattr(changed, key) != getattr(spec, key)
     }
     cycles = core_timing(changed)[0]

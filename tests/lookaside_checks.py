@@ -29,12 +29,12 @@ def period_of(spec):
     return timetable_of(spec).weight_period
 
 
-def random_lookaside_spec(seed, most_sensors=5, most_clocks=6000, wideband=False):
+def random_lookaside_spec(seed, most_sensors=5, most_clocks=6000, wideband=False, blocks=False):
     """Any mix of options and overrides, whose weight period is short enough to simulate."""
     rng = np.random.default_rng(seed)
     while True:
         try:
-            spec = _drawn(rng, most_sensors)
+            spec = _drawn(rng, most_sensors, blocks)
             spec = made_wideband(spec, rng) if wideband else spec
             if period_of(spec) * core_timing(spec)[0] <= most_clocks * spec.snapshots_per_clock:
                 return spec
@@ -42,12 +42,12 @@ def random_lookaside_spec(seed, most_sensors=5, most_clocks=6000, wideband=False
             continue
 
 
-def _drawn(rng, most_sensors):
+def _drawn(rng, most_sensors, blocks):
     def one_of(*choices):
         return choices[rng.integers(len(choices))]
 
     sensors, lanes = int(rng.integers(2, most_sensors + 1)), one_of(1, 1, 1, 2, 4)
-    channels = one_of(1, 1, 2, 3) if lanes == 1 else 1
+    channels = one_of(1, 1, 2, 3, 11) if lanes == 1 else 1
     counts = rng.integers(1, sensors, one_of(1, 2, 3))
     if rng.random() < 0.5:
         beams = [random_constraints(rng, sensors, count, 1, channels) for count in counts]
@@ -66,12 +66,18 @@ def _drawn(rng, most_sensors):
     }
     share = one_of(0, 0, 0.25, 0.6)
     forgetting = one_of(1.0, 1 - 2.0 ** -rng.integers(1, 13), rng.uniform(0.3, 1))
+    if blocks:
+        block = lanes * int(rng.integers(8, one_of(100, 1500)))
+        fields |= {"block": block, "block_forgetting": one_of(0, 0, 0.5, rng.uniform(0, 0.99))}
+    else:
+        longest = int(rng.integers(1, one_of(4, 400))) if forgetting == 1 else None
+        fields |= {"forgetting": forgetting, "max_snapshots": longest}
     return Spec(
         architecture="lookaside",
         sensors=sensors,
         input_bits=int(rng.integers(8, one_of(17, 17, 33))),
-        forgetting=forgetting,
-        max_snapshots=int(rng.integers(1, 400)) if forgetting == 1 else None,
+        relative_loading_db=one_of(None, None, None, 0, -24),
+        blank_clipped=one_of(False, False, True),
         channels=channels,
         snapshots_per_clock=lanes,
         train_every=one_of(None, lanes, 3 * lanes, 8 * lanes, 44 * lanes),
@@ -111,7 +117,7 @@ def _steering(spec, rng):
         {"constraints": [Constraint(rows=each, gain=gain) for each in rows], "beam": beam},
         {"weights": for_core(spec, gaussian(rng, spec.channels, spec.columns)), "beam": beam},
         {"loading": rng.uniform(0, 30)},
-        {"forgetting": spec.forgetting_range[0]},
+        {} if spec.block else {"forgetting": spec.forgetting_range[0]},
         {},
     ]
     if spec.limits_gain:
@@ -131,9 +137,14 @@ def assert_follows_the_model(core, seed=0, chunks=8):
         frozen = (rng.random(beats) < rng.choice([0, 0.3, 1], p=[0.5, 0.4, 0.1])) & spec.freeze
         flags = row_flags(restart, frozen, lanes)
         codes, traffic = _chunk(spec, rng, beats), Traffic(0.2, 0.2, seed) if number % 2 else None
-        parts.append(core.process(codes, *flags, traffic=traffic))
-        difference = first_difference(parts[-1], model.process(codes, *flags))
-        assert difference is None, (number, difference, spec)
+        last = rng.random(beats) < rng.choice([0, 2, 9]) / beats
+        last |= np.roll(restart, rng.integers(-1, 2)) & bool(spec.block)
+        parts.append(core.process(codes, *flags, last=last, traffic=traffic))
+        expected = model.process(
+            codes, *flags, last=np.outer(last, np.arange(lanes) == lanes - 1).ravel()
+        )
+        difference = first_difference(parts[-1], expected)
+        assert difference is None and len(parts[-1]) == len(expected), (number, difference, spec)
         if spec.steerable:
             assert np.array_equal(core.weights(), model.weights()), (number, spec)
             if spec.limits_gain:
@@ -146,7 +157,7 @@ def assert_follows_the_model(core, seed=0, chunks=8):
 
 
 def learned_rows(spec, count):
-    """The rows that the array learns from, worked out from the manual's description."""
+    """The rows that the trainer learns from, worked out from the manual's description."""
     every, word, place, rows = timetable_of(spec).train_every, 0xACE1, 0, []
     for start in range(0, count // spec.channels + 1, every):
         rows += range((start + place) * spec.channels, (start + place + 1) * spec.channels)
@@ -157,7 +168,7 @@ def learned_rows(spec, count):
     return np.array([row for row in rows if row < count])
 
 
-def zgglse_weights(spec, codes, row, channel=0, least_loading=0.0, problem=None):
+def zgglse_weights(spec, codes, row, channel=0, least_loading=0.0, solver=lapack_weights):
     """LAPACK's weights, beams x columns, for the snapshots behind those that filter `row`."""
     timetable = timetable_of(spec)
     stop = row // timetable.weight_period * timetable.weight_period - timetable.weight_delay
@@ -166,8 +177,8 @@ def zgglse_weights(spec, codes, row, channel=0, least_loading=0.0, problem=None)
     learned, loading = learned[learned.any(axis=1)], max(spec.loading, least_loading)
     return np.array(
         [
-            lapack_weights(problem, learned, channel, beam, loading)
-            for problem in ([problem] if problem else spec.problems)
+            solver(problem, learned, channel, beam, loading)
+            for problem in spec.problems
             for beam in range(problem.beams)
         ]
     )

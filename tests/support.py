@@ -97,10 +97,10 @@ def microphones(taps=8, look=15.0, nulls=(), **fields):
     return line_spec(4, nulls, look, taps=taps, samples="real", **(array | fields))
 
 
-def lapack_weights(spec, snapshots, channel=0, beam=0, loading=None):
+def lapack_weights(spec, snapshots, channel=0, beam=0, loading=None, shares=None):
     """LAPACK's weights after one channel's tapped rows, with the spec's forgetting and loading."""
     rows, gains = spec.matrices()
-    ages = spec.forgetting ** np.arange(len(snapshots))[::-1]
+    ages = spec.forgetting ** np.arange(len(snapshots))[::-1] if shares is None else shares
     weighted = (snapshots * np.sqrt(ages)[:, None])[ages > 1e-24]
     if loading := loading or spec.loading:
         weighted = np.vstack([weighted, loading * np.sqrt(ages.sum()) * np.eye(spec.columns)])

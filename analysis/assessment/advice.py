@@ -25,6 +25,8 @@ _LEAST_EVM = 0.03
 _UNADAPTED_DB = 0.01  # weights with less noise gain than this are still the quiescent ones
 _LISTED = 4
 _AMPLE_MEMORY = 32  # snapshots for each free weight
+_LATE = 10  # changing interference this many times above all else shows that weights are late
+_LEAKED = 0.05  # the share of a wideband output that may pass for such, by leaking between bands
 _SETTLINGS = 4  # a recording should be this many times as long as the wait for the first weights
 
 
@@ -37,16 +39,17 @@ def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> 
             "sensors",
         )
         return
+    if adapting and not effect.cancelled:
+        yield from _late_weights(effect)
     if not effect.sees_source:
         yield from _nothing_in_beam(effect, scan)
         return
     mismatched = effect.costly and _mismatched(effect)
-    spec, free = effect.spec, effect.problem.adaptive_rows
-    if effect.cancelled and adapting and 1 / (free + 1) < 1 - spec.forgetting:
-        bits = math.ceil(math.log2(_AMPLE_MEMORY * free))
+    own, free = architecture_of(effect.spec), effect.problem.adaptive_rows
+    if effect.cancelled and adapting and own.training_memory < free + 1:
         yield Notice(
-            f"Use a longer memory: set forgetting = {1 - 2**-bits!r} (1 - 2^-{bits}) or more. With "
-            f"forgetting = {spec.forgetting}, the weights fit so few snapshots that they can "
+            f"Use a longer memory: set {own.setting_for_memory(_AMPLE_MEMORY * free)} or more. "
+            f"The weights now fit only about {own.training_memory:.2g} snapshots, so they can "
             "cancel any signal.",
             "memory",
         )
@@ -56,8 +59,12 @@ def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> 
         yield from _limit(effect, recording)
         yield from _loading(effect, recording)
         yield from _aim(effect)
-    elif effect.spec.limits_gain or effect.spec.loading:
-        yield from _held_back(effect)
+    elif (
+        effect.spec.limits_gain
+        or effect.spec.loading
+        or effect.spec.relative_loading_db is not None
+    ):
+        yield from _held_back(effect, recording)
 
 
 def place_text(spec: Spec, direction: Direction) -> str:
@@ -91,16 +98,11 @@ def _limit(effect: Effect, recording: Recording) -> Iterator[Notice]:
         )
     elif spec.max_noise_gain_db > limit:
         yield Notice(f"Lower the limit on the noise gain: set {setting}.", "limit")
-    elif len(recording) < _rows_to_adapt(spec):
-        yield Notice(
-            "Give a longer recording. The limit on the noise gain needs a few weight periods to "
-            "take effect, and the first adapted weights can exceed it.",
-            "limit",
-        )
 
 
 def _rows_to_adapt(spec: Spec) -> int:
-    return _SETTLINGS * architecture_of(spec).settling_snapshots * spec.channels
+    own = architecture_of(spec)
+    return max(_SETTLINGS * own.settling_snapshots, own.limiting_snapshots // 2) * spec.channels
 
 
 def _pace(spec: Spec, recording: Recording) -> str:
@@ -172,6 +174,18 @@ def _calibration(effect: Effect, reason: str) -> Notice:
     )
 
 
+def _late_weights(effect: Effect) -> Iterator[Notice]:
+    """Steady interference leaves an output that fixed weights explain, but for a little noise."""
+    steady = effect.wanted_power + effect.noise_power * 10 ** (max(0, effect.noise_gain_db) / 10)
+    least = max(_LATE * steady, _LEAKED * effect.output_power)
+    if architecture_of(effect.spec).weight_delay and effect.jitter_power > least:
+        yield Notice(
+            "Set `block` in [adapt], in place of forgetting, so that each block is filtered with "
+            "its own weights. The interference changes before this core's weights come into use.",
+            "block",
+        )
+
+
 def _nothing_in_beam(effect: Effect, scan: Scan) -> Iterator[Notice]:
     aimed = looks(effect.bands, effect.beam)
     if effect.wanted or scan.masked or all(constraint.angle is None for constraint, _ in aimed):
@@ -187,32 +201,39 @@ def _nothing_in_beam(effect: Effect, scan: Scan) -> Iterator[Notice]:
         )
 
 
-def _held_back(effect: Effect) -> Iterator[Notice]:
+def _held_back(effect: Effect, recording: Recording) -> Iterator[Notice]:
     """A jammer near the beam can be nulled only with a large noise gain."""
-    limit = effect.spec.max_noise_gain_db
-    if effect.noise_gain_db < (limit / 2 if limit else _UNADAPTED_DB):
-        return
+    spec, limit = effect.spec, effect.spec.max_noise_gain_db
     unlimited = effect.power_of(_loaded_weights(effect, 0))
-    if effect.output_power > 2 * (effect.wanted_power + unlimited) + 2 * effect.jitter_power:
+    if effect.output_power <= 2 * (effect.wanted_power + unlimited) + 2 * effect.jitter_power:
+        return
+    if effect.noise_gain_db >= (limit / 2 if limit else _UNADAPTED_DB):
+        keys = "loading" if spec.relative_loading_db is None else "relative_loading_db or loading"
         yield Notice(
-            f"{'Raise max_noise_gain_db' if effect.spec.limits_gain else 'Lower loading'}, if the "
+            f"{'Raise max_noise_gain_db' if spec.limits_gain else f'Lower {keys}'}, if the "
             "array is well calibrated. It keeps the core from nulling some of the interference.",
             "too-cautious",
+        )
+    elif limit and len(recording) < _rows_to_adapt(spec):
+        yield Notice(
+            "Give a longer recording. With a limit on the noise gain, the loading starts high and "
+            "halves with each set of weights, so the first nulls are shallow.",
+            "limit",
         )
 
 
 def _memory(effect: Effect) -> Iterator[Notice]:
     """A strong signal in the training data makes the weights jitter, which distorts it."""
-    spec = effect.spec
-    expected = effect.problem.adaptive_rows * (1 - spec.forgetting) / 2
+    own = architecture_of(effect.spec)
+    expected = effect.problem.adaptive_rows / own.training_memory / 2
     distortion = min(expected, effect.jitter_power / effect.wanted_power)
     floor = effect.noise_power / effect.wanted_power
     goal = max(floor, _LEAST_EVM**2)
     if distortion > goal:
         # Distortion is inversely proportional to the memory. This brings it to half of the goal.
-        bits = math.ceil(math.log2(2 * distortion / goal / (1 - spec.forgetting)))
+        setting = own.setting_for_memory(2 * distortion / goal * own.training_memory)
         yield Notice(
-            f"Use a longer memory: set forgetting = {1 - 2**-bits!r} (1 - 2^-{bits}) if the "
+            f"Use a longer memory: set {setting} if the "
             "jammers move slowly, or adapt on interference alone with --train. The wanted signal "
             f"disturbs the weights, which causes an EVM of about {distortion**0.5:.1%}. The noise "
             f"causes {floor**0.5:.1%}.",

@@ -7,6 +7,7 @@ unreadable. docs/explanation/real-arrays.md explains the measures.
 import numpy as np
 
 from nullsteer.common.arrays import Complex, Reals, decibels
+from nullsteer.spec.architectures import architecture_of
 
 from .field import Field
 from .tally import Tally
@@ -84,7 +85,7 @@ class Effect:
             return False
         # A finite memory lowers the gain a little, even on a perfect array.
         snapshots = self.field.snapshots * self.bands.hop
-        shrinkage = self.spec.columns * max(1 - self.spec.forgetting, 1 / snapshots)
+        shrinkage = self.spec.columns / min(architecture_of(self.spec).training_memory, snapshots)
         faded = self._fading_db > _FADED_DB + 2 * decibels(1 + shrinkage)
         return bool(self._shortfall_db > _LOST_DB or (faded and self.costly))
 

@@ -79,15 +79,14 @@ class Verdict:
 
     @property
     def notes(self) -> list[str]:
-        """The advice on a beam that has no source in it, which may or may not be a mistake."""
-        if len(self.beams) > 1 or self.beams[0].outcome != "unknown":
-            return []
-        aimed = [each for each in self.beams[0].advice if each.code == "look-angle"]
-        return [
-            f"no source stands out in the beam. {each}"
-            for each in aimed
-            if not self.beams[0].source
-        ]
+        """The advice on late weights, and on a beam with no source, which may be no mistake."""
+        late = [each for beam in self.beams for each in beam.advice if each.code == "block"]
+        notes = [f"the weights come too late. {each}" for each in late[:1]]
+        first, *others = self.beams
+        if others or first.outcome != "unknown" or first.source:
+            return notes
+        aimed = [each for each in first.advice if each.code == "look-angle"]
+        return notes + [f"no source stands out in the beam. {each}" for each in aimed]
 
     def with_sinr(self, sinr: SceneSinr) -> "Verdict":
         """Let a scene's ground truth decide, in every beam that has not cancelled its source."""

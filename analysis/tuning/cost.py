@@ -13,7 +13,7 @@ from nullsteer.spec.targets import target_named
 
 @dataclass(frozen=True)
 class Cost:
-    """Estimates for the array's arithmetic, without its interfaces and delay lines."""
+    """Estimates for the core's arithmetic, without its interfaces and delay lines."""
 
     lut: int
     dsp: int
@@ -34,7 +34,8 @@ class CostModel:
         for kind, cell in self._cells(spec, formats).items():
             operations, units = self._counts.get(kind, (0, 1))
             lut += units * (cell.adder_bits + 2 * cell.limited_bits * formats.can_saturate)
-            state_bits += operations * spec.channels * cell.state_bits
+            # A trainer or a solver is not made of cells, and its cost is that of the whole unit.
+            state_bits += (operations * spec.channels or 1) * cell.state_bits
             for a, b in cell.products:
                 blocks = self._family.dsp_blocks(a, b) * (
                     self._timing.use_dsp or formats.cells.sizing.trains
@@ -54,7 +55,7 @@ class CostModel:
     def _cells(self, spec: Spec, formats: Formats) -> Mapping[str, CellCost]:
         word, cells = formats.word_bits, formats.cells
         if cells.sizing.trains:
-            return cells.costs(self._timing.serial) | lookaside_costs(spec)
+            return lookaside_costs(spec)
         divider = (
             2 * word * (1 if self._timing.serial else formats.cells.final_bits[1]) * spec.freeze
         )

@@ -47,7 +47,7 @@ class Measurement:
 
 
 class Segment:
-    """Plays rows up to `stop`, and measures from `start`. Both are whole frames.
+    """Plays rows up to `stop`, and measures from `start`. Both are whole frames and blocks.
 
     With `keep`, the codes and the exact outputs stay in memory for the next design.
     """
@@ -74,7 +74,7 @@ class Segment:
             results = model.process(codes, restart)
             errors = Deviation(results, exact, norms).errors[max(0, self._start - row) :]
             energy += (errors**2).sum(axis=0)
-            row += len(codes)
+            row += len(results)
             if scene and scene.sources:
                 outputs.append(results.values)
                 references.append(exact)

@@ -177,24 +177,29 @@ def _goal(
 
 def _search_rows(spec: Spec, recording: Recording) -> tuple[int, list[str]]:
     """Return how many rows the search may see, and any warnings. A scene can be drawn again."""
-    formats, frames = formats_of(spec), len(recording) // spec.channels
+    own, frames = architecture_of(spec), len(recording) // spec.channels
     shares, least = 1 if recording.scene else 2, max(_LEAST_FRAMES, 2 * spec.columns)
-    least = max(least, 2 * architecture_of(spec).settling_snapshots)
+    least = max(least, 2 * own.settling_snapshots, 2 * (spec.block or 0))
     if frames // shares < least:
         raise InputError(
             f"{len(recording):,} snapshots are too few to divide between the search and the check. "
             f"Give at least {shares * least * spec.channels:,}."
         )
-    settled = math.ceil(_MEMORIES * formats.memory / formats.steps_per_snapshot)
-    settled = min(settled, spec.max_snapshots or settled) * architecture_of(spec).train_every
+    settled = math.ceil(min(_MEMORIES * own.training_memory, spec.max_snapshots or math.inf))
+    settled = max(settled * own.train_every, 2 * own.limiting_snapshots)
     most = max(settled, least, _SEARCH_ROWS[Model(spec).compiled] // spec.channels)
     warnings = []
-    if frames < settled:
+    if frames < settled and own.uses_width("headroom_bits"):
         warnings.append(
             f"the data end after {frames:,} snapshots per channel, but the words grow for about "
             f"{settled:,}. A longer run may saturate: give more data, or use --spare-bits."
         )
-    return min(frames // shares, most) * spec.channels, warnings
+    return _whole(spec, min(frames // shares, most) * spec.channels), warnings
+
+
+def _whole(spec: Spec, rows: int) -> int:
+    """Round down to whole frames and blocks. A short block says little about the usual error."""
+    return rows - rows % max(spec.channels, architecture_of(spec).block_rows)
 
 
 def _starts(spec: Spec, measure: Callable[[Spec], Measurement], spare_bits: int) -> list[Spec]:
@@ -245,7 +250,7 @@ def _checked_on_new_seeds(
     spec: Spec, recording: Recording, goal: Goal, spare_bits: int, progress: bool
 ) -> _Checked:
     """Widen until the goal is met on the whole scene, and on a draw of it that is new each time."""
-    scene, rows = recording.scene, len(recording)
+    scene, rows = recording.scene, _whole(spec, len(recording))
     assert scene is not None
     given, checks = Segment(spec, recording, 0, rows), []
 
@@ -263,8 +268,8 @@ def _checked_on_the_rest(
     spec: Spec, recording: Recording, searched: int, goal: Goal, spare_bits: int, progress: bool
 ) -> _Checked:
     """Check in two halves, so that words widened for the first still meet unseen data."""
-    rows = len(recording) // spec.channels * spec.channels
-    middle = (searched + rows) // (2 * spec.channels) * spec.channels
+    rows = _whole(spec, len(recording))
+    middle = _whole(spec, (searched + rows) // 2)
     passed: list[Measurement] = []
     for start, stop in ((searched, middle), (middle, rows)):
         measure = cache(partial(Segment(spec, recording, start, stop).measure, progress=progress))

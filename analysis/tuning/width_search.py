@@ -17,9 +17,17 @@ _LONGEST_LEAP = 8  # bits given up at once, to drop to fewer DSP blocks
 _LONGEST_TRADE = 2
 
 
+def used_widths(spec: Spec) -> dict[str, int]:
+    """Return the widths that change the hardware."""
+    uses = architecture_of(spec).uses_width
+    return {key: bits for key, bits in formats_of(spec).widths.items() if uses(key)}
+
+
 def changed(spec: Spec, steps: Widths) -> Spec | None:
     """Return the spec with bits added to some widths, or `None` if no such core can be built."""
-    widths = formats_of(spec).widths
+    widths = used_widths(spec)
+    if not steps.keys() <= widths.keys():
+        return None
     widths |= {key: widths[key] + step for key, step in steps.items()}
     try:
         variant = copy.copy(spec)  # `replace` would check and reduce the constraints all over again
@@ -31,7 +39,7 @@ def changed(spec: Spec, steps: Widths) -> Spec | None:
 
 
 def accuracy_keys(spec: Spec) -> list[str]:
-    return [key for key in formats_of(spec).widths if key != "headroom_bits"]
+    return [key for key in used_widths(spec) if key != "headroom_bits"]
 
 
 def _groups(spec: Spec) -> list[tuple[str, ...]]:

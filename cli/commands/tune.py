@@ -5,6 +5,7 @@ from pathlib import Path
 
 from nullsteer.analysis.tuning.segment import Measurement
 from nullsteer.analysis.tuning.tuner import Tuning, tune
+from nullsteer.analysis.tuning.width_search import used_widths
 from nullsteer.cli.inputs import open_data
 from nullsteer.common.files import write_text
 from nullsteer.common.json_output import json_text
@@ -32,7 +33,7 @@ def run(arguments: argparse.Namespace, spec: Spec) -> int:
 def _text(tuning: Tuning, output: Path) -> str:
     lines = [f"Goal: at most {tuning.goal}. Tried {tuning.designs_tried} designs.", ""]
     lines.append(f"  {'':<26}{'before':>9}{'after':>9}")
-    for key, bits in tuning.widths.items():
+    for key, bits in used_widths(tuning.spec).items():
         lines.append(f"  {key:<26}{tuning.widths_before[key]:>9}{bits:>9}")
     for label, name in (("DSP", "dsp"), ("LUT", "lut"), ("state bits", "state_bits")):
         before, after = getattr(tuning.cost_before, name), getattr(tuning.cost, name)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from nullsteer.spec import Spec
-from nullsteer.spec.architectures import architecture_of
 
 
 @dataclass(frozen=True)
@@ -22,10 +21,6 @@ class Diagram:
 
 
 def diagram_of(spec: Spec, channel: int) -> Diagram:
-    if architecture_of(spec).forms_weights:  # only the triangle
-        places = [(row, column) for column in range(spec.columns) for row in range(column + 1)]
-        cells = [Cell("boundary" if i == j else "internal", i, j) for i, j in places]
-        return Diagram([f"x{column}" for column in range(spec.columns)], cells)
     constraints, inputs, columns = spec.constraint_rows, spec.columns, spec.columns + spec.beams
     cells = []
     for row in range(inputs):

@@ -17,6 +17,7 @@ from nullsteer.hdl.beamformer import cell_counts, core_timing
 from nullsteer.spec import dumps
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.cells import CELL_TYPES
+from nullsteer.spec.lookaside.timetable import delay_of
 from nullsteer.spec.options import BEAMS_SHOWN
 from nullsteer.spec.problem.band_response import NULL_BAND
 from nullsteer.spec.problem.delay_steering import JUDGED_BAND
@@ -125,7 +126,7 @@ def render(
         own = [each for each in marked if each.beam in (None, beam)]
         weights = found.weights[:, beam], found.exact_weights[:, beam]
         patterns[beam] = Pattern(spec, beam, channel, own, *weights, recording.scene)
-    cycles, latency = core_timing(spec)
+    (cycles, latency), timetable = core_timing(spec), architecture_of(spec).timetable
     page = _ENVIRONMENT.get_template("report.html.j2").render(
         found=found,
         spec=spec,
@@ -140,10 +141,11 @@ def render(
         bars=BARS,
         judged_band=JUDGED_BAND,
         null_band=NULL_BAND,
-        diagram=diagram_of(spec, channel),
+        diagram=None if timetable else diagram_of(spec, channel),
         cell_title=CELL_TYPES[spec.cells].title,
         cell_counts=cell_counts(spec),
-        timetable=architecture_of(spec).timetable,
+        timetable=timetable,
+        delay=delay_of(spec) if spec.block else None,
         cycles=cycles,
         latency=latency,
         resources=resources,

@@ -38,9 +38,6 @@ class CellModel(Protocol):
     def triangles(self, constants: Any, cells: Words) -> Complex:
         """Return [R, rotated v] of each channel, in about the LSBs of a word."""
 
-    def entries(self, constants: Any, cells: Words) -> Words:
-        """Return R as a look-aside core's solver reads it: Python integers, ... x (re, im)."""
-
 
 def cell_model(spec: Spec) -> CellModel:
     return cast(CellModel, import_module(f"{__name__}.{spec.cells}"))

@@ -96,10 +96,6 @@ def triangles(k: Constants, cells: Words) -> Complex:
     return rows
 
 
-def entries(k: Constants, cells: Words) -> Words:
-    return cells.astype(object)
-
-
 @compilable
 def _turned(x: int, y: int, stage: int, anticlockwise: int) -> tuple[int, int]:
     """One micro-rotation. It negates by a mask, as a branch would be mispredicted half the time."""

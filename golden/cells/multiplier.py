@@ -152,17 +152,6 @@ def triangles(k: Constants, cells: Words) -> Complex:
     return rows
 
 
-def entries(k: Constants, cells: Words) -> Words:
-    rows, index = cells[..., :2].astype(object) << k.state_carried, np.arange(cells.shape[1])
-    rows += cells[..., 2:4].astype(object) - ((1 << k.state_carried) >> 1)
-    boundary = cells[:, index, index].astype(object)
-    drop = boundary[..., _EXPONENT] + k.root_bits
-    root = (boundary[..., _ROOT] * k.fourth_root + (1 << k.scale_bits - 1)) >> k.scale_bits
-    rows[:, index, index, 0] = root << (k.state_bits + 1) >> drop
-    rows[:, index, index, 1] = 0
-    return rows
-
-
 @compilable
 def _mantissa(value: int, fraction_bits: int, root_bits: int) -> int:
     return clamped(rounded(aligned(value, fraction_bits - root_bits), 1), root_bits)

@@ -30,11 +30,9 @@ from nullsteer.golden.arithmetic.fixed import (
 )
 from nullsteer.spec.arithmetic.formats import Formats
 from nullsteer.spec.arithmetic.polynomials import (
-    INDEX_BITS,
     SPARE_BITS,
     power_table,
     reciprocal_table,
-    root_table,
 )
 from nullsteer.spec.cells.squared import SquaredFormats
 
@@ -149,27 +147,6 @@ def triangles(k: Constants, cells: Words) -> Complex:
     phase = pair_values(boundary[:, :1, _PHASE:], k.phase_pair_bits, float)
     weight = np.exp2(phase * 2.0**-k.phase_bits)
     return np.asarray(rows / np.sqrt(weight * np.where(energy, energy, 1))[..., None])
-
-
-def entries(k: Constants, cells: Words) -> Words:
-    """Divide each row by the root of its d, which gives R times a factor that all rows share."""
-    table, bits, index = root_table(k.root_bits), k.root_bits, np.arange(cells.shape[1])
-    coefficients, boundary = words(table.rows, True), cells[:, index, index].astype(object)
-
-    def reciprocal_root(mantissa: int, length: int) -> int:
-        normal = (~mantissa << INDEX_BITS + table.offset_bits) >> (bits - 1 + length % 2)
-        total = polynomial(coefficients, table.offset_bits, normal, None)
-        return clamped(total >> (table.fraction_bits - bits + 2), bits) if mantissa else 0
-
-    mantissa, length = boundary[..., _MANTISSA], boundary[..., _LENGTH]
-    root = np.frompyfunc(reciprocal_root, 2, 1)(mantissa, length)
-    operands = (_internal_states(k, cells, object) + (1 << k.state_low >> 1)) >> k.state_low
-    operands = np.minimum(operands, (1 << k.operand_bits - 1) - 1)
-    rows = (operands * root[..., None, None] + (1 << bits - 3)) >> (bits - 2)
-    diagonal = (-mantissa * root) >> (bits - 3) << length // 2
-    rows[:, index, index, 0] = diagonal >> (bits + k.operand_drop + k.energy_fraction_bits // 2)
-    rows[:, index, index, 1] = 0
-    return np.asarray(rows)
 
 
 @compilable

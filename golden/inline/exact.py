@@ -47,8 +47,12 @@ class InlineExact:
     def weights(self) -> Complex:
         return sensor_weights(self._reduced, back_substitute(self._triangles))
 
+    def flush(self) -> tuple[Complex, Reals]:
+        none = np.zeros(0, bool)
+        return self.process(np.zeros((0, self.spec.sensors), complex), none, none, none, True)
+
     def process(
-        self, rows: Complex, restarts: Flags, frozen: Flags, with_norms: bool
+        self, rows: Complex, restarts: Flags, frozen: Flags, last: Flags, with_norms: bool
     ) -> tuple[Complex, Reals]:
         outputs = np.empty((len(rows), self.spec.beams), complex)
         self.flags = np.zeros(len(rows), bool)

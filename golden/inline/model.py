@@ -69,7 +69,17 @@ class InlineModel:
         self._pending: Settings | None = None
         self._apply(settings_of(spec))
 
-    def process(self, samples: NDArray[np.int32], restarts: Flags, frozen: Flags) -> Results:
+    @property
+    def interpreted(self) -> bool:
+        return self.arithmetic.interpreted
+
+    def flush(self) -> Results:
+        none = np.zeros(0, bool)
+        return self.process(np.zeros((0, self.spec.sensors, 2), np.int32), none, none, none)
+
+    def process(
+        self, samples: NDArray[np.int32], restarts: Flags, frozen: Flags, last: Flags
+    ) -> Results:
         parts: list[Results] = []
         start = 0
         most = max(1, _CELLS_PER_CALL // self._cells_per_snapshot)

@@ -1,6 +1,11 @@
-"""A look-aside core's schedule in double precision, with LAPACK for the array and the solver."""
+"""A look-aside core's schedule in double precision, with LAPACK for the trainer and the solver.
 
+It keeps a triangular factor of the covariance, which needs half the digits.
+"""
+
+from collections.abc import Iterator
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,32 +13,39 @@ from nullsteer.common.arrays import Complex, Flags, Reals
 from nullsteer.golden.unconstrained import back_substitute, triangle_of
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.steering import Steering
-from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.formats import LEAST_LOADING
 from nullsteer.spec.lookaside.gain_limit import (
-    FALL_BITS,
-    FIRST_BITS,
+    FALL,
     LIMIT_FRACTION_BITS,
     NOISE_BITS,
     RAISE_BITS,
+    SAFE_MARGIN,
+    SLOPE,
     limit_word,
 )
 from nullsteer.spec.lookaside.tables import weight_formats_of
 from nullsteer.spec.problem.quiescent import quiescent_weights
 
-from .stream import LookasideStream, Picks, WeightSet
+from .picking import Picks
+from .stream import LookasideStream, Stretch
 
 # Loading at this share of R's norm outweighs R's rounding, and leaves a well-posed answer alone.
 _VANISHING_LOADING = 2.0**-24
 _FORGOTTEN = 1e-100  # smaller entries become 0, before their squares underflow
 
 
-class LookasideExact(LookasideStream):
+class _Weights(NamedTuple):
+    values: Complex  # channels x beams x columns
+    overflowed: Flags
+
+
+class LookasideExact(LookasideStream[_Weights]):
     """With `like_core` it loads at least as much as the core always does."""
 
     def __init__(self, spec: Spec, like_core: bool) -> None:
-        super().__init__(spec, quiescent_weights(spec).astype(complex))
+        quiescent = quiescent_weights(spec).astype(complex)
+        super().__init__(spec, _Weights(quiescent, np.zeros(quiescent.shape[:2], bool)))
         self._like_core, self.flags = like_core, np.zeros(0, bool)
-        self._next_loading = np.zeros((spec.channels, spec.beams))  # 0 where there is none yet
 
     def steer(self, steering: Steering) -> None:
         if steering.forgetting is not None:
@@ -44,85 +56,92 @@ class LookasideExact(LookasideStream):
         return self._in_use.values.copy()
 
     def process(
-        self, rows: Complex, restarts: Flags, frozen: Flags, with_norms: bool
+        self, rows: Complex, restarts: Flags, frozen: Flags, last: Flags, with_norms: bool
     ) -> tuple[Complex, Reals]:
-        outputs = np.empty((len(rows), self.spec.beams), complex)
-        norms, part = np.empty((len(rows), self.spec.beams * with_norms)), slice(0, 0)
-        self.flags = np.zeros(len(rows), bool)
-        for ages, tapped in self._stretches(rows, restarts, frozen):
-            part, weights = slice(part.stop, part.stop + len(ages)), self._in_use.values
-            outputs[part] = self._filtered(tapped, ages, weights)
-            channel = np.arange(ages.start, ages.stop) % len(weights)
-            self.flags[part] = self._in_use.overflowed[channel].any(axis=1) | self._front.flagged
-            if with_norms:
-                norms[part] = np.linalg.norm(weights, axis=2)[channel]
+        return self._outputs(self._stretches(rows, restarts, frozen, last))
+
+    def flush(self) -> tuple[Complex, Reals]:
+        return self._outputs(self._flushed(np.zeros((1, self.spec.sensors), complex)))
+
+    def _outputs(self, stretches: Iterator[Stretch]) -> tuple[Complex, Reals]:
+        none = np.zeros((0, self.spec.beams))
+        parts = [(none.astype(complex), none, np.zeros(0, bool))]
+        for each in stretches:
+            weights, overflowed = self._in_use
+            outputs = self._filtered(each.rows, each.channel[0], weights)
+            norms, flags = np.linalg.norm(weights, axis=2), np.asarray(overflowed.any(axis=1))
+            parts.append((outputs, norms[each.channel], flags[each.channel] | each.flagged))
+        outputs, norms, self.flags = map(np.concatenate, zip(*parts, strict=True))
         return outputs, norms
 
     def _restart(self) -> None:
-        channels, q = self.spec.channels, self.spec.columns
-        self._factor = self._forgetting
-        self._triangles, self._counts = np.zeros((channels, q, q), complex), np.zeros(channels)
+        spec, q = self.spec, self.spec.columns
+        self._factor = spec.block_forgetting if spec.block else self._forgetting
+        self._triangles = np.zeros((spec.channels, q, q), complex)
+        self._counts = np.zeros(spec.channels)
+        self._last_loading = np.full((spec.channels, spec.beams), np.inf)  # a power
 
     def _train(self, picks: Picks) -> None:
-        order = np.flatnonzero(picks.learned)
-        if not len(order):
+        if not len(picks.rows):
             return
-        order = order[np.argsort(picks.channel[order], kind="stable")]
-        channel = picks.channel[order]
-        totals = np.bincount(channel, minlength=self.spec.channels)
-        ages = np.cumsum(totals)[channel] - 1 - np.arange(len(order))
-        rows = np.zeros((len(totals), totals.max(), self.spec.columns), complex)
-        rows[channel, ages] = picks.rows[order] * self._factor ** (ages[:, None] / 2)
-        old = self._triangles * self._factor ** (totals[:, None, None] / 2)
+        order, channels = np.argsort(picks.channel, kind="stable"), self.spec.channels
+        channel, forgets = picks.channel[order], picks.forgets[order]
+        totals, steps = (
+            np.bincount(each, minlength=channels) for each in (channel, channel[forgets])
+        )
+        shares = self._factor ** (np.cumsum(steps)[channel] - np.cumsum(forgets))
+        rows = np.zeros((channels, totals.max(), self.spec.columns), complex)
+        places = np.cumsum(totals)[channel] - 1 - np.arange(len(order))
+        rows[channel, places] = picks.rows[order] * np.sqrt(shares)[:, None]
+        old = self._triangles * self._factor ** (steps[:, None, None] / 2)
         stacked = np.concatenate([rows, old], axis=1)
         stacked[np.abs(stacked) < _FORGOTTEN] = 0
         self._triangles = triangle_of(stacked)
-        added = np.bincount(channel, self._factor**ages, len(totals))
-        self._counts = self._counts * self._factor**totals + added
+        self._counts = self._counts * self._factor**steps + np.bincount(channel, shares, channels)
 
-    def _copy_triangle(self) -> None:
-        self._copy = self._triangles, self._counts
-
-    def _solve(self) -> tuple[WeightSet, Complex]:
-        (triangles, counts), identity = self._copy, np.eye(self.spec.columns)
-        roots = np.sqrt(np.where(counts > 0, counts, 1))[:, None]
-        diagonals = np.abs(np.diagonal(triangles, axis1=1, axis2=2)) / roots
-        least = np.full_like(roots, LEAST_LOADING)
-        if not self._like_core:
-            norms = np.linalg.norm(triangles, axis=(1, 2))[:, None] / roots
-            least = np.minimum(least, _VANISHING_LOADING * norms)
-        loading = np.maximum(self._loading, least)
-        if self._limit_db:
-            first = diagonals[:, :2].sum(axis=1, keepdims=True) / 2**FIRST_BITS + least
-            known = (self._next_loading > 0) & (counts[:, None] > 0)
-            loading = np.maximum(np.where(known, self._next_loading, first), loading)
-
-        deltas = np.where(loading > 0, loading * roots, 1).T[..., None, None]
-        loaded = [
-            triangle_of(np.concatenate([triangles / delta, identity + 0 * triangles], axis=1))
-            for delta in deltas
-        ]
+    def _solve(self) -> _Weights:
+        triangles = self._triangles / np.sqrt(self._counts.clip(1))[:, None, None]
+        loading, identity = self._loading_for(triangles), np.eye(self.spec.columns) + 0 * triangles
+        deltas = np.sqrt(np.where(loading > 0, loading, 1)).T[..., None, None]
+        loaded = [triangle_of(np.concatenate([triangles / delta, identity], 1)) for delta in deltas]
         solutions = [
             _least_power(triangle, table.basis, table.responses)
             for triangle, table in zip(cycle(loaded), self._tables)
         ]
         weights, quiescent = (np.stack(each, axis=1) for each in zip(*solutions, strict=True))
         peaks = np.maximum(np.abs(weights.real), np.abs(weights.imag)).max(axis=2)
-        found = WeightSet(weights, ~(peaks < weight_formats_of(self.spec).limit), loading)
+        overflowed = ~(peaks < weight_formats_of(self.spec).limit)
         if self._limit_db:
-            following = self._following(found, quiescent, diagonals[:, -1:], self._limit_db)
-            self._next_loading = following * ((counts[:, None] > 0) & ~self._held)
-        return found, quiescent
+            change, size = (np.linalg.norm(w, axis=2) for w in (weights - quiescent, quiescent))
+            excess = SLOPE * (change / np.where(size > 0, size, 1) * self._limit) ** 2
+            factor = FALL + excess + np.minimum(excess, FALL)
+            factor = np.where(overflowed, np.inf, factor).clip(0, 2**RAISE_BITS)
+            noise = np.abs([each[:, -1, -1] for each in loaded]).T ** 2 - 1
+            following = loading * np.maximum(factor, noise / 2**NOISE_BITS)
+            known = (self._counts[:, None] > 0) & ~self._held
+            self._last_loading = np.where(known, following, np.inf)
+        weights[overflowed] = self._in_use.values[overflowed]
+        unadapted = self._held | (overflowed & self._changed)
+        weights[unadapted] = quiescent[unadapted]
+        return _Weights(weights, overflowed & ~self._held)
 
-    def _following(self, found: WeightSet, quiescent: Complex, noise: Reals, limit: float) -> Reals:
-        """Return the next loading of a core that limits its noise gain."""
-        change, size = (np.linalg.norm(w, axis=2) for w in (found.values - quiescent, quiescent))
-        excess = change / np.where(size > 0, size, 1) * limit_word(limit) / 2**LIMIT_FRACTION_BITS
-        level = np.hypot(found.loading * np.hypot(2**-FALL_BITS, excess), noise / 2**NOISE_BITS)
-        bits = weight_formats_of(self.spec).loading_bits - LOADING_FRACTION_BITS
-        top = 2.0**bits if self._like_core else np.inf
-        raised = np.minimum(found.loading * 2**RAISE_BITS, top)
-        return np.where(found.overflowed | (level >= top), raised, level)
+    @property
+    def _limit(self) -> float:
+        return limit_word(self._limit_db or np.inf) / 2**LIMIT_FRACTION_BITS
+
+    def _loading_for(self, triangles: Complex) -> Reals:
+        """Return the loading's power: channels x 1, or with a noise gain limit channels x beams."""
+        spec, traces = self.spec, np.linalg.norm(triangles, axis=(1, 2))[:, None] ** 2
+        least = np.full_like(traces, LEAST_LOADING**2)
+        least = least if self._like_core else np.minimum(least, _VANISHING_LOADING**2 * traces)
+        loading = np.maximum(self._loading**2, least)
+        if spec.relative_loading_db is not None:
+            loading += 10 ** (spec.relative_loading_db / 10) * traces / spec.columns
+        if not self._limit_db:
+            return loading
+        top = 2.0 ** (weight_formats_of(spec).power_bits - 1) if self._like_core else np.inf
+        safe = np.minimum(traces * (self._limit + SAFE_MARGIN) / 2, top)
+        return np.asarray(np.maximum(loading, np.minimum(self._last_loading, safe)))
 
 
 def _least_power(triangles: Complex, basis: Complex, responses: Complex) -> tuple[Complex, Complex]:

@@ -1,142 +1,158 @@
 """The bit-exact model of a look-aside core."""
 
+import math
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Flags, Numbers, blocks_of, from_parts
-from nullsteer.golden.arithmetic.fixed import OUTPUT, Words, with_q
-from nullsteer.golden.cells.arithmetic import CellArithmetic
+from nullsteer.common.arrays import Flags, Numbers, Reals, from_parts
+from nullsteer.golden.arithmetic.fixed import with_q
 from nullsteer.golden.results import Results
 from nullsteer.spec import Spec
-from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.steering import Steering
-from nullsteer.spec.lookaside.formats import LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS
 from nullsteer.spec.lookaside.gain_limit import limit_word
-from nullsteer.spec.lookaside.tables import built_in_weights, loading_word, weight_formats_of
+from nullsteer.spec.lookaside.tables import (
+    BeamTable,
+    built_in_weights,
+    loading_word,
+    weight_formats_of,
+)
 
-from . import solver
-from .gain_loop import GainLoop
-from .stream import LookasideStream, Picks, WeightSet
-from .training import TrainingArray, Triangles, compact
+from . import solver, training
+from .limbs import MASK, integers_of
+from .picking import Picks
+from .solver import Found
+from .stream import LookasideStream, Stretch
 
 _FLOAT_BITS = 53
+# The least loading alone gives a pivot of up to 2/3 of this, and the rounding of an ADC far more.
+_LEAST_PIVOT = 3 * LEAST_LOADING**2
 
 
-class LookasideModel(LookasideStream):
-    """`Model` documents the methods. Weights are held as mantissas shifted by their exponent."""
+class LookasideModel(LookasideStream[Found]):
+    """`Model` documents the methods."""
 
     def __init__(self, spec: Spec, compiled: bool) -> None:
+        self._formats, self._work = weight_formats_of(spec), solver.new_work(spec)
         mantissas, exponents = built_in_weights(spec)
-        super().__init__(spec, with_q(mantissas << exponents[..., None, None]))
-        self._formats, self.arithmetic = weight_formats_of(spec), CellArithmetic(spec, compiled)
-        self._array = TrainingArray(spec, self.arithmetic)
-        self._copy: Triangles | None = None
-        self._gain_loop = GainLoop(spec) if spec.limits_gain else None
+        super().__init__(spec, self._new_set(spec, with_q(mantissas), exponents))
+        self._learn, self._run = _loops(compiled)
+        self.interpreted = self._run is solver.solve
+        self._peaks = {"count": 0, "output": 0}
+        self._restart()
 
-    def process(self, samples: NDArray[np.int32], restarts: Flags, frozen: Flags) -> Results:
-        spec, count = self.spec, len(samples)
-        words, saturated = np.empty((count, spec.beams, 2), np.int64), np.empty(count, bool)
-        channel, part = np.empty(count, np.int64), slice(0, 0)
-        for ages, tapped in self._stretches(samples, restarts, frozen):
-            part = slice(part.stop, part.stop + len(ages))
-            channel[part] = np.arange(ages.start, ages.stop) % spec.channels
-            words[part] = self._filter(tapped, ages)
-            saturated[part] = self._in_use.overflowed[channel[part]].any(axis=1)
-            saturated[part] |= self._front.flagged
-        peaks = self._array.peaks
-        peaks[OUTPUT] = max(peaks[OUTPUT], int(np.maximum(words, ~words).max(initial=0)))
-        words = words[..., : spec.parts]
-        return Results(Ports.of(spec), words, saturated, channel, np.zeros_like(words[..., 0]))
+    def process(
+        self, samples: NDArray[np.int32], restarts: Flags, frozen: Flags, last: Flags
+    ) -> Results:
+        return self._results(self._stretches(samples, restarts, frozen, last))
+
+    def flush(self) -> Results:
+        return self._results(self._flushed(np.zeros((1, self.spec.sensors, 2), np.int32)))
 
     def steer(self, steering: Steering) -> None:
         settings_of(self.spec, forgetting=steering.forgetting)  # checks it
         super().steer(steering)
 
     def weights(self) -> Numbers:
-        return from_parts(self._in_use.values) * 2.0**-self._formats.weight_fraction_bits
+        shifts = self._in_use.exponents[..., None] - self._formats.weight_fraction_bits
+        return np.asarray(from_parts(self._in_use.mantissas) * 2.0**shifts)
+
+    def loading(self) -> Reals:
+        drop, powers = self._formats.level_drop, integers_of(self._in_use.loadings)
+        halves = np.frompyfunc(math.isqrt, 1, 1)(powers << max(0, -drop) >> max(0, drop))
+        return np.asarray((halves + 1) >> 1, float) / 2**LOADING_FRACTION_BITS
 
     def undetermined(self) -> Flags:
-        formats = formats_of(self.spec)
-        if self._copy is None or self._loading >= formats.least_diagonal:
-            return np.full(self.spec.channels, self._copy is None)
-        diagonals = np.abs(np.diagonal(self._copy.entries[..., 0], axis1=1, axis2=2))
-        least = formats.least_diagonal * 2.0**formats.cells.training.entry_fraction_bits
-        return np.asarray(diagonals.min(axis=1) < least, bool)
+        formats, latest = self._formats, self._in_use if self.spec.block else self._solved
+        pivots = integers_of(latest.pivots[:, : self.spec.columns]).min(axis=1).astype(float)
+        powers = np.ldexp(pivots, formats.power_bits - formats.solver_fraction_bits)
+        return np.asarray(powers < _LEAST_PIVOT * np.frexp(self._counts.clip(1))[0], bool)
 
     def faded(self) -> Flags:
         return np.zeros(self.spec.channels, bool)  # a silence is not learned from
 
     def word_usage(self) -> dict[str, tuple[int, int]]:
-        return self.arithmetic.usage(self._array.peaks)
+        has = {"count": self._timetable.sums.count_bits, "output": self._formats.output_bits - 1}
+        return {kind: (peak.bit_length() + 1, has[kind] + 1) for kind, peak in self._peaks.items()}
 
     def _restart(self) -> None:
-        self._array.restart(settings_of(self.spec, forgetting=self._forgetting).forgetting)
+        spec, self._counts = self.spec, np.zeros(self.spec.channels)
+        self._sums = training.empty_sums(spec, self._forgetting)
+        self._loadings = np.full((spec.channels, spec.beams, self._formats.limbs), MASK)
 
     def _train(self, picks: Picks) -> None:
-        self._array.train(picks)
+        self._learn(self._sums, picks.rows.astype(np.int64), picks.channel, picks.forgets)
 
-    def _copy_triangle(self) -> None:
-        self._copy = self._array.triangles()
-
-    def _solve(self) -> tuple[WeightSet, Words]:
-        assert self._copy is not None
-        spec, formats, loop = self.spec, self._formats, self._gain_loop
-        least, saturated = loading_word(self._loading), self._copy.saturated
-        if loop:
-            loading = loop.begin(*self._solver_words(slice(None)), saturated, least)
-        else:
-            loading = np.full((spec.channels, 1), least, object)
-        tables = np.array([with_q(table.words(spec)) for table in self._tables])
-        # The solver keeps all its intermediate results, of which a channel has about so many.
-        size = spec.columns * (
-            spec.columns**2 * loading.shape[1] + len(tables[0, 0]) ** 2 * spec.beams
+    def _solve(self) -> Found:
+        spec, old = self.spec, self._in_use
+        self._counts = (integers_of(self._sums.counts) / 2**self._sums.fraction_bits).astype(float)
+        self._peaks["count"] = max(self._peaks["count"], int(self._counts.max()))
+        settings = [loading_word(self._loading), limit_word(self._limit_db or math.inf)]
+        given = solver.Given(
+            _table_words(spec, tuple(self._tables)),
+            self._held,
+            self._changed,
+            old.mantissas,
+            old.exponents,
+            np.array(settings),
+            self._loadings,
         )
-        blocks, parts = blocks_of(spec.channels, size), []
-        for block in blocks:
-            level = loading[block] << formats.loading_shift
-            p, failed = solver.factor(formats, *self._solver_words(block), level)
-            table = tables[:, block].astype(object).transpose(4, 2, 3, 1, 0) << formats.table_shift
-            weights, quiescent, beam_failed = solver.solve(formats, p, table)
-            parts.append((compact(weights), compact(quiescent), failed | beam_failed))
-        weights, quiescent, overflowed = (
-            np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)
-        )
-        overflowed |= loop.overflowed if loop else saturated[:, None]
-        if loop and self._limit_db:
-            solution = weights.astype(object), quiescent.astype(object)
-            loop.end(*solution, overflowed, self._held, limit_word(self._limit_db))
-        weights, quiescent = (
-            np.concatenate([self._quantised(each[:, :, block]) for block in blocks])
-            for each in (weights, quiescent)
-        )
-        levels = loading.astype(float) * 2.0**-LOADING_FRACTION_BITS
-        return WeightSet(weights, overflowed, levels), quiescent
+        found = self._new_set(spec, 0 * old.mantissas, 0 * old.exponents)
+        self._run(solver.machine_of(spec), self._work, self._sums, given, found)
+        return found
 
-    def _solver_words(self, block: slice) -> tuple[Words, Words]:
-        """Return some channels' R, as 2 x q x q x channels, and their roots of the count."""
-        assert self._copy is not None
-        drop = formats_of(self.spec).entry_drop
-        entries, count_root = (
-            words[block].astype(object) << max(-drop, 0) >> max(drop, 0) for words in self._copy[:2]
+    def _new_set(self, spec: Spec, mantissas: solver.Integers, exponents: solver.Integers) -> Found:
+        loadings, pivots = (
+            np.zeros((spec.channels, count, self._formats.limbs), np.int64)
+            for count in (spec.beams, len(self._work.exponents))
         )
-        return entries.transpose(3, 1, 2, 0), count_root
+        mantissas, exponents = np.ascontiguousarray(mantissas), np.ascontiguousarray(exponents)
+        return Found(mantissas, exponents, np.zeros(exponents.shape, bool), loadings, pivots)
 
-    def _quantised(self, weights: Words) -> Words:
-        words = solver.quantised(self._formats, weights.astype(object)).transpose(2, 3, 1, 0)
-        return compact(words) if self._formats.shifted_bits < 64 else words
+    def _results(self, stretches: Iterator[Stretch]) -> Results:
+        spec = self.spec
+        parts = [(np.zeros((0, spec.beams, 2), np.int64), np.zeros(0, bool), np.zeros(0, np.int64))]
+        for each in stretches:
+            flags = np.asarray(self._in_use.overflowed.any(axis=1))[each.channel] | each.flagged
+            parts.append((self._filter(each.rows, each.channel[0]), flags, each.channel))
+        words, saturated, channel = map(np.concatenate, zip(*parts, strict=True))
+        peak = int(np.maximum(words, ~words).max(initial=0))
+        self._peaks["output"] = max(self._peaks["output"], peak)
+        words = words[..., : spec.parts]
+        return Results(Ports.of(spec), words, saturated, channel, np.zeros_like(words[..., 0]))
 
-    def _filter(self, samples: NDArray[np.int32], ages: range) -> NDArray[np.int64]:
-        spec, formats, weights = self.spec, self._formats, self._in_use.values
+    def _filter(self, samples: NDArray[np.int32], first: int) -> NDArray[np.int64]:
+        spec, formats = self.spec, self._formats
         in_floats = formats.output_bits + formats.output_drop <= _FLOAT_BITS  # then BLAS is exact
+        mantissas = self._in_use.mantissas.astype(np.int64 if in_floats else object)
+        weights = mantissas << self._in_use.exponents[..., None, None].astype(mantissas.dtype)
         # Each beam's two real outputs are products of [re, im] with [w_re, -w_im] and [w_im, w_re].
         shape = spec.channels, spec.beams, 2, spec.columns, 2
         matrix: Numbers = np.empty(shape, float if in_floats else object)
         matrix[:, :, 0], matrix[:, :, 1] = weights, weights[..., ::-1]
         matrix[:, :, 0, :, 1] *= -1
         matrix = matrix.reshape(spec.channels, 2 * spec.beams, 2 * spec.columns)
-        sums = self._filtered(samples.reshape(len(samples), -1), ages, matrix)
+        sums = self._filtered(samples.reshape(len(samples), -1), first, matrix)
         sums = sums.astype(np.int64) if in_floats else sums
         sums = (sums + (1 << formats.output_drop >> 1)) >> formats.output_drop
-        return sums.reshape(len(samples), spec.beams, 2)
+        return sums.astype(np.int64, copy=False).reshape(len(samples), spec.beams, 2)
+
+
+@lru_cache(maxsize=4)
+def _table_words(spec: Spec, tables: tuple[BeamTable, ...]) -> solver.Integers:
+    return np.array([each.words(spec).reshape(spec.channels, -1, spec.parts) for each in tables])
+
+
+@cache
+def _loops(compiles: bool) -> tuple[Any, Any]:
+    if not compiles:
+        return training.learn, solver.solve
+    from nullsteer.golden.arithmetic.jit import compiled
+
+    return compiled(training.learn), compiled(solver.solve)

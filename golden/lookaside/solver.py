@@ -1,144 +1,269 @@
-"""The solver's arithmetic, bit for bit. `spec.lookaside.program` describes the method.
+"""Runs the solver's program, bit for bit. `spec.lookaside.instructions` describes the machine."""
 
-Numbers are Python integers in arrays whose first axis is (re, im), and whose last axes run over the
-problems. A word that overflows is not limited, because its problem's result is then discarded.
-"""
-
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Flags
-from nullsteer.golden.arithmetic.fixed import Words
-from nullsteer.spec.lookaside.formats import PARTIAL_SUM_BITS, ROOT_GUARD_BITS, WeightFormats
+from nullsteer.golden.arithmetic.compiling import borrowed, compilable
+from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.covariance import pair_of
+from nullsteer.spec.lookaside.formats import GUARD_BITS, LIMB_BITS
+from nullsteer.spec.lookaside.instructions import Instruction, Source, Target, source_shifts
+from nullsteer.spec.lookaside.program import solver_program
+from nullsteer.spec.lookaside.tables import weight_formats_of
+
+from .limbs import MASK, Limbs, add_shifted, bit_length, bits_at, carry, limbs_of
+from .training import Sums
+
+Integers = NDArray[np.int64]
+
+# A sum's lowest limb is that of the lowest products that are kept, and most of it is dropped.
+_BELOW_LSB = LIMB_BITS - 1
+_KEPT = -1 << _BELOW_LSB - GUARD_BITS
+_ABSENT = -1
+_VECTORS = ("out", "a", "b", "c")
+_INSTRUCTION = np.dtype(
+    [(name, np.int64, 2) if name in _VECTORS else (name, np.int64) for name in Instruction._fields]
+)
 
 
-class Root(NamedTuple):
-    """A reciprocal square root is `mantissa >> shift`."""
+class Machine(NamedTuple):
+    code: NDArray[Any]
+    beam_start: int
+    constants: Limbs
+    shifts: Integers  # for each source
+    pairs: Integers  # for each entry of the covariance
+    power_bits: int
+    weight_bits: int
+    max_exponent: int
+    max_pivot_exponent: int
 
-    mantissa: Words
-    shift: Words
+
+class Work(NamedTuple):
+    memory: Limbs  # words x parts x limbs
+    exponents: Integers
+    total: Limbs  # parts x (limbs + 1)
+    outside: Limbs
+    reciprocal: Limbs
+    rest: Limbs
 
 
-def reciprocal_root(square: int, fraction_bits: int) -> tuple[int, int]:
-    """Return the `Root` of a number below 4 that has twice the fraction bits, digit by digit."""
-    width = 2 * fraction_bits + 2
-    if not 0 < square < 1 << width:
-        return 0, 1
-    exponent = (width - square.bit_length()) // 2
-    unit = fraction_bits + ROOT_GUARD_BITS
-    v = square << 2 * exponent >> (width - unit)  # in [1/4, 1), so its root's reciprocal starts 1.
-    rest, trial, fall, rise, root = 2 * ((1 << unit) - v), 5 * v >> 1, v >> 2, 3 * v >> 2, 1
-    for _ in range(fraction_bits):
-        if rest >= trial:
-            rest, trial, root = 2 * (rest - trial), trial + rise, 2 * root + 1
+class Given(NamedTuple):
+    tables: Integers  # beams x channels x entries x parts
+    held: Flags
+    changed: Flags
+    mantissas: Integers  # of the weights in use
+    exponents: Integers
+    settings: Integers  # the words of the loading and of the noise gain limit
+    loadings: Limbs  # channels x beams x limbs: what the last solution left. This one replaces it
+
+
+class Found(NamedTuple):
+    mantissas: Integers  # channels x beams x columns x (re, im)
+    exponents: Integers
+    overflowed: Flags
+    loadings: Limbs
+    pivots: Limbs  # channels x slots x limbs
+
+
+@lru_cache(maxsize=16)
+def machine_of(spec: Spec) -> Machine:
+    program, formats, q = solver_program(spec), weight_formats_of(spec), spec.columns
+    code = [
+        tuple((_ABSENT, 0) if field is None else field for field in each)
+        for each in program.instructions
+    ]
+    shifts = source_shifts(formats)
+    return Machine(
+        code=np.array(code, _INSTRUCTION),
+        beam_start=program.beam_start,
+        constants=np.array([limbs_of(each, formats.limbs) for each in program.constants]),
+        shifts=np.array([shifts.get(each, 0) for each in Source]),
+        pairs=np.array([pair_of(q, i, min(i, j)) for i in range(q) for j in range(q)], np.int64),
+        power_bits=formats.power_bits,
+        weight_bits=formats.weight_bits,
+        max_exponent=formats.max_exponent,
+        max_pivot_exponent=formats.max_pivot_exponent,
+    )
+
+
+def new_work(spec: Spec) -> Work:
+    program, limbs, parts = solver_program(spec), weight_formats_of(spec).limbs, spec.parts
+    shapes = (program.words, parts, limbs), program.slots, (parts, limbs + 1), (parts, limbs)
+    return Work(*(np.zeros(shape, np.int64) for shape in (*shapes, (1, limbs), limbs)))
+
+
+def solve(machine: Machine, work: Work, sums: Sums, given: Given, found: Found) -> None:
+    machine, work, sums, given, found = borrowed((machine, work, sums, given, found))
+    channels, beams = found.overflowed.shape
+    for channel in range(channels):
+        of_channel = False
+        for beam in range(beams):
+            failed = of_channel
+            for at in range(machine.beam_start if beam else 0, len(machine.code)):
+                failed = _run(machine, work, sums, given, found, at, channel, beam, failed)
+                of_channel = failed if at < machine.beam_start else of_channel
+
+
+@compilable
+def _run(
+    machine: Machine,
+    work: Work,
+    sums: Sums,
+    given: Given,
+    found: Found,
+    at: int,
+    channel: int,
+    beam: int,
+    failed: bool,
+) -> bool:
+    """Run one instruction, and return whether a word has overflowed by its end."""
+    step, memory, total = machine.code[at], work.memory, work.total
+    target, a, b, c = step["target"], step["a"], step["b"], step["c"]
+    reads, adds_c, multiplies = step["source"] != Source.NONE, c[0] != _ABSENT, b[0] != _ABSENT
+    if target == Target.CHOICE:
+        adds_c = adds_c and (given.held[beam] or (failed and given.changed[beam]))
+        reads, multiplies = failed and not adds_c, not (failed or adds_c)
+    top, longest = memory.shape[2] * LIMB_BITS, 0
+    shift = step["shift"] + step["scaled"] * work.exponents[step["slot"]]
+    for n in range(step["length"]):
+        if not (n and step["sums"]):
+            total[:] = 0
+            if reads:
+                _read(machine, work, sums, given, step["source"], step["entry"] + n, channel, beam)
+            for part in range(len(total)):
+                if reads:
+                    add_shifted(total[part], work.outside[part], _BELOW_LSB, 1)
+                if adds_c:
+                    add_shifted(total[part], memory[c[0] + n * c[1], part], _BELOW_LSB, 1)
+        if multiplies:
+            left = work.reciprocal if step["divides"] else memory[a[0] + n * a[1]]
+            _multiply(total, left, memory[b[0] + n * b[1]], 1 - 2 * step["subtracts"])
+        if step["sums"] and n < step["length"] - 1:
+            continue
+        result = memory[step["out"][0] + n * step["out"][1]]
+        result[:] = 0
+        for part in range(len(total)):
+            carry(total[part])
+            add_shifted(result[part], total[part], shift - _BELOW_LSB, 1)
+            length = bit_length(total[part]) - _BELOW_LSB
+            longest = max(longest, length)
+            if step["clamps"]:
+                if part == 0 and (total[0, -1] < 0 or length + shift > top):
+                    result[0] = 0 if total[0, -1] < 0 else MASK
+            elif length + shift > top and target != Target.CHOICE and target != Target.FILTER:
+                failed = True
+        if target == Target.PIVOT:
+            failed = failed or result[0, -1] < 0
+            found.pivots[channel, step["slot"]] = result[0]
+            work.exponents[step["slot"]] = _divide(work, result[0], machine.max_pivot_exponent)
+        elif target == Target.FILTER:
+            _emit(result, machine.weight_bits, found.mantissas[channel, beam, n])
+            found.exponents[channel, beam] = machine.max_exponent - shift
+            found.overflowed[channel, beam] = failed and not given.held[beam]
+        elif target == Target.USED_LOADING:
+            for later in range(beam, len(given.held)):
+                found.loadings[channel, later] = result[0]
+        elif target == Target.NEXT_LOADING:
+            given.loadings[channel, beam] = result[0]
+            if given.held[beam] or not bit_length(sums.counts[channel]):
+                given.loadings[channel, beam] = MASK
+    if target == Target.CHOICE:
+        work.exponents[step["slot"]] = max(0, min(machine.max_exponent, top - longest))
+    return failed
+
+
+@compilable
+def _read(
+    machine: Machine,
+    work: Work,
+    sums: Sums,
+    given: Given,
+    source: int,
+    index: int,
+    channel: int,
+    beam: int,
+) -> None:
+    word, shift, count = work.outside, machine.shifts[source], sums.counts[channel]
+    word[:] = 0
+    if source in (Source.COVARIANCE.value, Source.COUNT.value):
+        length, unit = bit_length(count), word.shape[1] * LIMB_BITS - 1
+        sound = 0 < length <= sums.overflow_bits
+        if source == Source.COUNT and sound:
+            add_shifted(word[0], count, unit - length, 1)
+        elif source == Source.COUNT:  # without a snapshot, the loading is that for one
+            word[0, -1] = -1 << LIMB_BITS - 1 if length else 1 << LIMB_BITS - 2
+        elif sound:
+            diagonal, position, conjugated = machine.pairs[index]
+            for part in range(len(word)):
+                pair = sums.pairs[channel, diagonal, position, part]
+                add_shifted(word[part], pair, unit - length - machine.power_bits, 1)
+                if part and conjugated:  # the bits are inverted, which needs no adder
+                    for n in range(word.shape[1]):
+                        word[part, n] ^= MASK if n < word.shape[1] - 1 else -1
+    elif source == Source.CONSTANT:
+        word[0] = machine.constants[index]
+    elif source == Source.LAST_LOADING:
+        word[0] = given.loadings[channel, beam]
+    elif source in (Source.LOADING.value, Source.GAIN_LIMIT.value):
+        add_shifted(word[0], given.settings[int(source == Source.GAIN_LIMIT) :][:1], shift, 1)
+    else:
+        weights = source == Source.WEIGHTS
+        entry = (
+            given.mantissas[channel, beam, index] if weights else given.tables[beam, channel, index]
+        )
+        shift += weights * given.exponents[channel, beam]
+        for part in range(len(word)):
+            add_shifted(word[part], entry[part : part + 1], shift, 1)
+
+
+@compilable
+def _multiply(total: Limbs, a: Limbs, b: Limbs, sign: int) -> None:
+    """Add conj(a) b, without the products of limbs that lie wholly below an LSB."""
+    limbs = a.shape[1]
+    for left in range(len(a)):
+        for right in range(len(b)):
+            part, each = left ^ right, -sign if left > right else sign
+            for i in range(limbs):
+                total[part, 0] += each * (a[left, i] * b[right, limbs - 1 - i] & _KEPT)
+                for level in range(1, i + 1):
+                    total[part, level] += each * a[left, i] * b[right, limbs - 1 - i + level]
+
+
+@compilable
+def _divide(work: Work, pivot: Limbs, most: int) -> int:
+    """Find 1 / m, just rounded down, where the pivot without its sign is m / 4^e. Return e."""
+    divisor, rest, quotient = work.outside[0], work.rest, work.reciprocal[0]
+    divisor[:] = pivot
+    divisor[-1] &= MASK
+    bits, length = len(pivot) * LIMB_BITS, bit_length(divisor)
+    exponent = (bits - length) // 2
+    rest[:], quotient[:] = 0, 0
+    if exponent <= most:  # the dividend is all ones
+        rest[0] = -1
+        rest[(bits - 2 * exponent - 2) // LIMB_BITS] += 1 << (bits - 2 * exponent - 2) % LIMB_BITS
+    for place in range(bits - 1, -1, -1):
+        for n in range(len(rest)):
+            rest[n] = 2 * rest[n] + (n == 0) - divisor[n] if length else 0
+        carry(rest)
+        if rest[-1] >= 0:
+            quotient[place // LIMB_BITS] |= 1 << place % LIMB_BITS
         else:
-            rest, trial, root = 2 * rest, trial - fall, 2 * root
-        fall, rise = fall >> 1, rise >> 1
-    return root, fraction_bits + 1 - exponent
+            for n in range(len(rest)):
+                rest[n] += divisor[n]
+    return min(exponent, most)
 
 
-_reciprocal_roots = np.frompyfunc(reciprocal_root, 2, 2)
-
-
-def rounded(value: Words, shift: Words | int) -> Words:
-    return ((value >> (shift - 1)) + 1) >> 1
-
-
-def _times(a: Words, b: Words) -> Words:
-    return np.array([a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]])
-
-
-def dot(a: Words, b: Words) -> Words:
-    """Return the sum of conj(a) b over the second axis."""
-    return np.array([a[0] * b[0] + a[1] * b[1], a[0] * b[1] - a[1] * b[0]]).sum(axis=1)
-
-
-class SolverWords:
-    """Does the operations that round, and remembers their results to check for overflow."""
-
-    def __init__(self, formats: WeightFormats, problems: tuple[int, ...]) -> None:
-        self._unit, self._problems = formats.solver_fraction_bits, problems
-        self._results: list[Words] = []
-
-    def checked(self, value: Words) -> Words:
-        self._results.append(value.reshape(-1, *self._problems).copy())
-        return value
-
-    def rounded(self, product: Words, more: int = 0) -> Words:
-        return self.checked(rounded(product, self._unit + more))
-
-    def root(self, vector: Words) -> Root:
-        square = (vector * vector).sum(axis=(0, 1))
-        self.rounded(square, 1)
-        return Root(*_reciprocal_roots(square, self._unit))
-
-    def normalised(self, vector: Words, root: Root, drop: int = 0) -> Words:
-        return self.checked(rounded(vector * root.mantissa, root.shift + drop))
-
-    def less_projection(self, vectors: Words, unit: Words) -> Words:
-        shares = self.rounded(dot(unit, vectors))
-        return self.checked(vectors - rounded(_times(unit, shares[:, None]), self._unit))
-
-    def overflowed(self) -> Flags:
-        results, top = np.concatenate(self._results), 2 << self._unit
-        return np.asarray((results.max(axis=0) >= top) | (results.min(axis=0) < -top), bool)
-
-
-def factor(
-    formats: WeightFormats, triangle: Words, count_root: Words, loading: Words
-) -> tuple[Words, Flags]:
-    """Return P (2 x q x q x the shape of `loading`), and whether each overflowed.
-
-    R is 2 x q x q x channels. `loading` is channels x beams, or channels x 1 if the beams share it.
-    """
-    q = triangle.shape[1]
-    words, index = SolverWords(formats, loading.shape), np.arange(q)
-    matrix = np.zeros((2, 2 * q, q, *loading.shape), object)
-    matrix[:, ::2] = triangle[..., None]
-    drop = formats.solver_fraction_bits - formats.loading_headroom_bits
-    delta = 1 + rounded(count_root[:, None] * loading, drop)
-    matrix[0, 2 * index + 1, index] = words.checked(delta)
-    for j in range(q):
-        rows = matrix[:, : 2 * j + 2]
-        rows[:, :, j] = words.normalised(rows[:, :, j], words.root(rows[:, :, j]))
-        if j + 1 < q:
-            rows[:, :, j + 1 :] = words.less_projection(rows[:, :, j + 1 :], rows[:, :, j, None])
-    return matrix[:, 1::2], words.overflowed()
-
-
-def solve(formats: WeightFormats, p: Words, tables: Words) -> tuple[Words, Words, Flags]:
-    """Return the weights, the quiescent weights, and whether the first overflowed.
-
-    `tables` is 2 x k x (q + 1) x channels x beams. Weights are 2 x q x channels x beams, in the
-    scale in which 2 is their limit.
-    """
-    unit, words = formats.solver_fraction_bits, SolverWords(formats, tables.shape[-2:])
-    conjugate = np.array([1, -1], object)[:, None, None, None, None]
-    total = quiescent = np.zeros_like(tables[:, 0, :-1])
-    whitened: list[Words] = []
-    for table_row in tables.swapaxes(0, 1):
-        row, response = table_row[:, :-1], table_row[:, -1]
-        y = words.rounded(dot(p, row[:, :, None]))
-        for earlier in whitened:
-            y = words.less_projection(y, earlier)
-        root = words.root(y)
-        whitened.append(words.normalised(y, root))
-        quiescent = words.checked(quiescent + rounded(_times(row, response[:, None]), unit))
-        missing = rounded(response, PARTIAL_SUM_BITS) - rounded(dot(row, total), unit)
-        direction = words.rounded(dot(p.swapaxes(1, 2) * conjugate, whitened[-1][:, :, None]))
-        change = words.rounded(
-            _times(direction, words.checked(missing)[:, None]), -PARTIAL_SUM_BITS
-        )
-        total = words.checked(
-            total + rounded(change * root.mantissa, root.shift + PARTIAL_SUM_BITS)
-        )
-    return words.checked(total << PARTIAL_SUM_BITS), quiescent, words.overflowed()
-
-
-def quantised(formats: WeightFormats, weights: Words) -> Words:
-    """Round each beam's weights to mantissas with one exponent, and return them shifted by it."""
-    drop, top = formats.solver_bits - formats.shifted_bits, 1 << formats.weight_bits - 1
-    peaks = np.maximum(weights, -1 - weights).max(axis=(0, 1)) >> drop
-    exponents = np.frompyfunc(int.bit_length, 1, 1)(peaks // top)
-    return np.minimum(rounded(weights << 1, drop + 1 + exponents), top - 1) << exponents
+@compilable
+def _emit(result: Limbs, bits: int, mantissa: Integers) -> None:
+    """Round the top of each part to a mantissa."""
+    top = result.shape[1] * LIMB_BITS + 1
+    for part in range(len(result)):
+        found = result[part, -1] >> LIMB_BITS
+        for place in range(top - 2, top - bits - 1, -1):
+            found = 2 * found + (bits_at(result[part], place) & 1)
+        found += bits_at(result[part], top - bits - 1) & 1
+        mantissa[part] = min(found, (1 << bits - 1) - 1)

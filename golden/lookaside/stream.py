@@ -2,89 +2,56 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Flags, Reals, deinterleaved
+from nullsteer.common.arrays import Flags, deinterleaved
 from nullsteer.golden.inputs import beat_flags
 from nullsteer.golden.stages import FrontEnd
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.steering import Steering
-from nullsteer.spec.lookaside.tables import BeamTable, built_in_tables
+from nullsteer.spec.lookaside.tables import built_in_tables
 from nullsteer.spec.lookaside.timetable import timetable_of
 
+from .picking import Picker, Picks, largest_picks
 
-class WeightSet(NamedTuple):
-    values: NDArray[Any]  # channels x beams x columns, and in the bit-exact model x (re, im)
-    overflowed: Flags  # channels x beams
-    loading: Reals  # channels x beams: the level that was solved with
+WeightSet = TypeVar("WeightSet")
 
 
-class Picks(NamedTuple):
-    """The snapshots that the array is given. One that is not `learned` only clears its channel."""
+class Stretch(NamedTuple):
+    """Rows of the problem that share one set of weights."""
 
     rows: NDArray[Any]
+    frozen: Flags
+    flagged: Flags  # for blanking
     channel: NDArray[np.int64]
-    learned: Flags
-    restart: Flags
 
 
-class Picker:
-    """Chooses one snapshot of each channel in each group, at a place that is dithered."""
-
-    def __init__(self, spec: Spec) -> None:
-        self._channels, self._timetable = spec.channels, timetable_of(spec)
-        self.restart()
-
-    def restart(self) -> None:
-        self.age = 0  # the snapshots since the restart
-        self._place = 0  # in the next snapshot's group
-
-    def advance(self, count: int) -> NDArray[np.int64]:
-        """Pass so many snapshots, and return the indices of the chosen ones among them."""
-        timetable, age = self._timetable, self.age + np.arange(count + 1)
-        group, within = np.divmod(age, timetable.group_snapshots)
-        moves = timetable.moves(group[0], group[-1] - group[0])
-        places = np.cumsum(np.append(self._place, moves)) % timetable.train_every
-        self.age, self._place = int(age[-1]), int(places[-1])
-        return np.flatnonzero((within // self._channels == places[group - group[0]])[:-1])
-
-    def pick(self, rows: NDArray[Any], frozen: Flags) -> Picks:
-        start, at = self.age, self.advance(len(rows))
-        # Zeros say nothing about the interference, and learning them would only let R fade.
-        learned = ~frozen[at] & rows[at].any(axis=tuple(range(1, rows.ndim)))
-        first = start + at < self._timetable.group_snapshots
-        used = learned | first
-        return Picks(
-            rows[at[used]], (start + at[used]) % self._channels, learned[used], first[used]
-        )
-
-
-class LookasideStream(ABC):
+class LookasideStream(ABC, Generic[WeightSet]):
     """Keeps the weights in use, and calls on a subclass to train and to solve."""
 
-    def __init__(self, spec: Spec, quiescent: NDArray[Any]) -> None:
+    def __init__(self, spec: Spec, quiescent: WeightSet) -> None:
         self.spec, self._timetable, self._picker = spec, timetable_of(spec), Picker(spec)
-        beams, self._front = quiescent.shape[:2], FrontEnd(spec)
-        self._built_in = WeightSet(quiescent, np.zeros(beams, bool), np.zeros(beams))
-        self._in_use = self._solved = self._built_in
+        self._front, self._built_in = FrontEnd(spec), quiescent
+        self._in_use = self._solved = quiescent
         self._tables, self._loading = list(built_in_tables(spec)), spec.loading
         self._forgetting, self._limit_db = spec.forgetting, spec.max_noise_gain_db
-        self._new_tables: dict[int, BeamTable] = {}
+        self._new = np.zeros(spec.beams, bool)  # the solver has not yet seen the beam's table
         self._changed = np.zeros(spec.beams, bool)  # the weights in use are for another table
         self._steered, self._restart_due = False, True
+        self._age = 0  # the snapshots since the restart
+        self._block: list[Stretch] = []  # what has come of the open block
+        self._taken = 0  # the snapshots so far in this period or block
 
     def steer(self, steering: Steering) -> None:
-        self._new_tables |= steering.tables
+        for beam, table in steering.tables.items():
+            self._tables[beam], self._new[beam] = table, True
         self._loading = self._loading if steering.loading is None else steering.loading
         self._forgetting = steering.forgetting or self._forgetting
         self._limit_db = steering.max_noise_gain_db or self._limit_db
         self._restart_due |= steering.restarts
-
-    def loading(self) -> Reals:
-        return self._in_use.loading.copy()
 
     @property
     def _held(self) -> Flags:
@@ -92,74 +59,92 @@ class LookasideStream(ABC):
 
     @abstractmethod
     def _restart(self) -> None:
-        """Empty the array, and adopt `_forgetting`."""
+        """Empty the sums, and adopt `_forgetting`."""
 
     @abstractmethod
     def _train(self, picks: Picks) -> None: ...
 
     @abstractmethod
-    def _copy_triangle(self) -> None: ...
-
-    @abstractmethod
-    def _solve(self) -> tuple[WeightSet, NDArray[Any]]:
-        """Return the weights for the copy of R, and the quiescent weights of `_tables`."""
+    def _solve(self) -> WeightSet:
+        """A beam that overflows keeps the weights in use, or if `_changed` gets quiescent ones."""
 
     def _stretches(
-        self, rows: NDArray[Any], restarts: Flags, frozen: Flags
-    ) -> Iterator[tuple[range, NDArray[Any]]]:
-        """Train on the rows. Yield each stretch's ages and taps while its weights are in use."""
-        spec, picker, period = self.spec, self._picker, self._timetable.weight_period
-        solver_start = self._timetable.solver_group * self._timetable.group_snapshots
-        frame = spec.channels * spec.snapshots_per_clock
-        for name, flags in (("restart", restarts), ("freeze", frozen)):
-            beat_flags(name, flags, spec.snapshots_per_clock, picker.age)
-        start, later_restarts = 0, np.append(np.flatnonzero(restarts), len(rows))
+        self, rows: NDArray[Any], restarts: Flags, frozen: Flags, last: Flags
+    ) -> Iterator[Stretch]:
+        """Train on the rows, and yield each stretch while its weights are in use."""
+        spec, period, lanes = (
+            self.spec,
+            self._timetable.weight_period,
+            self.spec.snapshots_per_clock,
+        )
+        frame = spec.channels * lanes
+        for name, flags in (("restart", restarts), ("freeze", frozen), ("last", last)):
+            beat_flags(name, flags, lanes, self._age)
+        ends = np.flatnonzero(last & bool(spec.block)) + 1
+        start, cuts = 0, np.unique([*np.flatnonzero(restarts), *ends, len(rows)])
         while start < len(rows):
-            if restarts[start] or (self._restart_due and picker.age % frame == 0):
+            if restarts[start] or (self._restart_due and self._age % frame == 0):
+                yield from self._end_block()
                 self._begin()
-            position = picker.age % period
-            if position == 0:
+            if not (spec.block or self._taken):
                 self._switch()
-            elif position == solver_start:
-                self._start_solver()
-            length = (solver_start if position < solver_start else period) - position
-            length = min(length, frame - picker.age % frame) if self._restart_due else length
-            length = min(length, self._front.most_rows)
-            stop = min(start + length, later_restarts[later_restarts > start][0])
-            ages = range(picker.age, picker.age + stop - start)
-            tapped = self._front.process(rows[start:stop], ages)
-            yield ages, tapped
-            self._train(picker.pick(tapped, frozen[start:stop]))
+            length = min(period - self._taken, self._front.most_rows)
+            length = min(length, frame - self._age % frame) if self._restart_due else length
+            stop = min(start + length, int(cuts[np.searchsorted(cuts, start, "right")]))
+            stretch = self._take(rows[start:stop], frozen[start:stop])
+            if not spec.block:
+                yield stretch
+                self._train(self._picker.pick(stretch.rows, stretch.frozen))
+            if self._taken == period or (spec.block and last[stop - 1]):
+                yield from self._end_block()
             start = stop
 
+    def _take(self, rows: NDArray[Any], frozen: Flags) -> Stretch:
+        ages = np.arange(self._age, self._age + len(rows))
+        tapped = self._front.process(rows, ages)
+        stretch = Stretch(tapped, frozen, self._front.flagged, ages % self.spec.channels)
+        self._age, self._taken = self._age + len(rows), self._taken + len(rows)
+        self._block += [stretch] * bool(self.spec.block)
+        return stretch
+
+    def _end_block(self) -> Iterator[Stretch]:
+        parts, self._block, self._taken = self._block, [], 0
+        if parts:
+            block = Stretch(*map(np.concatenate, zip(*parts, strict=True)))
+            self._train(largest_picks(self.spec, block.rows, block.frozen, block.channel[0]))
+            self._in_use, self._changed[:] = self._start_solver(), False
+            yield block
+
+    def _flushed(self, zero: NDArray[Any]) -> Iterator[Stretch]:
+        """End the open block. As at the ports, a last beat is filled up with zero snapshots."""
+        if not self._block:
+            return
+        count, missing = self._taken, -self._taken % self.spec.snapshots_per_clock
+        if missing:
+            self._take(zero.repeat(missing, axis=0), self._block[-1].frozen[-1].repeat(missing))
+        for block in self._end_block():
+            yield Stretch._make(each[:count] for each in block)
+
     def _begin(self) -> None:
-        self._restart_due = False
+        self._restart_due, self._age = False, 0
         self._picker.restart()
         self._restart()
         # The built-in weights would be for the wrong direction once the core has been steered.
-        self._in_use = self._in_use if self._steered else self._built_in
+        if not (self._steered or self.spec.block):
+            self._in_use = self._built_in
 
     def _switch(self) -> None:
-        if self._picker.age:
+        if self._age:
             self._in_use, self._changed[:] = self._solved, False
-        self._copy_triangle()
+        self._solved = self._start_solver()
 
-    def _start_solver(self) -> None:
-        for beam, table in self._new_tables.items():
-            self._tables[beam], self._changed[beam], self._steered = table, True, True
-        self._new_tables = {}
-        (weights, overflowed, loading), quiescent = self._solve()
-        weights[overflowed] = self._in_use.values[overflowed]
-        unadapted = self._held | (overflowed & self._changed)
-        weights[unadapted] = quiescent[unadapted]
-        self._solved = WeightSet(
-            weights, overflowed & ~self._held, loading + np.zeros(overflowed.shape)
-        )
+    def _start_solver(self) -> WeightSet:
+        self._changed |= self._new
+        self._steered, self._new[:] = self._steered or bool(self._new.any()), False
+        return self._solve()
 
-    def _filtered(self, rows: NDArray[Any], ages: range, weights: NDArray[Any]) -> NDArray[Any]:
+    def _filtered(self, rows: NDArray[Any], first: int, weights: NDArray[Any]) -> NDArray[Any]:
         """Multiply each row by the weights of its channel, which are channels x beams x columns."""
-        channels = self.spec.channels
-        frames = deinterleaved(rows.astype(weights.dtype, copy=False), ages.start, channels)
+        frames = deinterleaved(rows.astype(weights.dtype, copy=False), first, self.spec.channels)
         outputs = (frames.transpose(0, 2, 1) @ weights.transpose(0, 2, 1)).transpose(1, 0, 2)
-        before = ages.start % channels
-        return outputs.reshape(-1, weights.shape[1])[before : before + len(ages)]
+        return outputs.reshape(-1, weights.shape[1])[first : first + len(rows)]

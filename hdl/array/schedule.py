@@ -20,7 +20,8 @@ from nullsteer.spec.arithmetic.settings import settings_of
 
 # The Verilog lists the initial value of every stored bit, which takes time and memory to export.
 MAX_STORED_BITS = 40 * 2**20
-_FREEZE_ALLOWANCE = 4  # a core that freezes or looks aside holds two copies of wider words
+_FREEZE_ALLOWANCE = 4  # a core that freezes holds two copies of wider words
+_SUMS_ALLOWANCE = 8  # and so does a look-aside core, whose sums of products are twice as wide
 
 
 @dataclass(eq=False)
@@ -175,8 +176,8 @@ def assign(context: Context, graph: Graph, ticks: int) -> Schedule:
 
 
 def refuse_too_much_state(spec: Spec, bits: int) -> None:
-    copies_r = spec.freeze or architecture_of(spec).forms_weights
-    most = MAX_STORED_BITS * (_FREEZE_ALLOWANCE if copies_r else 1)
+    most = MAX_STORED_BITS * (_FREEZE_ALLOWANCE if spec.freeze else 1)
+    most = MAX_STORED_BITS * _SUMS_ALLOWANCE if architecture_of(spec).forms_weights else most
     if bits > most:
         size = f"sensors = {spec.sensors}" + f", taps = {spec.taps}" * (spec.taps > 1)
         raise InputError(

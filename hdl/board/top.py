@@ -8,6 +8,7 @@ from amaranth.utils import ceil_log2
 
 from nullsteer.hdl.beamformer import Beamformer, core_timing
 from nullsteer.spec import Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.interfaces import serial_link as link
 from nullsteer.spec.interfaces.serial_link import Fault, Frames, Verdict
 
@@ -27,7 +28,7 @@ class _FramedCore(wiring.Component):
 
     def __init__(self, spec: Spec, packaged: bool) -> None:
         self._core, frames = PackagedCore(spec) if packaged else Beamformer(spec), Frames.of(spec)
-        self._decoder = SnapshotDecoder(frames.snapshot_bits, frames.ports.input_user_bits)
+        self._decoder = SnapshotDecoder(frames.snapshot_bits, frames.flag_bits)
         self._encoder = Encoder(frames.result_bits)
         super().__init__(
             {
@@ -47,7 +48,7 @@ class _FramedCore(wiring.Component):
         wiring.connect(m, encoder.bytes, wiring.flipped(self.results))
         snapshot, result = core.input.payload, core.output.payload
         m.d.comb += [
-            Cat(snapshot.samples, snapshot.restart, snapshot.freeze).eq(decoder.words.payload),
+            snapshot.as_value().eq(decoder.words.payload.as_value()),
             core.input.valid.eq(decoder.words.valid),
             decoder.words.ready.eq(core.input.ready),
             encoder.header.eq(link.RESULT),
@@ -89,7 +90,8 @@ class BoardTop(wiring.Component):
         m.submodules.queue = ResetInserter(clearing)(queue)
         m.submodules.receiver = receiver = Receiver(self._divisor)
         m.submodules.transmitter = transmitter = Transmitter(self._divisor)
-        patience = 2 * (sum(core_timing(spec)) + Frames.of(spec).snapshot_bytes)
+        block_bytes = architecture_of(spec).block_rows * Frames.of(spec).snapshot_bytes
+        patience = 2 * (sum(core_timing(spec)) + block_bytes)
         m.submodules.self_test = test = SelfTest(self._rom, patience)
         m.d.comb += [receiver.line.eq(self.rx), self.tx.eq(transmitter.line)]
         for light, verdict in zip((self.busy, self.passed, self.failed), Verdict, strict=True):

@@ -42,21 +42,29 @@ def connect_streams(
     shell: StreamShell,
     sequencer: wiring.Component,
     registers: RegisterFile | None,
+    blocks: wiring.Component | None = None,
 ) -> None:
-    """Wire the ports of a `Beamformer` to its shell, its sequencer and any registers."""
+    """Wire the ports of a `Beamformer` to its shell, its sequencer and any registers.
+
+    `blocks` comes before the shell, and then it is what accepts snapshots and is steered.
+    """
+    source, first = blocks.output if blocks else core.input, blocks or sequencer
     m.d.comb += [
-        shell.valid.eq(core.input.valid),
-        core.input.ready.eq(shell.ready),
+        shell.valid.eq(source.valid),
+        source.ready.eq(shell.ready),
         sequencer.phase.eq(shell.phase),
-        sequencer.accept.eq(core.input.valid & shell.ready),
-        sequencer.snapshot.eq(core.input.payload),
+        sequencer.accept.eq(source.valid & shell.ready),
+        sequencer.snapshot.eq(source.payload),
     ]
+    if blocks:
+        m.d.comb += [blocks.valid.eq(core.input.valid), blocks.snapshot.eq(core.input.payload)]
+        m.d.comb += core.input.ready.eq(blocks.ready)
     wiring.connect(m, shell.output, wiring.flipped(core.output))
     if registers:
         wiring.connect(m, wiring.flipped(core.control), registers.bus)
-        wiring.connect(m, registers.steering, sequencer.steering)
+        wiring.connect(m, registers.steering, first.steering)
         m.d.comb += [
-            registers.accepted.eq(sequencer.accept),
+            registers.accepted.eq(first.accept),
             registers.delivered.eq(core.output.valid & core.output.ready),
             registers.saturated.eq(core.output.payload.saturated),
         ]

@@ -33,9 +33,10 @@ def steering_signature(spec: Spec) -> wiring.Signature:
     in the cycle that accepts it. `bank` and the forgetting words must change at the end of that
     cycle, and at no other time.
     """
+    of_array = {} if architecture_of(spec).forms_weights else {"bank": 2} | forgetting_bits(spec)
     return wiring.Signature(
-        {"request": wiring.Out(1), "taken": wiring.In(1), "bank": wiring.Out(2)}
-        | {name: wiring.Out(bits) for name, bits in forgetting_bits(spec).items()}
+        {"request": wiring.Out(1), "taken": wiring.In(1)}
+        | {name: wiring.Out(bits) for name, bits in of_array.items()}
     )
 
 

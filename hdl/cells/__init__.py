@@ -15,10 +15,8 @@ class CellHardware(Protocol):
     # These cells have almost no constant inputs, so synthesis can map each once without loss.
     WITHOUT_CONSTANTS: tuple[str, ...]
 
-    def adaptive_rows(
-        self, graph: Graph, context: Context, z: list[Number], name: str = "r"
-    ) -> Adapted:
-        """Add the operations that rotate the columns `z` into R. `name` starts their places."""
+    def adaptive_rows(self, graph: Graph, context: Context, z: list[Number]) -> Adapted:
+        """Add the operations that rotate the columns `z` into R."""
 
 
 def cell_hardware(spec: Spec) -> CellHardware:

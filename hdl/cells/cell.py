@@ -49,7 +49,6 @@ class CellPipeline(Pipeline):
         super().__init__(context.timing)
         self.spec, self.settings, self.words = context.spec, context.settings, words
         self.formats = formats_of(context.spec)
-        self.trains = self.formats.cells.sizing.trains
         self.longest_loop = 1
         self.stored_bits = 0  # for each operation and channel
         self._overflows: list[Timed] = []

@@ -87,8 +87,6 @@ def givens_cell(p: CellPipeline) -> None:
     vectoring, holds = p.input("vectoring", 1), p.input("holds", 1)
     state = State(p, "r", signed(cells.state_bits), 0)
     r = p.reg(p.select(holds, state.current, 0).fit(shape), "r")
-    if p.trains:
-        p.output("entry", r.fit(signed(cells.state_bits)))
     if p.spec.error_bar:
         p.output("size", size_of(r.fit(signed(cells.state_bits)), z))
         p.output("leading", size_of(z, name="leading"))
@@ -113,7 +111,7 @@ def givens_cell(p: CellPipeline) -> None:
     p.word_output("next_z", passed)
 
 
-def adaptive_rows(graph: Graph, context: Context, z: list[Number], name: str = "r") -> Adapted:
+def adaptive_rows(graph: Graph, context: Context, z: list[Number]) -> Adapted:
     """Add the triangle, and for an inline core, gamma's column and the last phase rotation."""
     formats = formats_of(context.spec)
     assert isinstance(formats.cells, CordicFormats)
@@ -130,14 +128,13 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Number], name: str = "
         ]
         return first["turned_re"], [(cell["turned_re"], cell["turned_im"]) for cell in cells]
 
-    first_gamma = (formats.cells.first_gamma, 0)[: context.spec.parts]
-    gamma: list[Number] = [] if formats.cells.sizing.trains else [first_gamma]
+    gamma: list[Number] = [(formats.cells.first_gamma, 0)[: context.spec.parts]]
     rows = []
-    for i in range(min(context.spec.adaptive_rows, len(z))):
-        places = [f"{name}{i}_c{i + j}" for j in range(len(z))] + [f"r{i}_gamma"] * len(gamma)
+    for i in range(context.spec.adaptive_rows):
+        places = [f"r{i}_c{i + j}" for j in range(len(z))] + [f"r{i}_gamma"]
         leading, turned = turn(z + gamma, places)
         boundary = graph.add(givens_cell, places[0], z=leading, vectoring=1, holds=1, directions=0)
-        row, leaving = Row(boundary, [], [(boundary["entry"], 0)]), list[Number]()
+        row, leaving = Row(boundary, []), list[Number]()
         for column, number in enumerate(turned, 1):
             holds = column < len(z)
             cells = [
@@ -155,10 +152,7 @@ def adaptive_rows(graph: Graph, context: Context, z: list[Number], name: str = "
             leaving.append(tuple(cell["next_z"] for cell in cells))
             if holds:
                 row.sizes.append(tuple(cell["size"] for cell in cells))
-                row.entries.append(tuple(cell["entry"] for cell in cells))
         rows.append(row)
         z, gamma = leaving[: len(z) - 1], leaving[len(z) - 1 :]
-    if not gamma:
-        return Adapted([], 0, rows)
     minus_gamma, beams = turn(gamma + z, ["gamma", *(f"beam{n}" for n in range(len(z)))])
     return Adapted(beams, minus_gamma, rows)

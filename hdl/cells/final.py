@@ -74,14 +74,12 @@ def any_cell(p: CellPipeline) -> None:
 def flag_cell(p: CellPipeline) -> None:
     """Saturation flag: records, for each channel, whether a word has overflowed since the restart.
 
-    An unreliable frozen output also raises the flag, but for that output only. In a look-aside core
-    the output is the flag before this step, because R is copied as it was then.
+    An unreliable frozen output also raises the flag, but for that output only.
     """
     state = State(p, "saturated", unsigned(1), 0, freezes=False)
     raised = state.current | p.input("flag", 1)
     state.write(raised)
-    shown = state.current if p.trains else raised | p.input("unreliable", 1)
-    p.output("saturated", p.reg(shown, "saturated"))
+    p.output("saturated", p.reg(raised | p.input("unreliable", 1), "saturated"))
 
 
 def overflow_flags(graph: Graph, context: Context) -> list[Operand]:

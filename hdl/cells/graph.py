@@ -49,11 +49,10 @@ def ports(name: str, number: Number) -> dict[str, Operand]:
 
 @dataclass
 class Row:
-    """The outputs of one adaptive row that the error bar or a solver reads, where there is one."""
+    """The outputs of one adaptive row that the error bar reads, where there is one."""
 
     boundary: Operation  # its `size` is that of r and z together, and `leading` that of z
     sizes: list[Number]  # of r and z together, in each later column
-    entries: list[Number]  # of R before this step, from the diagonal on
 
 
 class Adapted(NamedTuple):

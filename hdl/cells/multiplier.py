@@ -69,8 +69,8 @@ def _energy(p: CellPipeline) -> tuple[Timed, list[Timed]]:
     return p.reg(energy, "energy"), z
 
 
-def _change(p: CellPipeline, inverse: Timed, exponent: Timed) -> tuple[Timed, Timed]:
-    """Return the new 1 / r minus the old one, at the old one's exponent, and that exponent."""
+def _change(p: CellPipeline, inverse: Timed, exponent: Timed) -> Timed:
+    """Return the new 1 / r minus the old one, at the old one's exponent."""
     root_bits, rise = _cells(p).root_bits, _cells(p).max_exponent_rise
     new = p.apply(Cat, inverse[:-1], exponent)
     state = State(p, "inverse", unsigned(len(new)), new.stage)
@@ -80,18 +80,7 @@ def _change(p: CellPipeline, inverse: Timed, exponent: Timed) -> tuple[Timed, Ti
     aligned = p.apply(lambda value, bits: value >> bits, inverse[:-1] << rise, places)
     change = p.reg(aligned, "aligned_inverse") - old_inverse
     change = change.fit(signed(root_bits + (rise if rise > 1 else 0)))
-    return p.reg(change, "inverse_change"), old_exponent.called("old_exponent")
-
-
-def _diagonal(p: CellPipeline, root: Timed, exponent: Timed) -> Timed:
-    """Return r in the scale of the other entries of R, from its mantissa."""
-    cells = _cells(p)
-    factor = p.forgetting("fourth_root", root.stage)
-    scaled = (
-        p.reg(product(root, factor, cells.scale_bits, name="scaled_root")) << cells.state_bits + 1
-    )
-    entry = p.apply(lambda value, bits: value >> bits, scaled, exponent) >> cells.root_bits
-    return p.reg(entry.fit(signed(cells.training.entry_bits)), "entry")
+    return p.reg(change, "inverse_change")
 
 
 def _root_of_forgetting(p: CellPipeline, stage: int) -> Timed | int:
@@ -149,7 +138,7 @@ def boundary_cell(p: CellPipeline) -> None:
     root = product(size, inverse, root_bits - 2, name="root").map(lambda r: clamped(r, root_bits))
     scale = p.forgetting("fourth_root", inverse.stage)
     factor = product(inverse, scale, cells.scale_bits, name="sine_factor").fit(signed(root_bits))
-    change, old_exponent = _change(p, inverse, exponent)
+    change = _change(p, inverse, exponent)
 
     root = p.reg(root[:-1])
     state = State(p, "root", unsigned(len(root)), root.stage)
@@ -173,9 +162,6 @@ def boundary_cell(p: CellPipeline) -> None:
         sine = p.reg(sine.map(lambda value: clamped(value, shape.width)))
         p.output(name, p.reg(p.select(idle, 0, sine)) if p.spec.freeze else sine)
 
-    if p.trains:
-        p.output("entry", _diagonal(p, old_root, old_exponent))
-        return
     chained = product(p.input("minus_gamma", signed(root_bits), minus_c.stage), minus_c)
     chained = (-chained).rounded(unit).fit(signed(root_bits))
     p.output("next_minus_gamma", p.reg(chained, "next_minus_gamma"))
@@ -241,9 +227,6 @@ def internal_cell(p: CellPipeline) -> None:
         new = (((rest << 1) - (kept >> (drop - 1))) >> 1).called(f"new_{name}")
         state.write(p.named(state.limit(new, cells.state_bits), new.name))
         old.append(p.reg(state.current >> state_carried))
-        if p.trains:
-            entry = p.reg(state.current) - ((1 << state_carried) >> 1)
-            p.output(f"entry_{name[-2:]}", entry.fit(signed(cells.training.entry_bits)))
     if p.spec.error_bar:
         p.output("size", size_of(*tops, *old))
 
@@ -260,8 +243,8 @@ def internal_cell(p: CellPipeline) -> None:
         p.output(f"next_{name}", coefficient)
 
 
-def adaptive_rows(graph: Graph, context: Context, z: list[Number], name: str = "r") -> Adapted:
+def adaptive_rows(graph: Graph, context: Context, z: list[Number]) -> Adapted:
     spec, cells = context.spec, (boundary_cell, internal_cell)
     first: dict[str, Operand] = {"minus_gamma": -(1 << formats_of(spec).cells.gamma_fraction_bits)}
-    beams, last, rows = triangle(graph, spec, z, name, cells, _rotation(spec), first)
+    beams, last, rows = triangle(graph, spec, z, cells, _rotation(spec), first)
     return Adapted(beams, last["minus_gamma"], rows)

@@ -28,11 +28,9 @@ from nullsteer.hdl.pipeline.timed import Timed, clamped, fits
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.polynomials import (
-    INDEX_BITS,
     SPARE_BITS,
     power_table,
     reciprocal_table,
-    root_table,
 )
 from nullsteer.spec.cells.squared import SquaredFormats
 
@@ -67,7 +65,7 @@ def _rotation(spec: Spec) -> list[str]:
     assert isinstance(cells, SquaredFormats)
     coefficients = [f"{name}_{part}" for name in ("alpha", "minus_beta") for part in parts_of(spec)]
     fine = ["alpha_is_fine", "beta_is_fine"] * bool(cells.fine_bits)
-    return [*coefficients, *fine, "state_shift", "z_shift", *["inverse_root"] * cells.sizing.trains]
+    return [*coefficients, *fine, "state_shift", "z_shift"]
 
 
 def _up_to(most: int) -> Shape:
@@ -222,21 +220,6 @@ def _count_shifts(p: CellPipeline, shift: Timed) -> None:
     p.output("next_z_shifts", p.reg(limited.fit(_up_to(most))))
 
 
-def _entry(p: CellPipeline, old: _Float) -> None:
-    """Output r, and the factor that turns the row's U into R, for a look-aside core's solver."""
-    cells, bits, table = _cells(p), _cells(p).root_bits, root_table(_cells(p).root_bits)
-    width = INDEX_BITS + table.offset_bits
-    normal = _aligned(~old.mantissa[:-1], bits - 1 - width)
-    normal = p.reg(p.select(old.length[0], normal >> 1, normal), "normal_energy")
-    root = polynomial(table, normal, "root") >> (table.fraction_bits - bits + 2)
-    root = p.reg(root.map(lambda value: clamped(value, bits)), "inverse_root")
-    p.output("inverse_root", root)
-    entry = product(p.reg(-old.mantissa, "mantissa"), root, name="entry") >> (bits - 3)
-    drop = bits + cells.operand_drop + cells.energy_fraction_bits // 2
-    entry = shifted_left(entry[: bits + 2], old.length >> 1, drop + cells.training.entry_bits)
-    p.output("entry", (entry >> drop).fit(signed(cells.training.entry_bits)))
-
-
 def boundary_cell(p: CellPipeline) -> None:
     """Boundary cell: keeps d, the weighted energy of z, and finds what cancels z in its row.
 
@@ -280,9 +263,6 @@ def boundary_cell(p: CellPipeline) -> None:
         ratio = _aligned(product(part.mantissa, old_inverse), 2 * bits - 7 - unit)
         _coefficient(p, f"minus_beta_{name}", ratio, beta_places)
 
-    if p.trains:
-        _entry(p, old)
-        return
     _count_shifts(p, z_shift)
     if p.spec.error_bar:
         p.output("leading", size_of(*words, name="leading"))
@@ -358,24 +338,17 @@ def internal_cell(p: CellPipeline) -> None:
         p.word_output(f"next_z_{part}", p.reg(total >> 1, f"next_z_{part}"))
     if p.spec.error_bar:
         p.output("size", size_of(*old, *(word.at(stage) >> cells.operand_drop for word in z)))
-    if p.trains:
-        root = p.input("inverse_root", signed(cells.root_bits), stage + 4)
-        for part, operand in zip(parts, old, strict=True):
-            entry = product(operand, root, cells.root_bits - 2, name=f"entry_{part}")
-            p.output(f"entry_{part}", entry.fit(signed(cells.training.entry_bits)))
     for name in _rotation(p.spec):
         port = p.inputs[name]
         p.output(f"next_{name}", Timed(p, port.signal, port.stage, name))
 
 
-def adaptive_rows(graph: Graph, context: Context, z: list[Number], name: str = "r") -> Adapted:
+def adaptive_rows(graph: Graph, context: Context, z: list[Number]) -> Adapted:
     spec, cells = context.spec, (boundary_cell, internal_cell)
-    start = graph.add(weight_cell, f"{name}0")
+    start = graph.add(weight_cell, "r0")
     first: dict[str, Operand] = {"weight": start["weight"], "z_shifts": 0}
     beams, last, rows = triangle(
-        graph, spec, z, name, cells, _rotation(spec), first, halvings=start["halvings"]
+        graph, spec, z, cells, _rotation(spec), first, halvings=start["halvings"]
     )
-    if formats_of(spec).cells.sizing.trains:
-        return Adapted(beams, 0, rows)
-    end = graph.add(gamma_cell, name, phase=start["phase"], **last)
+    end = graph.add(gamma_cell, "r", phase=start["phase"], **last)
     return Adapted(beams, end["minus_gamma"], rows)

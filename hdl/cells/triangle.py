@@ -19,7 +19,6 @@ def triangle(
     graph: Graph,
     spec: Spec,
     z: list[Number],
-    name: str,
     cells: tuple[CellKind, CellKind],
     rotation: Sequence[str],
     chained: dict[str, Operand],
@@ -31,17 +30,16 @@ def triangle(
     Those of `chained` pass from one boundary cell to the next, and `shared` go to them all.
     """
     (boundary_cell, internal_cell), rows = cells, []
-    for i in range(min(spec.adaptive_rows, len(z))):
-        boundary = graph.add(boundary_cell, f"{name}{i}", **ports("z", z[0]), **chained, **shared)
+    for i in range(spec.adaptive_rows):
+        boundary = graph.add(boundary_cell, f"r{i}", **ports("z", z[0]), **chained, **shared)
         chained = {port: boundary[f"next_{port}"] for port in chained}
         passed = {port: boundary[port] for port in rotation}
-        row, leaving = Row(boundary, [], [(boundary["entry"], 0)]), list[Number]()
+        row, leaving = Row(boundary, []), list[Number]()
         for j, number in enumerate(z[1:], i + 1):
-            cell = graph.add(internal_cell, f"{name}{i}_c{j}", **ports("z", number), **passed)
+            cell = graph.add(internal_cell, f"r{i}_c{j}", **ports("z", number), **passed)
             passed = {port: cell[f"next_{port}"] for port in rotation}
             leaving.append(cell.number("next_z", spec))
             row.sizes.append((cell["size"], 0))
-            row.entries.append(cell.number("entry", spec))
         rows.append(row)
         z = leaving
     return Triangle(z, chained, rows)

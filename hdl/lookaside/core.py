@@ -1,5 +1,7 @@
 """Assembles a look-aside core from its sequencer, trainer, solver, filter, shell and registers."""
 
+from math import comb
+
 from amaranth import Cat, Module
 from amaranth.lib import wiring
 
@@ -10,32 +12,43 @@ from nullsteer.hdl.bus.shell import StreamShell
 from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
-from nullsteer.spec.arithmetic.settings import forgetting_bits
 from nullsteer.spec.lookaside.gain_limit import limit_word
 from nullsteer.spec.lookaside.tables import loading_word, weight_formats_of
+from nullsteer.spec.lookaside.timetable import timetable_of
 
 from .banks import BANKS
+from .blocks import Blocks
 from .filter import Filter, filter_schedule
 from .loading_store import LoadingStore
 from .registers import Registers
-from .sequencer import Sequencer
+from .sequencer import BlockSequencer, Sequencer
 from .solver import Solver
 from .tables import Tables, table_entries
-from .trainer import Trainer, training_schedule
+from .trainer import Trainer
 from .weight_store import WeightStore, weight_count
 
 
-def schedules(spec: Spec) -> tuple[Schedule, Schedule]:
-    """Return the schedules of the array and of the filter."""
+def schedules(spec: Spec) -> tuple[Schedule]:
+    """Return the schedule of the filter. The trainer and the solver have no cells."""
     tables = table_entries(spec) * formats_of(spec).register_bits * (BANKS if spec.steerable else 1)
     weights = weight_count(spec) * weight_formats_of(spec).shifted_bits * BANKS
-    both = training_schedule(spec), filter_schedule(spec)
-    arrays = sum(each.stored_bits for each in both)
-    refuse_too_much_state(spec, spec.parts * (tables + weights) + arrays)
-    return both
+    timetable, filtering = timetable_of(spec), filter_schedule(spec)
+    sums = 2 * spec.channels * comb(spec.columns + 1, 2) * timetable.sums.sum_bits
+    refuse_too_much_state(spec, spec.parts * (tables + weights + sums) + filtering.stored_bits)
+    return (filtering,)
 
 
 def latency(schedule: Schedule) -> int:
+    """With blocks this is the most at the full rate, where a beat waits for its block's weights."""
+    spec, waits = schedule.context.spec, 0
+    if spec.block:
+        timetable = timetable_of(spec)
+        beats = timetable.weight_period // spec.snapshots_per_clock
+        waits = beats * timetable.cycles_per_beat + timetable.solution_clocks
+    return waits + _through_filter(schedule)
+
+
+def _through_filter(schedule: Schedule) -> int:
     """A beat spends one period in the sequencer before it enters the filter."""
     return schedule.cycles_per_snapshot + schedule.latency
 
@@ -43,54 +56,61 @@ def latency(schedule: Schedule) -> int:
 def build(
     platform: object, spec: Spec, folded: tuple[Schedule, ...], core: wiring.Component
 ) -> Module:
-    m, (training, filtering) = Module(), folded
-    sequencer, trainer, solver = Sequencer(spec), Trainer(training), Solver(spec)
+    m, (filtering,) = Module(), folded
+    blocks = Blocks(spec) if spec.block else None
+    sequencer = BlockSequencer(spec) if blocks else Sequencer(spec)
+    trainer, solver, first = Trainer(spec), Solver(spec), blocks or sequencer
     tables, store, filter_ = Tables(spec), WeightStore(spec), Filter(filtering)
     period = filtering.cycles_per_snapshot
-    shell = StreamShell(result_layout(spec), period, latency(filtering))
+    shell = StreamShell(result_layout(spec), period, _through_filter(filtering))
     registers = Registers(spec) if spec.steerable else None
     loadings = LoadingStore(spec) if spec.limits_gain else None
-    loading = registers.loading if registers else loading_word(spec.loading)
-    parts = {"sequencer": sequencer, "trainer": trainer, "solver": solver, "tables": tables}
-    parts |= {"weights": store, "filter": filter_, "shell": shell, "registers": registers}
-    parts |= {"loadings": loadings}
-    for name, component in parts.items():
+    parts = {"blocks": blocks, "sequencer": sequencer, "trainer": trainer, "solver": solver}
+    parts |= {"tables": tables, "weights": store, "filter": filter_, "shell": shell}
+    for name, component in (parts | {"registers": registers, "loadings": loadings}).items():
         if component:
             add_submodule(m, platform, name, component)
 
-    connect_streams(m, core, shell, sequencer, registers)
+    connect_streams(m, core, shell, sequencer, registers, blocks)
     wiring.connect(m, sequencer.beat, filter_.beat)
-    wiring.connect(m, sequencer.pick, trainer.pick)
-    wiring.connect(m, solver.triangle, trainer.triangle)
+    wiring.connect(m, first.pick, trainer.pick)
+    wiring.connect(m, solver.covariance, trainer.covariance)
     wiring.connect(m, solver.table, tables.table)
     wiring.connect(m, solver.old_weights, store.solver)
     wiring.connect(m, solver.write, filter_.write, store.write)
-    listeners: list[wiring.Component] = [solver, tables, registers] if registers else [solver]
-    wiring.connect(m, sequencer.events, *(each.events for each in listeners))
     saturated = filter_.saturated
     if spec.blank_clipped:
         saturated |= shell.with_result(m, "blanked_line", sequencer.blanked)
     m.d.comb += [
-        store.solver_starts.eq(sequencer.events.solve),
+        solver.start.eq(first.solve),
+        store.solver_starts.eq(first.solve),
+        store.write_address.eq(solver.write_address),
         store.bank_in_use.eq(sequencer.beat.bank),
         sequencer.solved_bank.eq(store.solved_bank),
         solver.bank.eq(store.solved_bank),
-        solver.loading.eq(loadings.solver.level if loadings else loading),
+        solver.loading.eq(registers.loading if registers else loading_word(spec.loading)),
         shell.result.beams.eq(Cat(filter_.results)),
         shell.result.saturated.eq(saturated),
         shell.result.channel.eq(filter_.channel),
         shell.result.last.eq(filter_.last),
     ]
+    if blocks:
+        m.d.comb += [sequencer.starts.eq(blocks.starts), blocks.switch.eq(sequencer.switch)]
+        m.d.comb += [blocks.took_group.eq(trainer.took_group), blocks.copied.eq(trainer.copied)]
+        m.d.comb += [blocks.solved.eq(solver.done), trainer.released.eq(solver.done)]
+    else:
+        m.d.comb += [trainer.blank.eq(sequencer.blank), solver.abort.eq(sequencer.events.ends)]
     if registers:
+        wiring.connect(m, first.events, tables.events, registers.events)
         wiring.connect(m, registers.loader, tables.loader)
         wiring.connect(m, registers.locked, store.host)
-        m.d.comb += [sequencer.steered.eq(tables.loader.steered), store.lock.eq(registers.lock)]
-        for name in forgetting_bits(spec):
-            m.d.comb += getattr(trainer, name).eq(getattr(registers.steering, name))
+        m.d.comb += store.lock.eq(registers.lock)
+    if registers and not blocks:
+        m.d.comb += [sequencer.steered.eq(tables.loader.steered), trainer.leak.eq(registers.leak)]
     if loadings and spec.max_noise_gain_db:
         wiring.connect(m, solver.loop, loadings.solver)
         limit = registers.gain_limit if registers else limit_word(spec.max_noise_gain_db)
-        m.d.comb += [solver.gain_limit.eq(limit), loadings.least.eq(loading)]
+        m.d.comb += solver.gain_limit.eq(limit)
     if loadings and registers:
         wiring.connect(m, registers.locked_loading, loadings.host)
         m.d.comb += loadings.solved_bank.eq(store.solved_bank)

@@ -21,7 +21,7 @@ from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.lookaside.tables import built_in_weights, weight_formats_of
 from nullsteer.spec.lookaside.timetable import timetable_of
 
-from .banks import BANKS
+from .banks import BANKS, bank_bits
 
 _LONGEST_CHAIN, _SHORT_CHAIN = 16, 4  # taps
 
@@ -69,6 +69,7 @@ def _look_up(
     addressed = bus[f"{name}_address"]
     if depth == 1:
         addressed, first = addressed ^ p.constant(f"{name}_number", addressed.shape(), first), 0
+    bits = bank_bits(p.spec, depth)
     p.stored_bits += BANKS * len(new)
     address = p.address(0)
     bank = p.input("bank", 2, address.stage)
@@ -76,14 +77,14 @@ def _look_up(
 
     def build(m: Module) -> None:
         place, inside = memories.window(addressed, first, depth)
-        target, mine = Cat(bus["bank"], place), bus["enable"] & inside
+        target, mine = Cat(bus["bank"][:bits], place), bus["enable"] & inside
         target, written, enable = (
             delayed(m, f"written_{key}", each, reset=False)
             for key, each in {"address": target, "word": new, "mine": mine}.items()
         )
         shape = word.value.shape()
-        ram = memories.read_write(m, f"{name}_ram", shape, BANKS * depth, target, written, enable)
-        memories.read(m, word.value, ram, Cat(bank.value, address.value), tick)
+        ram = memories.read_write(m, f"{name}_ram", shape, depth << bits, target, written, enable)
+        memories.read(m, word.value, ram, Cat(bank.value[:bits], address.value), tick)
 
     p.later(build)
     words = [built_in(word, channel) for word in p.words for channel in range(channels)]

@@ -1,77 +1,93 @@
 """Each beam's diagonal loading, in a core that limits its noise gain."""
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nullsteer.hdl.pipeline import memories
-from nullsteer.hdl.pipeline.registers import delayed, load
+from nullsteer.hdl.pipeline.registers import delayed
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.registers import WORD_BITS, words_for
-from nullsteer.spec.lookaside.gain_limit import RAISE_BITS
 from nullsteer.spec.lookaside.tables import loading_bits, weight_formats_of
 
-from .banks import BANKS, read_bank
+from .banks import BANK_LATENCY, BANKS, read_bank
+
+READ_LATENCY = 2
 
 
 def solver_signature(spec: Spec) -> wiring.Signature:
-    """The solver's port. `found` is its last result: a channel's first loading, or a beam's next.
+    """The solver's port. Its `result` may be the power that a beam uses, or its next one.
 
-    `level` is the loading of the beam being solved, from 5 cycles after either part is done.
+    The next one is `unknown` if the beam is held, or has nothing to adapt to.
     """
-    flags = ("start", "first_done", "beam_done", "overflowed", "held")
-    bits = weight_formats_of(spec).loading_bits
+    bits, address = weight_formats_of(spec).solver_bits - 1, Out(range(spec.channels * spec.beams))
     return wiring.Signature(
-        {name: Out(1) for name in flags} | {"found": Out(bits), "level": In(bits)}
+        {"address": address, "word": In(bits), "write_address": address, "result": Out(bits)}
+        | {name: Out(1) for name in ("is_used", "is_next", "unknown")}
     )
 
 
+def _root_bits(spec: Spec) -> int:
+    """A level has one bit more than its register's fraction, for rounding."""
+    formats = weight_formats_of(spec)
+    return -(-(formats.solver_bits - 1 - formats.level_drop) // 2)
+
+
+def host_latency(spec: Spec) -> int:
+    return BANK_LATENCY + 2 * _root_bits(spec) + 4
+
+
 def host_signature(spec: Spec) -> wiring.Signature:
-    """Reads the loading behind a bank of weights. Addresses run over channels x beams."""
-    address = Out(range(spec.channels * spec.beams))
-    bits = min(weight_formats_of(spec).loading_bits, WORD_BITS * words_for(loading_bits(spec)))
-    return wiring.Signature({"address": address, "word": In(bits)})
+    """Reads the level behind a bank of weights. Addresses run over channels x beams."""
+    bits = min(_root_bits(spec), WORD_BITS * words_for(loading_bits(spec)))
+    return wiring.Signature({"address": Out(range(spec.channels * spec.beams)), "word": In(bits)})
 
 
 class LoadingStore(wiring.Component):
-    """Loading store: keeps each beam's loading from one solution to the next.
+    """Loading store: keeps the power of each beam's loading from one solution to the next.
 
-    A beam that has none, after a restart or after holding weights, takes its channel's first
-    loading. No beam gets less than `least`. If a beam's weights overflow, its loading is raised.
+    An unknown one is the largest word. A host reads the square root of the power that was used.
     """
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         host = {"solved_bank": In(2), "locked_bank": In(2), "host": In(host_signature(spec))}
-        super().__init__(
-            {"solver": In(solver_signature(spec)), "least": In(loading_bits(spec))}
-            | (host if spec.steerable else {})
-        )
+        super().__init__({"solver": In(solver_signature(spec))} | (host if spec.steerable else {}))
 
     def elaborate(self, platform: object) -> Module:
-        m, solver, level = Module(), self.solver, self.solver.level
-        shape, count = level.shape(), self._spec.channels * self._spec.beams
-        address = Signal(range(max(2, count)), name="beam_address")
-        moves = solver.start | (solver.beam_done & (address != count - 1))
-        load(m, address, Mux(solver.start, 0, address + 1), moves)
-
-        # The first loading is 0 if R is empty, and that makes every beam of the channel start anew.
-        first = Signal(shape, name="first_loading")
-        load(m, first, Mux(solver.overflowed, 0, solver.found), solver.first_done)
-        trained = first.any()
-        raised = Mux(level[-RAISE_BITS:].any(), -1, level << RAISE_BITS)[: shape.width]
-        following = Mux(solver.overflowed, delayed(m, "raised", raised), solver.found)
-        word = Mux(trained & ~solver.held, following, 0)
+        m, spec, solver = Module(), self._spec, self.solver
+        count, address = spec.channels * spec.beams, solver.write_address
+        word, shape = Mux(solver.unknown, -1, solver.result), solver.result.shape()
         ram = memories.read_write(
-            m, "next_ram", shape, max(2, count), address, word, solver.beam_done
+            m, "next_ram", shape, max(2, count), address, word, solver.is_next
         )
-        stored = memories.read_twice_registered(m, "stored", ram, address)
-        wanted = delayed(m, "wanted", Mux(trained & stored.any(), stored, first))
-        m.d.sync += level.eq(Mux(wanted > self.least, wanted, self.least))
-
-        if self._spec.steerable:
+        m.d.comb += solver.word.eq(memories.read_twice_registered(m, "stored", ram, solver.address))
+        if spec.steerable:
+            power = solver.result.shift_right(weight_formats_of(spec).level_drop)
             target, depth = Cat(self.solved_bank, address), BANKS * max(2, count)
-            used = memories.read_write(m, "used_ram", shape, depth, target, level, solver.beam_done)
+            used = memories.read_write(
+                m, "used_ram", power.shape(), depth, target, power, solver.is_used
+            )
             found = read_bank(m, "used", used, [0] * count, self.locked_bank, self.host.address)
-            m.d.comb += self.host.word.eq(Mux(found[len(self.host.word) :].any(), -1, found))
+            level = (_square_root(m, found, _root_bits(spec)) + 1).shift_right(1)
+            m.d.sync += self.host.word.eq(Mux(level[len(self.host.word) :].any(), -1, level))
         return m
+
+
+def _square_root(m: Module, square: Value, bits: int) -> Value:
+    """Find one bit in each clock cycle, and then start again."""
+    clock = Signal(range(bits + 1), name="root_clock")
+    ends = clock == bits
+    m.d.sync += clock.eq(Mux(ends, 0, clock + 1))
+    digits, rest, root = (
+        Signal(width, name=f"root_{name}", reset_less=True)
+        for name, width in {"digits": 2 * bits, "rest": bits + 1, "so_far": bits}.items()
+    )
+    raised = Cat(digits[-2:], rest)
+    left = raised - Cat(Const(1, 2), root)
+    m.d.sync += [
+        digits.eq(Mux(ends, square, digits.shift_left(2))),
+        rest.eq(Mux(ends, 0, Mux(left[-1], raised, left))),
+        root.eq(Mux(ends, 0, Cat(~left[-1], root))),
+    ]
+    return delayed(m, "root", root, False, ends)

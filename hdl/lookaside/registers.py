@@ -19,15 +19,20 @@ from nullsteer.spec.interfaces.registers import (
     WEIGHTS,
     WORD_BITS,
     Register,
+    forgetting_registers,
     gain_limit_register,
     loading_registers,
 )
+from nullsteer.spec.lookaside.covariance import leak_of, leak_series
 from nullsteer.spec.lookaside.tables import loading_bits, loading_word
+from nullsteer.spec.lookaside.timetable import timetable_of
 
-from .loading_store import host_signature
-from .sequencer import EVENTS
+from .banks import BANK_LATENCY
+from .events import EVENTS, countdown, for_solver, latched, progress
+from .leak import converted
+from .loading_store import host_latency, host_signature
 from .tables import loader_signature
-from .weight_store import READ_LATENCY, read_signature, weight_count
+from .weight_store import read_signature, weight_count
 
 
 class Registers(RegisterFile):
@@ -45,6 +50,11 @@ class Registers(RegisterFile):
             "lock": Out(1),
             "locked": Out(read_signature(spec)),
         }
+        if not spec.block:
+            sums = timetable_of(spec).sums
+            members["leak"] = Out(
+                range(sums.most_leak + 1), init=leak_of(spec, sums, spec.forgetting)
+            )
         if spec.limits_gain:
             limit = gain_limit_register(spec)
             members["gain_limit"] = Out(limit.bits, init=limit.reset)
@@ -57,7 +67,7 @@ class Registers(RegisterFile):
         commits = asked["commit_constraints"] | asked["commit_weights"]
         no_such_beam = delayed(m, "no_such_beam", beam >= self._spec.beams)
         impossible = Mux(asked["begin_table"], no_such_beam | commits, commits & ~loader.full)
-        obeys = self._written(LOOKASIDE_CONTROL) & ~impossible
+        obeys = self._written(LOOKASIDE_CONTROL) & ~impossible & ~self._port.write_wait
         command = {name: obeys & bit for name, bit in asked.items()}
         m.d.comb += [
             loader.beam.eq(Mux(no_such_beam, 0, beam)),
@@ -69,7 +79,9 @@ class Registers(RegisterFile):
 
         # Writing a forgetting word suspends a pending commit, so old and new values never mix.
         armed, restarts = Signal(name="commit_armed"), Signal(name="restart_requested")
-        rewritten = self._forgetting(m, steering.taken & armed)
+        rewritten: Value = Const(0)
+        if not self._spec.block:
+            rewritten = self._leak(m, steering.taken & armed, asked["commit_forgetting"])
         flag(m, armed, command["commit_forgetting"], steering.taken | rewritten)
         flag(m, restarts, command["restart"], steering.taken)
         m.d.comb += steering.request.eq(armed | restarts)
@@ -86,36 +98,59 @@ class Registers(RegisterFile):
         self._respond(m, controls | (self._selected(TABLE) & loader.open), command, flags)
         return m
 
+    def _leak(self, m: Module, applies: Value, commits: Value) -> Value:
+        """Build the forgetting registers, and return whether one is written.
+
+        A commit waits for a few hundred clock cycles at most, until they have been converted.
+        """
+        spec, sums = self._spec, timetable_of(self._spec).sums
+        words, series = forgetting_registers(spec), leak_series(spec, sums)
+        shadows = {
+            name: Cat(self._shadow(m, each) for each in word) for name, word in words.items()
+        }
+        written = Cat(self._written(each) for word in words.values() for each in word).any()
+        leak, busy = converted(m, series, sums.most_leak, shadows[series.word], written)
+        load(m, self.leak, leak, applies)
+        m.d.comb += self._port.write_wait.eq(busy & commits & self._selected(LOOKASIDE_CONTROL))
+        return written
+
     def _loading(self, m: Module, commits: Value) -> Value:
-        """The solver takes the committed words as it starts. Return whether they are pending."""
-        words = {"loading": loading_registers(self._spec)}
-        if self._spec.limits_gain:
-            words["gain_limit"] = [gain_limit_register(self._spec)]
+        """The end of a period takes the committed words. Return whether they are pending."""
+        spec, words = self._spec, {"loading": loading_registers(self._spec)}
+        if spec.limits_gain:
+            words["gain_limit"] = [gain_limit_register(spec)]
         for name, registers in words.items():
             committed = Signal.like(getattr(self, name), name=f"committed_{name}")
             load(m, committed, Cat(self._shadow(m, each) for each in registers), commits)
-            load(m, getattr(self, name), committed, self.events.solve)
-        waiting, solving = Signal(name="loading_waiting"), Signal(name="loading_solving")
-        flag(m, waiting, commits, self.events.solve)
-        flag(m, solving, waiting & self.events.solve, self.events.switch)
-        return waiting | solving
+            used = latched(m, spec, f"used_{name}", committed, self.events)
+            m.d.comb += getattr(self, name).eq(for_solver(used, self.events))
+        return progress(m, spec, "loading", commits, self.events)[1]
 
     def _read_weights(self, m: Module, locks: Value) -> None:
         spec, shape = self._spec, signed(words_per_weight(self._spec) * WORD_BITS)
         m.d.sync += self.lock.eq(locks)
         weight = Cat(resized(self.locked.word[each], shape) for each in parts_of(spec))
         waits = self._read_in_turn(
-            m, WEIGHTS, weight, self.locked.address, weight_count(spec), locks
+            m, WEIGHTS, weight, self.locked.address, weight_count(spec), locks, BANK_LATENCY
         )
         if spec.limits_gain:
             port, count = self.locked_loading, spec.channels * spec.beams
-            waits |= self._read_in_turn(m, LOADINGS, port.word, port.address, count, locks)
+            waits |= self._read_in_turn(
+                m, LOADINGS, port.word, port.address, count, locks, host_latency(spec)
+            )
         m.d.comb += self._port.read_wait.eq(waits)
         sets = self._values[WEIGHT_SETS] = Signal(WORD_BITS, name=WEIGHT_SETS.name)
         load(m, sets, sets + 1, delayed(m, "was_switched", self.events.switch))
 
     def _read_in_turn(
-        self, m: Module, register: Register, entry: Value, address: Value, count: int, locks: Value
+        self,
+        m: Module,
+        register: Register,
+        entry: Value,
+        address: Value,
+        count: int,
+        locks: Value,
+        latency: int,
     ) -> Value:
         """Give a memory's entries word by word from one register. Return when a read must wait."""
         port, name = self._port, register.name.removesuffix("s")
@@ -127,7 +162,5 @@ class Registers(RegisterFile):
         m.d.comb += address.eq(number)
         self._values[register] = delayed(m, f"{name}_word", pick(words, part), reset=False)
         # A read waits until the word at a new address has come through.
-        settling = Signal(READ_LATENCY + 2, name=f"{name}_settling")
         moved = locks | (port.read_done & selected)
-        m.d.sync += settling.eq(Mux(moved, -1, settling.shift_right(1)))
-        return selected & settling[0]
+        return selected & countdown(m, f"{name}_settling", latency + 3, moved)[1]

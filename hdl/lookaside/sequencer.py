@@ -1,4 +1,4 @@
-"""Counts accepted snapshots into groups and periods, and picks those to learn from."""
+"""Passes snapshots to the filter, and switches its weights."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -11,76 +11,101 @@ from nullsteer.hdl.stages import front_end
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.timetable import DITHER_BITS, DITHER_SEED, DITHER_SHIFTS, timetable_of
 
+from .events import EVENTS, countdown
 from .filter import beat_signature
-from .trainer import pick_signature
-
-# Each is high for one clock cycle, as the snapshot that causes it enters the filter.
-EVENTS = wiring.Signature({"restart": Out(1), "solve": Out(1), "switch": Out(1)})
-_WIDEST_TEST, _PIECE = 384, 32  # bits: a wider test for zeros takes two clock cycles
+from .groups import pick_signature, row_bits
+from .words import in_pieces
 
 
-class Sequencer(wiring.Component):
-    """Sequencer: passes every snapshot to the filter, and one in each group to the trainer.
+class Feeder(wiring.Component):
+    """What both sequencers do: hold each accepted beat, and pass its rows to the filter."""
 
-    It counts snapshots, never clock cycles, so gaps and stalls do not change which are picked or
-    when the weights switch. The pick's place in its group is dithered. At the start of each period
-    the filter's bank becomes `solved_bank`. A restart selects the built-in bank, unless `steered`.
-    """
-
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, members: dict[str, wiring.Member]) -> None:
         self._spec, self._timetable = spec, timetable_of(spec)
         super().__init__(
             intake_members(spec, self._timetable.cycles_per_beat)
-            | {
-                "solved_bank": In(2),
-                "steered": In(1),
-                "beat": Out(beat_signature(spec)),
-                "pick": Out(pick_signature(spec)),
-                "events": Out(EVENTS),
-            }
+            | {"solved_bank": In(2), "beat": Out(beat_signature(spec))}
+            | members
         )
 
-    def elaborate(self, platform: object) -> Module:
-        m, spec, timetable, beat = Module(), self._spec, self._timetable, self.beat
-        advances = self.phase == timetable.cycles_per_beat - 1
-        valid = Signal(name="held_valid")
+    def _feed(self, m: Module) -> tuple[Value, Signal, Value, data.View]:
+        """Return when the held beat moves on, its channel and restart flag, and the filter's."""
+        spec, beat = self._spec, self.beat
+        advances = self.phase == self._timetable.cycles_per_beat - 1
+        valid = delayed(m, "held_valid", self.accept, enable=advances)
         channel = Signal(range(spec.channels), name="held_channel")
-        load(m, valid, self.accept, advances)
         turn = count_channels(m, spec, self, channel)
-        restarts = turn.held_restart
         held = hold_snapshot(m, "held_snapshot", self.snapshot, self.accept)
         rows = front_end(m, spec, held, turn)
         m.d.comb += self.blanked.eq(rows.blanked)
         filtered = hold_snapshot(m, "filtered_snapshot", rows, advances)
         load(m, beat.channel, channel, advances)
         m.d.comb += [Cat(beat.samples).eq(filtered.samples), beat.last.eq(filtered.last)]
+        return advances & valid, channel, turn.held_restart, filtered
+
+
+class BlockSequencer(Feeder):
+    """Sequencer: passes the delayed snapshots to the filter.
+
+    For a snapshot that `starts` a block, the filter's bank becomes `solved_bank`.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec, {"starts": In(1), "switch": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        switches = self._feed(m)[0] & delayed(m, "held_starts", self.starts, enable=self.accept)
+        load(m, self.beat.bank, self.solved_bank, switches)
+        m.d.sync += self.switch.eq(switches)
+        return m
+
+
+class Sequencer(Feeder):
+    """Sequencer: passes every snapshot to the filter, and one in each group to the trainer.
+
+    It counts snapshots, never clock cycles, so gaps and stalls do not change which are picked or
+    when the weights switch. The pick's place in its group is dithered. At the start of each period
+    the filter's bank becomes `solved_bank`, and soon afterwards the solver starts. A restart
+    selects the built-in bank, unless `steered`, and the solver then finds the covariance `blank`.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        members = {"steered": In(1), "solve": Out(1), "blank": Out(1), "events": Out(EVENTS)}
+        super().__init__(spec, members | {"pick": Out(pick_signature(spec))})
+
+    def elaborate(self, platform: object) -> Module:
+        m, spec, timetable, beat = Module(), self._spec, self._timetable, self.beat
+        moves, channel, restarts, filtered = self._feed(m)
 
         # These counters give the position of the beat that is in the filter.
         frames = timetable.train_every // spec.snapshots_per_clock
         frame = Signal(range(frames), name="frame")
         group = Signal(range(timetable.groups), name="group")
-        new_frame = advances & valid & (channel == 0)
+        new_frame = moves & (channel == 0)
         begins = new_frame & restarts
         group_ends = frame == frames - 1
         new_group = new_frame & (restarts | group_ends)
         period_ends = group == timetable.groups - 1
         load(m, frame, Mux(restarts | group_ends, 0, frame + 1), new_frame)
         load(m, group, Mux(restarts | period_ends, 0, group + 1), new_group)
-        first_group = Signal(name="first_group")
-        load(m, first_group, restarts, new_group)
+        first_group = delayed(m, "first_group", restarts, enable=new_group)
 
         switches = new_group & ~restarts & period_ends
         load(m, beat.bank, Mux(restarts, 0, self.solved_bank), switches | (begins & ~self.steered))
-        m.d.sync += [
-            self.events.restart.eq(begins),
-            self.events.switch.eq(switches),
-            self.events.solve.eq(new_group & ~restarts & (group == timetable.solver_group - 1)),
-        ]
+        load(m, self.blank, restarts, begins | switches)
+        m.d.sync += [self.events.ends.eq(begins | switches), self.events.switch.eq(switches)]
+        due, _ = countdown(m, "solver_delay", timetable.solver_delay, self.events.ends)
+        m.d.comb += self.solve.eq(due)
 
-        place = self._dither(m, new_group, restarts)
+        place, moved = self._dither(m, new_group, restarts), delayed(m, "moved", moves)
         lane_bits = spec.snapshots_per_clock.bit_length() - 1
-        picked = delayed(m, "moved", advances & valid) & (frame == place[lane_bits:])
-        self._pick(m, filtered, place[:lane_bits], picked, first_group, group == 0)
+        flags = {
+            "writes": moved & (frame == place[lane_bits:]),
+            "closes": moved & group_ends & (beat.channel == spec.channels - 1),
+            "group": Cat(first_group, period_ends),
+        }
+        self._pick(m, filtered, place[:lane_bits], flags)
         return m
 
     def _dither(self, m: Module, new_group: Value, restarts: Value) -> Signal:
@@ -101,23 +126,23 @@ class Sequencer(wiring.Component):
         load(m, place, Mux(restarts, 0, moved), new_group)
         return place
 
-    def _pick(
-        self, m: Module, beat: data.View, lane: Value, picked: Value, first: Value, copies: Value
-    ) -> None:
+    def _pick(self, m: Module, beat: data.View, lane: Value, flags: dict[str, Value]) -> None:
         """Take two clock cycles to select the picked lane, and to test it for zeros."""
-        samples, out = beat.samples.as_value(), self.pick
-        bits = len(out.step.samples.as_value())
-        lanes = [samples[at : at + bits] for at in range(0, len(samples), bits)]
-        word = pick(lanes, lane)
-        chosen = sounding = delayed(m, "picked_samples", word, reset=False)
-        if bits > _WIDEST_TEST:
-            pieces = Cat(word[at : at + _PIECE].any() for at in range(0, bits, _PIECE))
-            sounding = delayed(m, "picked_pieces_sound", pieces, reset=False)
-        frozen = delayed(m, "picked_frozen", beat.freeze.any())
-        flags = {"push": picked, "flush": self.events.restart, "restart": first, "copies": copies}
-        flags |= {"channel": self.beat.channel} if self._spec.channels > 1 else {}
-        values = {name: delayed(m, f"picked_{name}", flag) for name, flag in flags.items()}
-        values |= {"learns": sounding.any() & ~frozen, "samples": Mux(frozen, 0, chosen)}
+        samples, bits = beat.samples.as_value(), row_bits(self._spec)
+        row = pick([samples[at : at + bits] for at in range(0, len(samples), bits)], lane)
+        given = (
+            flags
+            | {"row": row}
+            | ({"channel": self.beat.channel} if self._spec.channels > 1 else {})
+        )
+        values: dict[str, Value] = {
+            name: delayed(m, f"picked_{name}", value, reset=name != "row")
+            for name, value in given.items()
+        }
+        sounding = values["row"]
+        if self._spec.snapshots_per_clock == 1:
+            sounding = delayed(m, "picked_pieces_sound", in_pieces(row), reset=False)
+        values["learns"] = sounding.any() & ~delayed(m, "picked_frozen", beat.freeze.any())
         for name, value in values.items():
-            port = getattr(out if name in ("push", "flush") else out.step, name)
-            m.d.comb += port.eq(delayed(m, f"queued_{name}", value, reset=name != "samples"))
+            queued = delayed(m, f"queued_{name}", value, reset=name != "row")
+            m.d.comb += getattr(self.pick, name).eq(queued)

@@ -16,9 +16,7 @@ from nullsteer.spec.interfaces.registers import WORD_BITS, words_per_coefficient
 from nullsteer.spec.lookaside.tables import built_in_tables, table_rows
 
 from .banks import BANKS, free_bank, read_bank
-from .sequencer import EVENTS
-
-READ_LATENCY = 2
+from .events import EVENTS, for_solver, latched, progress
 
 
 def table_entries(spec: Spec) -> int:
@@ -28,7 +26,8 @@ def table_entries(spec: Spec) -> int:
 def table_signature(spec: Spec) -> wiring.Signature:
     """The solver's port. Addresses run over channels x beams x a table, and lag `beam` by a cycle.
 
-    `held` marks a table of weights, and `changed` one that the weights in use were not made for.
+    Two cycles later, `held` marks a table of weights, and `changed` one that the weights in use
+    were not made for.
     """
     return wiring.Signature(
         {
@@ -54,7 +53,7 @@ class Tables(wiring.Component):
     """Constraint tables: a ROM, or in a steerable core, four banks for each beam.
 
     A beam's table is loaded into a bank that is neither the solver's nor the one last committed.
-    Each time the solver starts, it takes the committed banks. So a host never has to wait.
+    The end of each period takes the committed banks for the solver. So a host never has to wait.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -72,13 +71,13 @@ class Tables(wiring.Component):
         if spec.steerable:
             bank, write_bank = self._banks(m)
             address, word, enable = self._load(m, bits)
-            target, depth = Cat(write_bank, address), BANKS * len(words)
+            target, depth = Cat(write_bank[:2], address), BANKS * len(words)
             ram = memories.read_write(m, "table_ram", shape, depth, target, word, enable)
             found = read_bank(m, "table_word", ram, words, bank, table.address)
         else:
             built_in = memories.Table("The spec's constraints.", shape, words)
             fixed = memories.read_rom(m, "table", built_in, table.address)
-            found = delayed(m, "table_word", fixed, reset=False)
+            found = delayed(m, "table_word", delayed(m, "fixed_table_word", fixed, False), False)
         m.d.comb += table.word.eq(found)
         return m
 
@@ -86,30 +85,30 @@ class Tables(wiring.Component):
         """Follow each beam's banks. Return the one that the solver reads, and the one to write."""
         table, loader, events = self.table, self.loader, self.events
         beam = Signal(range(self._spec.beams), name="loaded_beam")
-        bank, ever = Signal(2, name="loaded_bank", init=1), Signal(name="ever_committed")
+        bits = 3 if self._spec.block else 2
+        bank, ever = Signal(bits, name="loaded_bank", init=1), Signal(name="ever_committed")
         solving, free, unapplied = [], [], []
         for n in range(self._spec.beams):
             # Each of these is a bank, and above it whether its table is held.
-            committed, used = (Signal(3, name=f"beam{n}_{each}") for each in ("committed", "used"))
-            waiting, changed = (Signal(name=f"beam{n}_{each}") for each in ("waiting", "changed"))
+            committed = Signal(bits + 1, name=f"beam{n}_committed")
             commits = loader.commit & (beam == n)
             load(m, committed, Cat(bank, loader.holds), commits)
-            load(m, used, committed, events.solve)
-            flag(m, waiting, commits, events.solve)
-            flag(m, changed, events.solve & waiting, events.switch)
-            solving.append(Cat(used, changed))
-            free.append(delayed(m, f"beam{n}_free", free_bank(committed[:2], used[:2])))
-            unapplied.append(waiting | changed)
+            used = latched(m, self._spec, f"beam{n}_used", committed, events)
+            changed, pending = progress(m, self._spec, f"beam{n}", commits, events)
+            solving.append(Cat(for_solver(used, events), changed))
+            taken = (each[:bits] for each in (committed, *used))
+            free.append(delayed(m, f"beam{n}_free", free_bank(*taken)))
+            unapplied.append(pending)
         load(m, beam, loader.beam, loader.begin)
         load(m, bank, pick(free, loader.beam), loader.begin)
         steered = Signal(name="steered")
         load(m, ever, 1, loader.commit)
-        load(m, steered, ever, events.solve)
-        m.d.comb += loader.steered.eq(steered | (events.solve & ever))
+        load(m, steered, ever, events.ends)
+        m.d.comb += loader.steered.eq(steered | (events.ends & ever))
         m.d.sync += loader.pending.eq(loader.commit | Cat(unapplied).any())
         chosen = delayed(m, "solver_bank", pick(solving, table.beam))
-        m.d.comb += Cat(table.held, table.changed).eq(chosen[2:])
-        return chosen[:2], bank
+        m.d.sync += Cat(table.held, table.changed).eq(delayed(m, "solver_flags", chosen[bits:]))
+        return chosen[:bits], bank
 
     def _load(self, m: Module, bits: int) -> tuple[Value, Value, Value]:
         """Gather bus words into entries, and return the memory's address, word and enable."""

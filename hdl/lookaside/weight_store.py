@@ -1,6 +1,6 @@
 """The weights again, as one memory: for the solver to keep them, and for a host to read them."""
 
-from amaranth import Cat, Module, Mux, Signal, signed, unsigned
+from amaranth import Cat, Module, Signal, signed, unsigned
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -12,10 +12,8 @@ from nullsteer.hdl.pipeline.timed import resized
 from nullsteer.spec import Spec
 from nullsteer.spec.lookaside.tables import built_in_weights, weight_formats_of
 
-from .banks import BANKS, free_bank, read_bank
+from .banks import bank_bits, free_bank, read_bank
 from .filter import weight_bus
-
-READ_LATENCY = 2
 
 
 def weight_count(spec: Spec) -> int:
@@ -44,6 +42,7 @@ class WeightStore(wiring.Component):
                 "bank_in_use": In(2),
                 "solved_bank": Out(2, init=1),
                 "write": In(weight_bus(spec)),
+                "write_address": In(range(weight_count(spec))),
                 "solver": In(read_signature(spec)),
             }
             | (host if spec.steerable else {})
@@ -55,18 +54,17 @@ class WeightStore(wiring.Component):
         locked = self.locked_bank if spec.steerable else Signal(2, name="locked_bank")
         load(m, self.solved_bank, free_bank(self.bank_in_use, locked), self.solver_starts)
 
-        # The solver writes the weights in the order of their addresses.
-        address = Signal(range(weight_count(spec)), name="write_address")
+        address = delayed(m, "written_address", self.write_address, reset=False)
         writes = delayed(m, "writes", write.enable)
-        load(m, address, Mux(self.solver_starts, 0, address + 1), self.solver_starts | writes)
         written = (getattr(write, part) for part in parts_of(spec))
         parts = (resized(part << write.exponent, signed(bits)) for part in written)
         word = delayed(m, "shifted_weight", Cat(parts), reset=False)
         mantissas, exponents = built_in_weights(spec)
         built_in = packed(mantissas << exponents[..., None, None], bits)
-        target = Cat(self.solved_bank, address)
+        bank = self.solved_bank[: bank_bits(spec, len(built_in))]
+        target = Cat(bank, address)
         ram = memories.read_write(
-            m, "weight_ram", unsigned(len(word)), BANKS * len(built_in), target, word, writes
+            m, "weight_ram", unsigned(len(word)), len(built_in) << len(bank), target, word, writes
         )
         readers = {"solver": self.bank_in_use}
         if spec.steerable:

@@ -15,6 +15,7 @@ from amaranth.lib.memory import Memory
 from .registers import ALWAYS, delayed
 
 _MOST_LOGIC_WORDS = 64  # what one LUT6, or four LUT4s and their multiplexers, can hold
+_LUT_RAM_WORDS = 16  # a deeper RAM of LUT4s needs multiplexers too
 _ICE40_BLOCK_BITS, _ICE40_WIDEST_WORD = 4096, 16
 _ICE40_FEWEST_BITS = 1024  # Yosys builds a smaller ROM from logic
 _LARGEST_BLOCK_BITS = 36 * 1024
@@ -98,11 +99,21 @@ def in_logic(shape: Shape, words: Sequence[int], address: Value) -> Value:
 
 
 def read_write(
-    m: Module, name: str, shape: Shape, depth: int, address: Value, data: Value, enable: Value
+    m: Module,
+    name: str,
+    shape: Shape,
+    depth: int,
+    address: Value,
+    data: Value,
+    enable: Value,
+    prefers_block: bool = False,
 ) -> Memory:
-    """Add a RAM and its write port."""
+    """Add a RAM and its write port. One that `prefers_block` RAM gets it, unless it is shallow."""
+    attributes = _RAM_ATTRIBUTES | (
+        {"ram_style": "block"} if prefers_block and depth > _LUT_RAM_WORDS else {}
+    )
     assert shape.width, "Yosys cannot export a memory of zero width"
-    memory = m.submodules[name] = Memory(shape=shape, depth=depth, init=(), attrs=_RAM_ATTRIBUTES)
+    memory = m.submodules[name] = Memory(shape=shape, depth=depth, init=(), attrs=attributes)
     port = memory.write_port()
     port.addr.name = port.data.name = port.en.name = ""  # these would only be aliases
     m.d.comb += [port.addr.eq(address), port.data.eq(data), port.en.eq(enable)]
@@ -116,18 +127,10 @@ def read(m: Module, word: Value, ram: Memory, address: Value, enable: Value = AL
     m.d.comb += [port.addr.eq(address), port.en.eq(enable), word.eq(port.data)]
 
 
-def read_twice_registered(
-    m: Module, name: str, ram: Memory, address: Value, instead: tuple[Value, Value] | None = None
-) -> Signal:
-    """Read in two clock cycles: one for a block RAM, and one to register its slow output.
-
-    `instead` is a condition, and the word that then replaces the RAM's, which comes a cycle later.
-    """
-    found: Value = Signal(ram.shape, name=f"{name}_read")
+def read_twice_registered(m: Module, name: str, ram: Memory, address: Value) -> Signal:
+    """Read in two clock cycles: one for a block RAM, and one to register its slow output."""
+    found = Signal(ram.shape, name=f"{name}_read")
     read(m, found, ram, address)
-    if instead:
-        is_built_in = delayed(m, f"{name}_is_built_in", instead[0], reset=False)
-        found = Mux(is_built_in, instead[1], found)
     return delayed(m, name, found, reset=False)
 
 

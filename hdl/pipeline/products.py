@@ -72,20 +72,34 @@ def three_products(a: list[Timed], b: list[Timed], conjugate: bool = False) -> l
 
 def wide_product(a: Timed, b: Timed, limb_bits: int, name: str) -> Timed:
     """Return a * b from pieces that each fit a DSP block, with a register after every step."""
-    p = a.pipeline
+    return _limb_products(a, b, limb_bits, 0, 0, name).fit(signed(len(a) + len(b))).called(name)
+
+
+def top_of_product(a: Timed, b: Timed, limb_bits: int, drop: int, name: str) -> Timed:
+    """Leave out the pieces below that of a's top limb and b's lowest, and `drop` bits of those."""
+    lowest = (len(a) - 2) // limb_bits * limb_bits
+    total = _limb_products(a, b, limb_bits, lowest, drop, name)
+    return total.fit(signed(len(a) + len(b) - lowest - drop)).called(name)
+
+
+def _limb_products(a: Timed, b: Timed, bits: int, lowest: int, drop: int, name: str) -> Timed:
+    p, terms = a.pipeline, []
 
     def limbs(value: Timed) -> dict[int, Timed]:
-        *lower, top = range(0, len(value) - 1, limb_bits)
-        pieces = {at: value[at : at + limb_bits].fit(signed(limb_bits + 1)) for at in lower}
-        return pieces | {top: value >> top}
+        *lower, top = range(0, len(value) - 1, bits)
+        return {at: value[at : at + bits].fit(signed(bits + 1)) for at in lower} | {
+            top: value >> top
+        }
 
-    terms = [
-        _Term(p.reg(p.apply(operator.mul, x, y), f"{name}_limbs_{i}_{j}"), i + j, False)
-        for i, x in limbs(a).items()
-        for j, y in limbs(b).items()
-    ]
-    total = _sum(sorted(terms, key=lambda term: term.shift), len(terms), name)
-    return total.fit(signed(len(a) + len(b))).called(name)
+    for i, x in limbs(a).items():
+        for j, y in limbs(b).items():
+            if (shift := i + j - lowest) >= 0:
+                piece = p.apply(operator.mul, x, y)
+                piece = piece >> drop if drop and not shift else piece
+                terms.append(
+                    _Term(p.reg(piece, f"{name}_limbs_{i}_{j}"), max(0, shift - drop), False)
+                )
+    return _sum(sorted(terms, key=lambda term: term.shift), len(terms), name)
 
 
 def _shifted_multiples(

@@ -102,7 +102,7 @@ class _Bench:
         sent = taken = 0
         gap, stall, linger, shown = gaps[0], stalls[0], script.linger, -1
         for _ in range(script.limit):
-            if taken >= count and (linger := linger - 1) < 0:
+            if sent == count and taken >= script.awaited and (linger := linger - 1) < 0:
                 break
             offering = sent < count and not gap
             pins = beats[sent] ^ (OFFERING if offering else garbage)
@@ -120,6 +120,7 @@ class _Bench:
                 stall = stalls[min(taken, count)]
             elif stall and shown & VALID:
                 stall -= 1
+            linger = script.linger if shown & VALID else linger
             self.clock += 1
         if script.then_reset:
             yield garbage

@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import accumulate, pairwise
 from math import ceil
 
 import numpy as np
@@ -14,11 +15,14 @@ from numpy.typing import ArrayLike
 from serial.tools import list_ports
 
 from nullsteer.common import values
-from nullsteer.golden.inputs import whole_beats
+from nullsteer.common.arrays import Flags, Numbers
+from nullsteer.golden.inputs import checked_flags, whole_beats
 from nullsteer.golden.results import Results
+from nullsteer.sim.backlog import Backlog
 from nullsteer.spec import InputError, NullsteerError, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.interfaces import serial_link as link
-from nullsteer.spec.interfaces.serial_link import Fault, Frames, Status, Verdict
+from nullsteer.spec.interfaces.serial_link import Bytes, Fault, Frames, Status, Verdict
 from nullsteer.spec.options import DEFAULT_BAUD, DEFAULT_TIMEOUT
 
 _POLL_SECONDS = 0.05
@@ -50,7 +54,8 @@ class BoardLink:
         self._patience = ceil((timeout + exchange) / _POLL_SECONDS)
         # An earlier run's last status may still be on its way, and must not pass for ours.
         self._token = random.SystemRandom().getrandbits(link.TOKEN_BITS)
-        self._done = 0
+        self._done = self._owed = 0  # results: in beats, and in rows
+        self._unsent, self._open = Backlog(), 0  # the beats of the open block
         status = self._greet()
         self._check_identity(spec, status)
         while status.verdict == Verdict.BUSY:  # the board's watchdog sees to it that this ends
@@ -64,19 +69,58 @@ class BoardLink:
         buffered = (1 << status.buffer_log2) // frames.snapshot_bytes
         self.window = max(1, min(buffered, _DRIVER_BYTES // frames.result_bytes))
 
-    def process(self, codes: ArrayLike, restart: ArrayLike, freeze: ArrayLike) -> Results:
-        """Send n x q ADC codes with their flags, and wait for all the results."""
-        snapshots = self._frames.snapshots(*whole_beats(self._spec, codes, restart, freeze))
+    def process(
+        self, codes: ArrayLike, restart: ArrayLike, freeze: ArrayLike, *, last: Flags | None = None
+    ) -> Results:
+        """Send n x q ADC codes with their flags, and wait for all the results.
+
+        A core with `block` is sent only complete blocks. `last` has a flag for each beat.
+        """
+        spec, frames = self._spec, self._frames
+        beats = whole_beats(spec, codes, restart, freeze)
+        self._owed += np.size(codes) // spec.sensors
+        if spec.block:
+            blocks = self._blocks(*beats, checked_flags("last", last, len(beats[0])))
+            parts = [self._exchange(block, len(block)) for block in blocks]
+        else:
+            parts = [self._exchange(frames.snapshots(*beats), self.window)]
+        results = np.vstack([np.empty((0, frames.result_bytes), np.uint8), *parts])
+        found = Results.from_beats(frames.ports, *frames.beats(results)).first(self._owed)
+        self._owed -= len(found)
+        return found
+
+    def _blocks(self, rows: Numbers, restart: Flags, freeze: Flags, last: Flags) -> Iterator[Bytes]:
+        """Yield the frames of each block that is now complete, with tlast on the last of them."""
+        length = architecture_of(self._spec).block_rows // self._spec.snapshots_per_clock
+        sizes, stops = [], np.union1d(np.flatnonzero(restart), np.flatnonzero(last) + 1)
+        for start, stop in pairwise([-self._open, *stops.tolist()]):
+            sizes += [min(length, stop - at) for at in range(start, stop, length)]
+        whole, self._open = divmod(self._open + len(rows) - sum(sizes), length)
+        sizes += [length] * whole
+        held = self._unsent.answered([rows, restart, freeze], sum(sizes))
+        for start, stop in pairwise(accumulate(sizes, initial=0)):
+            codes, restarts, frozen = (each[start:stop] for each in held)
+            yield self._frames.snapshots(
+                codes, restarts, frozen, np.arange(start, stop) == stop - 1
+            )
+
+    def _exchange(self, snapshots: Bytes, window: int) -> Bytes:
+        """Return the frame of each result, and leave at most `window` snapshots unanswered."""
         size = self._frames.result_bytes
         results = np.empty((len(snapshots), size), np.uint8)
         pending, sent, taken, silent = bytearray(), 0, 0, 0
+        # A block has no result until all of it has crossed the line.
+        seconds = link.BITS_PER_BYTE * snapshots.size / self._port.baudrate
+        arrival = 2 * ceil(seconds / _POLL_SECONDS) * self._frames.has_last
         while taken < len(snapshots):
-            allowed = min(len(snapshots), taken + self.window)
+            allowed = min(len(snapshots), taken + window)
             if allowed > sent:
                 self._port.write(snapshots[sent:allowed].tobytes())
                 sent = allowed
             # Come back for a part of what is owed, so that the line out is never idle.
-            arrived = self._port.read(max(1, (sent - taken) // 4) * size - len(pending))
+            arrived = self._port.read(
+                max(1, min(sent - taken, self.window) // 4) * size - len(pending)
+            )
             pending += arrived
             silent = 0 if arrived else silent + 1
             whole = len(pending) // size
@@ -88,11 +132,12 @@ class BoardLink:
             results[taken : taken + whole] = frames
             taken += whole
             del pending[: whole * size]
-            if silent >= self._patience or (silent and Status.all_in(pending)):
+            if silent >= self._patience + (0 if taken else arrival) or (
+                silent and Status.all_in(pending)
+            ):
                 raise self._failure(pending, taken, damaged=False)
         self._done += taken
-        found = Results.from_beats(self._frames.ports, *self._frames.beats(results))
-        return found.first(np.size(codes) // self._spec.sensors)
+        return results
 
     def _failure(self, received: bytearray, taken: int, damaged: bool) -> NullsteerError:
         if statuses := Status.all_in(received):

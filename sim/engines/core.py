@@ -39,7 +39,8 @@ from .script import (
 )
 
 _LARGEST_CHUNK = 2**16
-_ACCESS_CLOCKS = 16  # more than a register access takes
+_ACCESS_CLOCKS = 128  # more than a register access takes
+_CONVERSION_CLOCKS = 2**14  # or than a look-aside core takes to work out a new forgetting factor
 
 
 class SimulatedCore:
@@ -57,6 +58,7 @@ class SimulatedCore:
         self.chunk_rows = min(_LARGEST_CHUNK, lanes * -(-clocks // self.cycles_per_snapshot))
         self._layout = Layout(Ports.of(spec))
         self._padded = False  # zeros have filled up the last beat
+        self._kept = np.zeros(0, np.uint8)  # the flags of the beats of an open block
         self.reset()
 
     @property
@@ -81,9 +83,11 @@ class SimulatedCore:
 
         tlast is random unless given for each beat. With `reset_at`, the core is reset that many
         clocks into the chunk (or at its end), and only the results that left by then are returned.
+        A core with `block` returns those of its complete blocks, and has no tlast unless given.
         """
         traffic, ports = traffic or Traffic(), self._layout.ports
         period, latency = self.cycles_per_snapshot, self.latency
+        blocks = bool(self.spec.block)
         first = 0 if reset_at == 0 else self._since_reset
         rng = np.random.default_rng([traffic.seed, first])
         count, lanes = np.size(codes) // self.spec.sensors, ports.snapshots_per_beat
@@ -98,21 +102,35 @@ class SimulatedCore:
         beats["stall"] = pauses(rng, traffic.stalls, len(beats), period, latency)
         if freeze.any() and not self.spec.freeze:
             raise InputError("this core cannot freeze. Set freeze = true in [hardware].")
-        last = rng.random(len(beats)) < 0.25 if last is None else last
+        last = rng.random(len(beats)) < 0.25 * (not blocks) if last is None else last
         beats["flags"] = np.asarray(last, bool) + 2 * restart + 4 * freeze
 
         paused = int(beats["gap"].sum()) + int(beats["stall"].sum())
         timeout = 2 * (paused + (len(beats) + 4) * period + latency)
+        if blocks:  # each one, however short, can take the whole latency
+            timeout += (2 + int(np.count_nonzero(beats["flags"] & 3))) * latency
         script = Script(
             beats,
             limit=timeout if reset_at is None else min(reset_at, timeout),
-            linger=period + 1,
+            linger=self._solving_clocks() if blocks else period + 1,
             then_reset=reset_at is not None,
+            keeps=blocks,
         )
         self._since_reset: int = 0 if script.then_reset else first + len(beats)
-        self.transfers = protocol.check(script, self._driver.play(script), period, latency, first)
+        played = script, self._driver.play(script), period, latency, first
+        kept = self._kept
+        self.transfers = protocol.check_blocks(*played, kept) if blocks else protocol.check(*played)
         results = self.transfers.results
-        return Results.from_beats(ports, results["data"], results["user"]).first(count)
+        self._kept = np.append(kept, beats["flags"])[len(results) :][
+            : 0 if script.then_reset else None
+        ]
+        found = Results.from_beats(ports, results["data"], results["user"])
+        return found.first(len(kept) * lanes + count)
+
+    def _solving_clocks(self) -> int:
+        """Bound the silence before a complete block leaves. The latency also has its arrival."""
+        beats = (self.spec.block or 0) * self.spec.channels // self.spec.snapshots_per_clock
+        return min(self.latency, 3 * (self.latency - beats * self.cycles_per_snapshot))
 
     def write(self, writes: Sequence[tuple[int, int]]) -> None:
         """Write (address, word) pairs over AXI4-Lite, between two chunks of the stream."""
@@ -137,7 +155,7 @@ class SimulatedCore:
         beats = np.zeros(len(addresses), self._layout.beat)
         beats["flags"], beats["address"] = READS if words is None else WRITES, addresses
         beats["word"] = words or 0
-        limit = (len(beats) + 1) * _ACCESS_CLOCKS + self.latency
+        limit = (len(beats) + 1) * _ACCESS_CLOCKS + _CONVERSION_CLOCKS + self.latency
         answers = protocol.Transfers.of(self._driver.play(Script(beats, limit, 1, False))).results
         if len(answers) != len(beats):
             raise ProtocolError(self.clock, f"{len(beats)} accesses had {len(answers)} responses")

@@ -6,16 +6,23 @@ from nullsteer.golden import Results
 
 
 def first_difference(hardware: Results, golden: Results) -> tuple[int, str] | None:
-    """Return the first row that differs in any bit, and both its values in words."""
+    """Return the first row that differs in any bit, and both its values in words.
+
+    A result that only one of them has is a difference too.
+    """
     fields = {
         "words": "the output word" + " (I, Q)" * (golden.ports.parts > 1),
         "saturated": "the saturation flag",
         "channel": "the channel",
         "bar_codes": "the error bar's code",
     }
-    found = []
+    found, count = [], min(len(hardware), len(golden))
+    if len(hardware) != len(golden):
+        sides = "the hardware", "the golden model"
+        has, lacks = sides if len(hardware) > count else reversed(sides)
+        found.append((count, f"{has} has a result, but {lacks} has none"))
     for field, label in fields.items():
-        ours, theirs = getattr(hardware, field), getattr(golden, field)[: len(hardware)]
+        ours, theirs = getattr(hardware, field)[:count], getattr(golden, field)[:count]
         for row, *rest in np.argwhere(ours != theirs)[:1].tolist():
             at = (row, *rest[:1])
             beam = f" of beam {rest[0]}" if rest and golden.ports.beams > 1 else ""

@@ -69,7 +69,8 @@ class _Process:
         process = self.process
         assert process.stdin and process.stdout
         (self.folder / "beats").write_bytes(script.beats.tobytes())
-        order = f"{len(script.beats)} {script.limit} {script.linger} {script.then_reset:d}\n"
+        numbers = len(script.beats), script.awaited, script.limit, script.linger, script.then_reset
+        order = " ".join(f"{each:d}" for each in numbers) + "\n"
         with suppress(BrokenPipeError):  # what it printed as it died says more
             process.stdin.write(order.encode())
         printed = b""

@@ -50,12 +50,20 @@ class Waveform:
 
 @dataclass(frozen=True, eq=False)
 class Script:
-    """Play `beats` until `linger` clocks after the last result, but for at most `limit` clocks."""
+    """Play `beats`, and wait for their results and then for `linger` clocks without another.
+
+    It stops after `limit` clocks in any case. A core with blocks `keeps` some results until later.
+    """
 
     beats: Records
     limit: int
     linger: int
     then_reset: bool  # for one clock
+    keeps: bool = False
+
+    @property
+    def awaited(self) -> int:
+        return 0 if self.keeps else len(self.beats)
 
 
 class Driver(Protocol):

@@ -11,6 +11,7 @@ from nullsteer.common.arrays import Flags, Numbers, Reals
 from nullsteer.golden import Exact, Model, Results
 from nullsteer.golden.effort import quickest_model
 from nullsteer.golden.model import processed_ahead
+from nullsteer.sim.backlog import Backlog, exact_results, model_results, tlast_of
 from nullsteer.sim.engines import SimulatedCore, simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import InputError, NullsteerError, Spec
@@ -25,15 +26,11 @@ _VALUES_PER_CHUNK = 2**18
 _SHORTEST_SECTION = 256  # rows: a core's pipeline drains after each
 
 
-class Core(Protocol):
-    """The model, a simulator or a board."""
+class Hardware(Protocol):
+    """A simulator or a board."""
 
     def process(
-        self,
-        codes: Numbers,
-        restart: Flags,
-        freeze: Flags,
-        /,
+        self, codes: Numbers, restart: Flags, freeze: Flags, /, *, last: Flags | None
     ) -> Results: ...
 
 
@@ -49,13 +46,13 @@ class Observer(Protocol):
 class CheckedCore:
     """Hardware with the golden model beside it. The first result that differs ends the pass."""
 
-    def __init__(self, core: Core, model: Model, name: str, cure: str) -> None:
+    def __init__(self, core: Hardware, model: Model, name: str, cure: str) -> None:
         self.hardware, self.model, self._name, self._cure = core, model, name, cure
         self._checked = 0
 
-    def process(self, codes: Numbers, restart: Flags, freeze: Flags) -> Results:
-        results = self.hardware.process(codes, restart, freeze)
-        if difference := first_difference(results, self.model.process(codes, restart, freeze)):
+    def results(self, rows: Rows, ends: bool) -> Results:
+        results = _results(self.model.spec, self.hardware, rows, ends)
+        if difference := first_difference(results, model_results(self.model, rows, ends)):
             row, text = difference
             raise NullsteerError(
                 f"{self._name} differs from the golden model: at snapshot {self._checked + row}, "
@@ -63,6 +60,17 @@ class CheckedCore:
             )
         self._checked += len(results)
         return results
+
+
+Core = Model | CheckedCore | Hardware
+
+
+def _results(spec: Spec, core: Core, rows: Rows, ends: bool) -> Results:
+    if isinstance(core, Model):
+        return model_results(core, rows, ends)
+    if isinstance(core, CheckedCore):
+        return core.results(rows, ends)
+    return core.process(*rows, last=tlast_of(spec, len(rows.codes), ends))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +112,8 @@ class Beamforming:
             self.spec = _within_budget(spec, self.spec)
             if weights and architecture_of(spec).forms_weights and not spec.steerable:
                 # The weights are read over the bus. Adding it changes no output bit.
-                self.spec = self.spec.replace(control="axi4-lite", min_forgetting=spec.forgetting)
+                fixed = None if spec.block else spec.forgetting
+                self.spec = self.spec.replace(control="axi4-lite", min_forgetting=fixed)
         beams, channels = ((size,) * (size > 1) for size in (spec.beams, spec.channels))
         self.shape = (len(self.recording), *beams)
         self.weights_shape = (*channels, *beams, spec.columns)
@@ -112,27 +121,32 @@ class Beamforming:
         self.blanked = 0  # outputs
         self.warnings: list[str] = []
         self.notes: list[str] = []
+        self._unsent = 0  # rows
 
     def chunks(
         self, progress: bool = False, observer: Observer | None = None
     ) -> Iterator[Beamformed]:
         playback, scale = self.playback, self.recording.scale
+        backlog, self._unsent = Backlog(), len(playback)
         with self._core() as (core, size):
             inspector = Inspector(self.spec, core.model if isinstance(core, CheckedCore) else core)
-            for rows in playback.lead_in(size, progress):
-                core.process(*rows)
-                inspector.add(rows)
+            for sent, *_ in self._processed(core, playback.lead_in(size, progress)):
+                inspector.add(sent)
             raised = RaisedFlags(self.spec)
             for section in self._sections(size, progress):
-                for rows, outputs, flags, bars in self._processed(core, section):
+                for sent, outputs, flags, bars in self._processed(core, section):
+                    inspector.add(sent)
+                    rows = Rows(*backlog.answered(sent, len(outputs)))
+                    if not len(outputs):
+                        continue
                     blanked = raised.add(flags, *rows)
                     if observer:
                         observer.add(rows.codes, outputs, blanked)
-                    inspector.add(rows)
                     shape = (len(rows.codes), *self.shape[1:])
                     bars = None if bars is None else bars.reshape(shape) * scale
                     yield Beamformed(outputs.reshape(shape) * scale, flags, bars)
-                inspector.inspect()
+                if self._unsent or not playback.ends_in_short_block:
+                    inspector.inspect()
             self.blanked = raised.blanked
             self.warnings += playback.warnings(self._engine != "exact") + raised.warnings()
             self.warnings += inspector.warnings(self._needs_weights)
@@ -147,6 +161,7 @@ class Beamforming:
         """Divide the chunks evenly. Between two sections, no thread is working on the model."""
         lanes = self.spec.snapshots_per_clock
         rows = max(_SHORTEST_SECTION, -(-len(self.recording) // (INSPECTIONS * lanes)) * lanes)
+        rows += -rows % architecture_of(self.spec).block_rows
         chunks = self.playback.chunks(min(most, rows), progress)
         for first in chunks:
             yield chain([first], islice(chunks, max(1, rows // most) - 1))
@@ -154,15 +169,26 @@ class Beamforming:
     def _processed(
         self, core: Exact | Core, chunks: Iterator[Rows]
     ) -> Iterator[tuple[Rows, Numbers, Flags, Reals | None]]:
-        """Yield each chunk with its outputs in input LSBs, their flags and any error bars."""
+        """Yield each chunk with the outputs that it brings, in input LSBs, their flags and bars."""
+        spec, marked = self.spec, self._marked(chunks)
         if isinstance(core, Exact):
-            for rows in chunks:
-                yield rows, core.process(*rows), core.saturated, None
+            for rows, ends in marked:
+                yield rows, *exact_results(core, rows, ends), None
             return
-        plain = ((rows, core.process(*rows)) for rows in chunks)
-        for rows, results in processed_ahead(core, chunks) if isinstance(core, Model) else plain:
+        pairs: Iterator[tuple[Rows, Results]]
+        if isinstance(core, Model) and not spec.block:
+            pairs = processed_ahead(core, (rows for rows, _ in marked))
+        else:
+            pairs = ((rows, _results(spec, core, rows, ends)) for rows, ends in marked)
+        for rows, results in pairs:
             bars = results.error_bars if self._wants_bars else None
             yield rows, results.values, results.saturated, bars
+
+    def _marked(self, chunks: Iterator[Rows]) -> Iterator[tuple[Rows, bool]]:
+        """Yield each chunk, and whether it ends the pass."""
+        for rows in chunks:
+            self._unsent -= len(rows.codes)
+            yield rows, not self._unsent
 
     @contextmanager
     def _core(self) -> Iterator[tuple[Exact | Core, int]]:

@@ -15,8 +15,7 @@ from .run_warnings import in_channels, weight_warnings
 INSPECTIONS = 17  # in a pass, or up to twice as many: a prime keeps out of step with restarts
 _SNAPSHOTS_PER_WEIGHT = 8  # after so many, even the noise of an ADC's rounding has filled R
 _GAIN_TOLERANCE_DB = 0.1
-_SETTLING_SHARE = 1 / 4  # of the inspections, in which the loop may still be catching up
-_LAST_FEW = 3
+_EXCUSED = 1  # inspections: one may fall just after a change of the scene
 
 
 class Inspector:
@@ -24,8 +23,9 @@ class Inspector:
 
     def __init__(self, spec: Spec, core: object) -> None:
         self._spec, self._core = spec, core
-        filling = _SNAPSHOTS_PER_WEIGHT * spec.columns * architecture_of(spec).train_every
-        self._enough = (filling + 2 * architecture_of(spec).settling_snapshots) * spec.channels
+        own = architecture_of(spec)
+        filling = _SNAPSHOTS_PER_WEIGHT * spec.columns * own.train_every
+        self._enough = max((filling + 2 * own.settling_snapshots) * spec.channels, own.block_rows)
         self._learned = 0  # rows since the restart, counted until there are enough
         self._ill_posed: list[Flags] = []  # by channel, at each inspection with enough rows
         self._gains: list[Reals] = []  # in dB, as channels x beams
@@ -64,14 +64,13 @@ class Inspector:
         if not self._gains or (limit := self._spec.max_noise_gain_db) is None:
             return None
         over = np.array(self._gains) > limit + _GAIN_TOLERANCE_DB
-        broken = (over.mean(axis=0) > _SETTLING_SHARE) | over[-_LAST_FEW:].all(axis=0)
+        broken = over.sum(axis=0) > _EXCUSED
         if not broken.any():
             return None
         return (
             f"the noise gain exceeded max_noise_gain_db = {limit:g}"
             f"{in_channels(broken.any(axis=1))} for about {over.mean(axis=0).max():.0%} of the "
-            f"run, and reached {np.max(self._gains):.1f} dB. The limit takes several weight "
-            "periods to follow a restart or a change of the scene. Give more data, shorten "
-            "the period with a larger cycles_per_snapshot, or set loading in [adapt], which acts "
-            "at once."
+            f"run, and reached {np.max(self._gains):.1f} dB. The loading takes a few weight "
+            "periods or blocks to follow a change of the scene. Shorten them, or set loading or "
+            "relative_loading_db in [adapt], which act at once."
         )

@@ -13,7 +13,12 @@ from nullsteer.spec.plausibility import geometry_warnings
 from nullsteer.spec.stages import front_memory
 
 from .row_flags import RowFlags, RowRange
-from .run_warnings import run_length_warnings, settling_warnings, training_warnings
+from .run_warnings import (
+    run_length_warnings,
+    settling_warnings,
+    short_block_warnings,
+    training_warnings,
+)
 
 _BYTES_PER_CELL = 140  # measured, for the model's state and the covariances that judge it
 
@@ -67,8 +72,12 @@ class Playback:
                     f"the training data have {len(training)} rows, less than one frame of {frame}. "
                     "Give a longer recording."
                 )
+            # The last block decides the weights, so it must not be a short remainder.
+            block = architecture_of(spec).block_rows
+            self._trained_rows = self._trained_rows // block * block or self._trained_rows
             applied = architecture_of(spec).rows_until_applied(self._trained_rows)
-            self._waiting_rows = applied or front_memory(spec) * spec.channels
+            self._waiting_rows = max(applied, front_memory(spec) * spec.channels)
+            self._waiting_rows += -(self._trained_rows + self._waiting_rows) % block
 
     def __len__(self) -> int:
         return self._trained_rows + self._waiting_rows + len(self.recording)
@@ -77,6 +86,10 @@ class Playback:
     def adapts(self) -> bool:
         """Whether the weights follow the recording for most of its length."""
         return 2 * self._flags.frozen_rows < len(self.recording)
+
+    @property
+    def ends_in_short_block(self) -> bool:
+        return self._flags.runs()[-1] % architecture_of(self.spec).block_rows > 0
 
     @property
     def input_warnings(self) -> list[str]:
@@ -109,4 +122,5 @@ class Playback:
         found = run_length_warnings(self.spec, longest) if fixed_point else []
         if trained:
             return found + training_warnings(self.spec, trained)
+        found += short_block_warnings(self.spec, self._flags.runs())
         return found + settling_warnings(self.spec, self._flags.longest_run(with_frozen=True))

@@ -55,6 +55,10 @@ class RowFlags:
             frozen[max(0, first - start) : max(0, end - start)] = True
         return restart, frozen
 
+    def runs(self) -> list[int]:
+        """Return the rows from the start, and from each restart, to the next or to the end."""
+        return np.diff(np.unique([0, *self._restarts, self._rows])).tolist() or [0]
+
     def longest_run(self, with_frozen: bool = False) -> int:
         """The most snapshots that a channel adapts to between restarts, or that it has in all."""
         spans = np.array([] if with_frozen else self._spans, int).reshape(-1, 2)

@@ -5,7 +5,6 @@ from nullsteer.common.notices import Notice, notices
 from nullsteer.golden import Model
 from nullsteer.spec import Spec
 from nullsteer.spec.architectures import architecture_of
-from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.lookaside.tables import weight_formats_of
 
 from .blanked_rows import BlankedRows
@@ -46,8 +45,8 @@ class RaisedFlags:
                 f"{self.first_saturated}, and kept safe ones. They would have exceeded {limit:g}, "
                 "as they do to cancel a strong signal in or near the beam: set "
                 "max_noise_gain_db or loading in [adapt]."
-                + " A saturated word in the array has the same effect."
-                * formats_of(self._spec).can_saturate
+                + " A run far longer than max_snapshots has the same effect."
+                * bool(restart_interval(self._spec))
             )
         elif self.first_saturated is not None:
             found["saturation"] = (
@@ -92,9 +91,33 @@ def settling_warnings(spec: Spec, snapshots: int) -> list[str]:
     message = (
         f"the core never adapted: its first adapted weights come {needed:,} snapshots"
         f"{' per channel' * (spec.channels > 1)} after a restart, and the longest run has "
-        f"{snapshots:,}. Give more data, lower train_every, or raise cycles_per_snapshot."
+        f"{snapshots:,}. {sooner_weights(spec)}"
     )
     return [Notice(message, "never-adapted")]
+
+
+def sooner_weights(spec: Spec) -> str:
+    """Return the advice for data that end before the first adapted weights."""
+    if spec.weight_period:
+        return "Give more data, or lower or remove weight_period."
+    return "Give more data, lower train_every, or raise cycles_per_snapshot."
+
+
+def short_block_warnings(spec: Spec, runs: list[int]) -> list[str]:
+    """`runs` has the rows between restarts. Each may end in a part of a block."""
+    architecture = architecture_of(spec)
+    needed = min(2 * spec.columns * architecture.train_every, spec.block or 0)
+    for number, rows in enumerate(runs):
+        whole, rest = divmod(rows, architecture.block_rows)
+        if 0 < rest < needed * spec.channels and not (whole and spec.block_forgetting):
+            message = (
+                f"the block that ends at row {sum(runs[: number + 1]) - 1:,} has only "
+                f"{-(-rest // spec.channels):,} snapshots{' per channel' * (spec.channels > 1)}, "
+                f"and good weights need about {needed:,}. Its outputs may be poor. Give a whole "
+                f"number of blocks of {architecture.block_rows:,} rows, or set block_forgetting."
+            )
+            return [Notice(message, "short-block")]
+    return []
 
 
 def training_warnings(spec: Spec, snapshots: int) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from nullsteer.common.arrays import Complex, Flags, Reals, from_parts
 from nullsteer.common.scratch import scratch_file
 from nullsteer.golden.exact import Reference
+from nullsteer.sim.backlog import Backlog, exact_results
 from nullsteer.sim.deviation import RULE_NOISE, RULE_RMS_ERROR, Deviation, ModelAndReference
 from nullsteer.sim.sinr import output_sinr
 from nullsteer.sim.streaming.run_warnings import RaisedFlags
@@ -82,24 +83,23 @@ def measure(
 ) -> Accuracy:
     """Play a case on the model and in double precision, a block at a time."""
     both, disturbed = ModelAndReference(spec), Reference(spec)
-    tally, raised = _Tally(spec, tolerance), RaisedFlags(spec)
+    tally, raised, backlog = _Tally(spec, tolerance), RaisedFlags(spec), Backlog()
     forms_weights = architecture_of(spec).forms_weights
     rng, scene = np.random.default_rng(0), stimulus.scene
     with_sinr = scene is not None and scene.sources and scene.noise_rms(spec) >= RULE_NOISE
     frames = max(_BLOCK_FRAMES, 4 * spec.adaptive_rows, len(stimulus) // spec.channels // _BLOCKS)
     frames = max(1, min(frames, _BLOCK_VALUES // spec.sensors // spec.channels))
     with scratch_file() as spool:
-        for codes, restart, freeze in stimulus.chunks(frames * spec.channels):
-            seen = both.process(codes, restart, freeze)
+        for sent, ends, last in stimulus.marked_chunks(frames * spec.channels):
+            seen, codes = both.process(*sent, last, ends=ends), sent[0]
             noise = from_parts(rng.standard_normal((*codes.shape, spec.parts)))
-            sounding = np.abs(codes).sum(axis=1) > 0
             if forms_weights:  # it must still skip the zeros
-                noise *= sounding[:, None]
-            moved = disturbed.process(
-                codes + DISTURBANCE / spec.parts**0.5 * noise, restart, freeze
-            )
+                noise *= codes.any(axis=1, keepdims=True)
+            noisy = codes + DISTURBANCE / spec.parts**0.5 * noise
+            moved, _ = exact_results(disturbed, (noisy, *sent[1:]), ends, last)
+            codes, restart, freeze = backlog.answered(sent, len(moved))
             blanked = raised.add(seen.results.saturated, codes, restart, freeze)
-            tally.add(seen, moved, sounding & ~blanked, freeze & (not forms_weights))
+            tally.add(seen, moved, codes.any(axis=1) & ~blanked, freeze & (not forms_weights))
             if with_sinr:
                 spool.write(np.hstack([seen.results.values, seen.exact]).tobytes())
             advance(len(codes))

@@ -8,6 +8,7 @@ import numpy as np
 
 from nullsteer.common.files import PathLike, new_file
 from nullsteer.golden import Model
+from nullsteer.sim.backlog import model_results, tlast_of
 from nullsteer.sim.engines import ProtocolError, SimulatedCore, Waveform, simulate
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Spec, register_writes
@@ -48,15 +49,19 @@ def _compare(
     size = min(core.chunk_rows, stimulus.steered_within or core.chunk_rows)
     for reset_at in [interruption] * stimulus.interrupted + [None]:
         model, start = Model(spec), 0
-        for chunk in itertools.islice(stimulus.chunks(size), reset_at and 1):
-            if stimulus.steered_within and start == size:
+        chunks = itertools.islice(stimulus.marked_chunks(size), reset_at and 1)
+        for number, (chunk, ends, last) in enumerate(chunks):
+            if stimulus.steered_within and number == 1:
                 _steer(core, model)
-            golden = model.process(*chunk)
-            hardware = core.process(*chunk, traffic=stimulus.traffic, reset_at=reset_at)
+            golden = model_results(model, chunk, ends, last)
+            tlast = tlast_of(spec, len(last), ends, last)
+            hardware = core.process(*chunk, last=tlast, traffic=stimulus.traffic, reset_at=reset_at)
+            golden = golden.first(len(hardware)) if reset_at else golden
             if difference := first_difference(hardware, golden):
                 row, text = difference
-                channel = int(golden.channel[row])
-                clock = int(core.transfers.taken[row // spec.snapshots_per_clock])
+                channel = int(max(golden, hardware, key=len).channel[row])
+                beat, taken = row // spec.snapshots_per_clock, core.transfers.taken
+                clock = int(taken[beat]) if beat < len(taken) else core.clock
                 place = f"snapshot {start + row}" + f" (channel {channel})" * (spec.channels > 1)
                 return Mismatch(stimulus.name_of(channel), f"at {place}, {text}.", clock - began)
             start += len(golden)

@@ -25,6 +25,7 @@ DATA, EXPORT = "your data", "export to Verilog"
 _ILL_POSED, _FLAGGED = "ill-posed", "flagged by the core"
 _CLOCKS_PER_CASE = {"amaranth": 200, "icarus": 400, "verilator": 20_000}
 _SETTLINGS_PER_CASE = 4  # of a look-aside core, so that most outputs have adapted weights
+_MOST_ROWS_PER_CASE = 2**18  # in the hardware, unless more are asked for
 _MEMORIES_PER_CASE = 48  # enough for a silence to empty R
 
 
@@ -113,7 +114,8 @@ def verify(
         clock = record_mismatch(spec, engine, stimuli[: index + 1], began, mismatch, waveform)
         notes.append(f"{waveform} shows the mismatch in '{mismatch.name}' at {10 * clock + 5} ns.")
 
-    lenient = not strict and bool(narrowed_widths(spec, guard_bits=0))
+    narrowed = narrowed_widths(spec, guard_bits=0)
+    lenient = not strict and any(map(architecture_of(spec).uses_width, narrowed))
     accuracy = _check_accuracy(spec, own, seed, tolerance, lenient, progress)
     if any(check.verdict == "narrowed" for check in accuracy):
         notes.append(
@@ -135,8 +137,9 @@ def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> lis
     period, latency = core_timing(spec)
     if snapshots is None:
         snapshots = max(1, min(_CLOCKS_PER_CASE[engine] // period, _affordable_rows(spec)))
-        if engine == "verilator":
-            snapshots = max(snapshots, 2 * architecture_of(spec).settling_snapshots * spec.channels)
+        adapting = 4 * architecture_of(spec).weight_period
+        if engine == "verilator" and adapting <= _MOST_ROWS_PER_CASE:
+            snapshots = max(snapshots, adapting)
     else:
         snapshots = values.whole("snapshots", snapshots, 1, 10**6)
     return hardware_stimuli(spec, snapshots, latency // period, seed)
@@ -186,18 +189,25 @@ def _check_export(spec: Spec) -> Check:
     return Check(EXPORT, 0, "pass", f"{len(text.splitlines()):,} lines")
 
 
+def _accuracy_frames(spec: Spec) -> int:
+    own = architecture_of(spec)
+    memory = own.training_memory if spec.block else formats_of(spec).memory
+    wanted = max(1024, round(_MEMORIES_PER_CASE * memory) * own.train_every)
+    wanted = max(wanted, 2 * own.limiting_snapshots)
+    frames = max(min(wanted, _affordable_rows(spec) // spec.channels), 8 * spec.adaptive_rows + 32)
+    if not spec.block:
+        return max(frames, _SETTLINGS_PER_CASE * own.settling_snapshots)
+    # A block that is too long to afford is cut short, but still has enough training snapshots.
+    frames = max(frames, _SETTLINGS_PER_CASE * min(spec.block, 16 * spec.columns * own.train_every))
+    return frames // spec.block * spec.block or frames
+
+
 def _check_accuracy(
     spec: Spec, own: list[Stimulus], seed: int, tolerance: float, lenient: bool, progress: bool
 ) -> list[Check]:
-    wanted = max(
-        1024,
-        round(_MEMORIES_PER_CASE * formats_of(spec).memory) * architecture_of(spec).train_every,
-    )
-    frames = max(min(wanted, _affordable_rows(spec) // spec.channels), 8 * spec.adaptive_rows + 32)
-    frames = max(frames, _SETTLINGS_PER_CASE * architecture_of(spec).settling_snapshots)
     stimuli = [
         stimulus
-        for stimulus in built_in_stimuli(spec, frames, seed)
+        for stimulus in built_in_stimuli(spec, _accuracy_frames(spec), seed)
         if not (stimulus.traffic or stimulus.interrupted)  # the model knows nothing of clocks
     ]
     with Progress(progress).bar("exact", sum(map(len, stimuli + own)), " snapshots") as bar:

@@ -34,6 +34,7 @@ class Stimulus:
     interrupted: bool = False  # a first attempt is cut short by a reset
     scene: Scene | None = None
     steered_within: int | None = None  # rows, in which the registers are written
+    lasts: tuple[int, ...] = ()  # rows that end a block early
 
     def __len__(self) -> int:
         return len(self.source)
@@ -51,6 +52,14 @@ class Stimulus:
         for start, codes in zip(starts, chunks, strict=True):
             rows = np.arange(start, start + len(codes))
             yield codes, np.isin(rows, self.restarts), np.isin(rows, self.frozen)
+
+    def marked_chunks(
+        self, size: int
+    ) -> Iterator[tuple[tuple[Numbers, Flags, Flags], bool, Flags]]:
+        """Yield each of `chunks`, whether it ends the stream, and its flags for tlast."""
+        for start, chunk in zip(range(0, len(self), size), self.chunks(size), strict=True):
+            rows = np.arange(start, start + len(chunk[0]))
+            yield chunk, start + size >= len(self), np.isin(rows, self.lasts)
 
 
 def stimulus_of(
@@ -214,6 +223,8 @@ def control_stimuli(spec: Spec, revisiting: int, flowing: int, seed: int) -> lis
         dataclasses.replace(jamming("gaps and stalls", flowing), traffic=Traffic(0.3, 0.3, seed)),
         dataclasses.replace(jamming("a reset in mid-stream", flowing), interrupted=True),
     ]
+    if spec.block:
+        stimuli.append(with_short_blocks(spec, jamming("blocks that tlast ends", flowing)))
     if spec.freeze:
         stimulus = jamming("freeze", revisiting)
         every = int(stimulus.restarts[0]) if len(stimulus.restarts) else revisiting
@@ -222,6 +233,14 @@ def control_stimuli(spec: Spec, revisiting: int, flowing: int, seed: int) -> lis
         stimuli.append(dataclasses.replace(stimulus, frozen=rows[chosen]))
         stimuli += _late_freezes(spec, revisiting, int(rng.integers(2**32)))
     return stimuli
+
+
+def with_short_blocks(spec: Spec, stimulus: Stimulus) -> Stimulus:
+    """After the last restart, tlast ends a whole block, one of a single beat, and half a one."""
+    lanes, block = spec.snapshots_per_clock, architecture_of(spec).block_rows
+    start, block = int(stimulus.restarts.max(initial=0)), min(block, len(stimulus) // 2)
+    ends = (start + np.cumsum([block, lanes, block // 2 + lanes])) // lanes * lanes
+    return dataclasses.replace(stimulus, lasts=tuple((ends - 1).tolist()))
 
 
 def _late_freezes(spec: Spec, rows: int, seed: int) -> list[Stimulus]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
@@ -24,13 +25,17 @@ if TYPE_CHECKING:
 class Architecture(Stage):
     """The beamformer of one spec. The defaults suit one that adapts on every snapshot."""
 
-    # Whether a filter applies weights that are solved from R. The array then gives R and not gamma,
-    # a host can read the weights, and the output's flag means that new ones were refused.
+    # Whether a filter applies weights that a solver finds. A host can then read the weights,
+    # and the output's flag means that new ones were refused.
     forms_weights: ClassVar[bool]
     has_error_bar: ClassVar[bool]
     control: ClassVar[Register]
     status: ClassVar[Register]
-    unstated_keys: ClassVar[tuple[str, ...]] = ()  # those that `dumps` leaves out
+
+    @property
+    def unstated_keys(self) -> tuple[str, ...]:
+        """Those that `dumps` leaves out."""
+        return ()
 
     # Checks
 
@@ -81,6 +86,10 @@ class Architecture(Stage):
     @abstractmethod
     def check_formats(self, formats: Formats) -> None: ...
 
+    def uses_width(self, key: str) -> bool:
+        """Return whether this `[precision]` key changes the hardware."""
+        return True
+
     @abstractmethod
     def coefficients(self, constraints: Sequence[Constraint] | None) -> NDArray[np.int64]:
         """Return the words of the array's constraint rows: the spec's own, or else for these."""
@@ -108,13 +117,34 @@ class Architecture(Stage):
         """Each channel's snapshots from a restart to the first weights that have adapted."""
         return 0
 
+    @property
+    def limiting_snapshots(self) -> int:
+        """The most that each channel then needs for the loading of a noise gain limit to settle."""
+        return 0
+
+    @property
+    def block_rows(self) -> int:
+        """The snapshots, of all the channels together, that must arrive before any has a result."""
+        return 1
+
+    @property
+    def training_memory(self) -> float:
+        """The training snapshots that a channel's weights rest on, if there is no restart."""
+        return 1 / (1 - self.spec.forgetting) if self.spec.forgetting < 1 else math.inf
+
+    def setting_for_memory(self, snapshots: float) -> str:
+        """Return the setting that gives a `training_memory` of at least so many, for advice."""
+        bits = math.ceil(math.log2(snapshots))
+        return f"forgetting = {1 - 2**-bits!r} (1 - 2^-{bits})"
+
     def settled_after(self, snapshots: int) -> int:
         """Return where to start measuring a stream: four memories in, or else halfway."""
-        spec = self.spec
-        memory = 1 / (1 - spec.forgetting) if spec.forgetting < 1 else np.inf
-        wanted = 4 * memory * self.train_every + self.settling_snapshots
-        wanted += self.settling_snapshots * spec.limits_gain  # the loop's first two steps
-        return round(min(wanted, snapshots // 2))
+        # The snapshots of a block all meet weights that have already learned from it.
+        own = self.spec.block or 0
+        wanted = 4 * max(0, self.training_memory * self.train_every - own)
+        return round(
+            min(wanted + self.settling_snapshots + self.limiting_snapshots, snapshots // 2)
+        )
 
     def rows_until_applied(self, trained: int) -> int:
         """Return the rows to wait, after so many, until their weights are in use."""

@@ -35,7 +35,10 @@ class Inline(Architecture):
     forms_weights = False
     has_error_bar = True
     control, status = registers.CONTROL, registers.STATUS
-    unstated_keys = ("architecture", "snapshots_per_clock")
+
+    @property
+    def unstated_keys(self) -> tuple[str, ...]:
+        return "architecture", "snapshots_per_clock"
 
     @property
     def output(self) -> Stream:
@@ -53,6 +56,13 @@ class Inline(Architecture):
             "max_noise_gain_db": (
                 spec.limits_gain,
                 "it never forms the weights that it would limit",
+            ),
+            "block": (spec.block is not None, "its weights are never late"),
+            "block_forgetting": (spec.block_forgetting, "it has no blocks"),
+            "weight_period": (spec.weight_period is not None, "it adapts on every snapshot"),
+            "relative_loading_db": (
+                spec.relative_loading_db is not None,
+                "it never measures the input's power",
             ),
             "weight_bits": (spec.precision.weight_bits, "it never forms its weights"),
         }

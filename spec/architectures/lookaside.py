@@ -1,5 +1,6 @@
-"""The look-aside core: a small array trains, a solver finds weights, and a filter applies them."""
+"""The look-aside core: a trainer of the covariance, a solver for the weights, and a filter."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -13,24 +14,23 @@ from nullsteer.spec.arithmetic.formats import (
     UNGUARDED_BITS,
     Formats,
     OwnFormats,
+    formats_of,
 )
 from nullsteer.spec.cells.base import Sizing
-from nullsteer.spec.checks import SNAPSHOTS_PER_CLOCK
 from nullsteer.spec.design import Spec
 from nullsteer.spec.interfaces import registers
 from nullsteer.spec.interfaces.steering import Request, Steering
 from nullsteer.spec.lookaside import tables
+from nullsteer.spec.lookaside.checks import MOST_BLOCK_FORGETTING, check_settings
 from nullsteer.spec.lookaside.formats import weight_formats
-from nullsteer.spec.lookaside.gain_limit import checked_limit, checked_new_limit
-from nullsteer.spec.lookaside.timetable import Timetable, check_rates, timetable_of
+from nullsteer.spec.lookaside.gain_limit import checked_new_limit
+from nullsteer.spec.lookaside.program import solver_program
+from nullsteer.spec.lookaside.timetable import Timetable, timetable_of
 from nullsteer.spec.problem.constraint_checks import MAX_BEAMS
 from nullsteer.spec.problem.constraints import Constraint
 from nullsteer.spec.stages.base import Stream
 
 from .base import Architecture
-
-MAX_TRAIN_EVERY = 2**16
-_LOOP_PERIODS = 8  # the solutions that a limit on the noise gain needs to settle
 
 
 class Lookaside(Architecture):
@@ -39,44 +39,21 @@ class Lookaside(Architecture):
     control, status = registers.LOOKASIDE_CONTROL, registers.LOOKASIDE_STATUS
 
     @property
+    def unstated_keys(self) -> tuple[str, ...]:
+        return ("forgetting",) if self.spec.block else ()
+
+    @property
     def output(self) -> Stream:
         return Stream(self.spec.beams, tables.weight_formats_of(self.spec).output_bits)
 
     def check(self) -> None:
-        spec = self.spec
-        lanes = spec.snapshots_per_clock
-        if spec.error_bar:
-            raise InputError(
-                "a look-aside core has no error bar, which follows a snapshot through the array: "
-                "here the outputs come from the filter. Use `nullsteer analyze` to measure the "
-                "error."
-            )
-        if lanes not in SNAPSHOTS_PER_CLOCK:
-            raise InputError(f"snapshots_per_clock = {lanes} is not a power of two. Give 1 to 16.")
-        if lanes > 1 and (spec.cycles_per_snapshot or 1) > 1:
-            raise InputError(
-                f"snapshots_per_clock = {lanes} and cycles_per_snapshot = "
-                f"{spec.cycles_per_snapshot} give different rates. Remove one of them."
-            )
-        if lanes > 1 and spec.channels > 1:
-            raise InputError(
-                f"snapshots_per_clock = {lanes} is for successive snapshots of one channel, which "
-                "share their weights. Divide the channels among several cores instead."
-            )
-        if spec.max_noise_gain_db is not None:
-            values.settle(spec, max_noise_gain_db=checked_limit(spec.max_noise_gain_db))
-        if spec.train_every is not None:
-            every = values.whole("train_every", spec.train_every, 1, MAX_TRAIN_EVERY)
-            values.settle(spec, train_every=every)
-            if every % lanes:
-                raise InputError(
-                    f"train_every = {every} is not a whole number of clock cycles. "
-                    f"Give a multiple of snapshots_per_clock, which is {lanes}."
-                )
-        values.settle(spec, problems=self.problems())
+        check_settings(self.spec)
+        values.settle(self.spec, problems=self.problems())
 
     def check_rates(self) -> None:
-        check_rates(self.spec)
+        if self.spec.block or self.spec.weight_period:
+            timetable_of(self.spec)
+        formats_of(self.spec)
 
     def problems(self) -> tuple[Spec, ...]:
         spec = self.spec
@@ -107,7 +84,12 @@ class Lookaside(Architecture):
 
     @property
     def cell_updates(self) -> float:
-        return self.adaptive_rows * (self.adaptive_rows + 1) / 2 / self.train_every
+        spec, elements = (
+            self.spec,
+            sum(each.length for each in solver_program(self.spec).instructions),
+        )
+        solving = elements * spec.beams * spec.channels / self.weight_period
+        return spec.columns * (spec.columns + 1) / 2 / self.train_every + solving
 
     @property
     def array_spec(self) -> Spec:
@@ -140,6 +122,9 @@ class Lookaside(Architecture):
                 "constraints apart, lower the gains, or use fewer input_bits or [precision] bits."
             )
 
+    def uses_width(self, key: str) -> bool:
+        return key in ("weight_bits", "constraint_fraction_bits")
+
     def coefficients(self, constraints: Sequence[Constraint] | None) -> NDArray[np.int64]:
         return np.zeros(0, np.int64)  # its array has no constraint rows
 
@@ -161,11 +146,33 @@ class Lookaside(Architecture):
 
     @property
     def settling_snapshots(self) -> int:
-        return (self.weight_period + self.weight_delay) // self.spec.channels
+        return 0 if self.spec.block else 2 * self.weight_period // self.spec.channels
+
+    @property
+    def limiting_snapshots(self) -> int:
+        """The loading starts above full scale, and falls by a bit in each solution."""
+        periods = (self.input.bits + 2) * self.spec.limits_gain
+        return periods * self.weight_period // self.spec.channels
+
+    @property
+    def block_rows(self) -> int:
+        return self.weight_period if self.spec.block else 1
+
+    @property
+    def training_memory(self) -> float:
+        if not self.spec.block:
+            return super().training_memory
+        return self.timetable.groups / (1 - self.spec.block_forgetting)
+
+    def setting_for_memory(self, snapshots: float) -> str:
+        if not self.spec.block:
+            return super().setting_for_memory(snapshots)
+        blocks = 2 ** max(1, math.ceil(math.log2(snapshots / self.timetable.groups)))
+        return f"block_forgetting = {min(1 - 1 / blocks, MOST_BLOCK_FORGETTING)!r}"
 
     def rows_until_applied(self, trained: int) -> int:
-        periods = 2 + _LOOP_PERIODS * self.spec.limits_gain
-        return -trained % self.weight_period + periods * self.weight_period
+        waiting = (self.settling_snapshots + self.limiting_snapshots) * self.spec.channels
+        return -trained % self.weight_period + waiting
 
     def with_fixed_schedule(self) -> Spec:
         cycles = self.spec.cycles_per_snapshot or self.timetable.cycles_per_beat
@@ -189,6 +196,11 @@ class Lookaside(Architecture):
 
     def steering(self, request: Request) -> Steering:
         constraints, forgetting, beam, loading, weights, max_noise_gain_db = request
+        if forgetting is not None and self.spec.block:
+            raise InputError(
+                "a core with `block` has no forgetting factor to change. Set block_forgetting in "
+                "[adapt], and generate it again."
+            )
         level = None if loading is None else tables.checked_loading(self.spec, loading)
         limit = None if max_noise_gain_db is None else checked_new_limit(max_noise_gain_db)
         steered = tables.steered_tables(self.spec, constraints, weights, beam)

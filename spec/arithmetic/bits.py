@@ -4,6 +4,7 @@ import math
 from fractions import Fraction
 
 DSP_BITS = 18  # bits up to a DSP block's width are free, so narrower words are widened to it
+BLOCK_RAM_WORDS = 512  # at its widest
 NORM_MARGIN = 1.05  # rounding makes a rotation not quite orthogonal; this keeps the bound true
 ROUNDING_VARIANCE = 1 / 6  # of rounding I and Q to whole numbers
 

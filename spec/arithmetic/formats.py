@@ -79,25 +79,12 @@ class Formats:
         return self.constraint_bits - self.register_drop
 
     @property
-    def entry_drop(self) -> int:
-        """The low bits of R that the solver drops, so that R's full scale is at most 1/2."""
-        assert self.lookaside
-        bits = self.input_bits + self.headroom_bits + self.cells.training.entry_fraction_bits
-        return bits + self.lookaside.entry_headroom_bits - self.lookaside.solver_fraction_bits
-
-    @property
     def least_gamma_bit(self) -> int:
         """A frozen output is flagged unless gamma reaches this bit: 1 / gamma magnifies errors."""
         # Errors that repeat, or that a wanted signal magnifies, grow with the root of the memory.
         margin = max(1, growth_bits(math.sqrt(self.memory)) - 1)
         gain_bits = max(1, self.guard_bits - margin)
         return max(0, self.cells.gamma_fraction_bits - gain_bits)
-
-    @property
-    def least_diagonal(self) -> float:
-        """In a look-aside core, a smaller r, in input LSBs, leaves the weights to the rounding."""
-        missing = self.input_bits - UNGUARDED_BITS - _MOST_GUARD_BITS
-        return 2.0 ** (missing + 6) if missing > 0 else 1.0
 
     @property
     def widths(self) -> dict[str, int]:
@@ -172,6 +159,7 @@ def _formats(spec: Spec, given: Precision, guard: int) -> Formats:
     cell_type, steps = CELL_TYPES[spec.cells], 2 if spec.loading else 1
     leak = 1 - spec.forgetting_range[1] ** (1 / steps)
     forgotten_after = 1 / leak if leak else math.inf
+    forgotten_after = spec.block or forgotten_after
     memory = min(forgotten_after, (spec.max_snapshots or math.inf) * steps)
 
     largest, growth = architecture.coefficient_range()

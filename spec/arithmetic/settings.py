@@ -28,6 +28,8 @@ class Settings:
 
 def forgetting_words(spec: Spec) -> list[ForgettingWord]:
     """Return each word that depends on the forgetting factor, in register order."""
+    if spec.block:
+        return []
     spec = spec.array_spec
     words = formats_of(spec).cells.forgetting_words(_step_factor(spec, spec.forgetting_range[0]))
     # The columns are loaded in turn, one step before the snapshot itself.

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 from nullsteer.spec.architectures import architecture_of
@@ -31,7 +32,7 @@ class Sizing:
 
     @property
     def trains(self) -> bool:
-        """Whether the array gives R to a solver, and so has no use for gamma."""
+        """Whether these widths only set the forgetting registers of a core that has no array."""
         return architecture_of(self.spec).forms_weights
 
     @property
@@ -81,13 +82,11 @@ class CellCost(NamedTuple):
 
 
 class Training(NamedTuple):
-    """What a look-aside core needs of its cells. The times are upper bounds, in clock cycles."""
+    """What a look-aside core still takes from its `cells`: default rates, and a register."""
 
-    entry_bits: int  # of a real or imaginary part of R, as the cells give it to the solver
-    entry_fraction_bits: int
-    shortest_step: int  # between two snapshots of one channel
-    relaxed_step: int  # the same, without lowering the clock frequency
-    row_latency: int  # of one row of an array that is not folded
+    shortest_step: int  # the clock cycles for a training snapshot, if only train_every is given
+    usual_step: int  # the fewest that the default train_every leaves
+    leak_series: Sequence[Fraction]  # 1 - lambda in rising powers of the `leak_word`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,8 +140,7 @@ class CellFormats(ABC):
 
     @property
     @abstractmethod
-    def training(self) -> Training:
-        """The format of R, and the cells' timing, from which the weights' schedule follows."""
+    def training(self) -> Training: ...
 
     @abstractmethod
     def roundings(self, memory: float) -> Roundings:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Self
 
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE, chosen, growth_bits, to_fixed
@@ -115,16 +116,10 @@ class CordicFormats(CellFormats):
 
     @property
     def training(self) -> Training:
-        # A product is a tree of adders, and a row is two Givens rotators after any for phase.
-        rotators = 1 + self.sizing.spec.parts
-        product = max(self.gain_bits, self.output_gain_bits).bit_length()
-        return Training(
-            entry_bits=self.state_bits,
-            entry_fraction_bits=self.sizing.fraction_bits,
-            shortest_step=self.fewest_ticks + product + 3,
-            relaxed_step=self.stages + product + 3,
-            row_latency=rotators * self.stages + product + 8,
-        )
+        product = max(self.gain_bits, self.output_gain_bits).bit_length() + 3
+        square = (Fraction(self.gain) / 2**self.gain_bits) ** 2
+        series = Fraction(1), Fraction(0), -square
+        return Training(self.fewest_ticks + product, self.stages + product, series)
 
     def roundings(self, memory: float) -> Roundings:
         rows, scale = self.sizing.spec.adaptive_rows, self.phase_gain**-2

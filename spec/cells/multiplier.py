@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Self
 
 from nullsteer.common.errors import InputError
@@ -14,7 +15,6 @@ from nullsteer.spec.arithmetic.bits import (
     growth_bits,
     to_fixed,
 )
-from nullsteer.spec.arithmetic.polynomials import root_table
 
 from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing, Training
 
@@ -147,15 +147,7 @@ class MultiplierFormats(CellFormats):
 
     @property
     def training(self) -> Training:
-        polynomial = 2 * len(root_table(self.root_bits).rows[0])
-        return Training(
-            entry_bits=self.state_bits + 1,  # r is kept as an unsigned mantissa
-            entry_fraction_bits=self.operand_fraction_bits + self.state_bits - self.operand_bits,
-            shortest_step=1,
-            relaxed_step=2,
-            # A very short memory has long constants, whose products take more levels of adders.
-            row_latency=42 + polynomial + 4 * (self.sizing.memory < 4),
-        )
+        return Training(1, 2, (Fraction(0), Fraction(1, 2**self.decay_bits)))
 
     def roundings(self, memory: float) -> Roundings:
         operand = 4.0**self.carried_bits
@@ -176,7 +168,7 @@ class MultiplierFormats(CellFormats):
         word, root, coefficient = self.sizing.word_bits, self.root_bits, self.coefficient_bits
         squared, parts = max(self.near_bits, self.operand_bits), self.sizing.spec.parts
         products, energy = parts * (2 + 2 * parts), 2 * word + self.energy_fraction_bits
-        roots = (3 + parts + (not self.sizing.trains)) * [(root, root)]  # one is for gamma
+        roots = (4 + parts) * [(root, root)]
         return {
             "boundary_cell": CellCost(
                 (12 + 4 * word.bit_length()) * word + 30 * root,

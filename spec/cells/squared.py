@@ -5,6 +5,7 @@ docs/explanation/squared-cells.md explains the method, and docs/reference/precis
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Self
 
 from nullsteer.common.errors import InputError
@@ -17,7 +18,7 @@ from nullsteer.spec.arithmetic.bits import (
     growth_bits,
     to_fixed,
 )
-from nullsteer.spec.arithmetic.polynomials import reciprocal_table, root_table
+from nullsteer.spec.arithmetic.polynomials import reciprocal_table
 from nullsteer.spec.arithmetic.precision import Precision
 
 from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Sizing, Training
@@ -25,6 +26,7 @@ from .base import CellCost, CellFormats, ForgettingWord, LeakWord, Roundings, Si
 if TYPE_CHECKING:
     from nullsteer.spec.design import Spec
 
+_SERIES_TERMS = 180  # of 2^-x, enough for every x that the register can hold
 _MOST_HALVINGS = 61  # in one step: a smaller forgetting factor leaves nothing of any state
 _DSP_EDGES = frozenset({18, 25, 27, 35})  # the widths that fill one or two blocks of some family
 
@@ -163,14 +165,9 @@ class SquaredFormats(CellFormats):
 
     @property
     def training(self) -> Training:
-        tables = reciprocal_table(self.root_bits), root_table(self.root_bits)
-        return Training(
-            entry_bits=self.operand_bits + 1,
-            entry_fraction_bits=self.operand_fraction_bits,
-            shortest_step=1,
-            relaxed_step=2,
-            row_latency=48 + 2 * max(len(table.rows[0]) for table in tables),
-        )
+        slope = Fraction(-math.log(2)) / 2**self.phase_bits
+        terms = (-(slope**n) / math.factorial(n) for n in range(1, _SERIES_TERMS))
+        return Training(1, 2, (Fraction(0), *terms))
 
     def roundings(self, memory: float) -> Roundings:
         operand = 4.0**self.operand_drop
@@ -194,17 +191,16 @@ class SquaredFormats(CellFormats):
         energy = 2 * word + self.energy_fraction_bits
         degree = len(reciprocal_table(root).rows[0]) - 1
         polynomial, mantissas = degree * [(root - 5, root - 9)], [(root, root)]
-        rooted = self.sizing.trains * (len(root_table(root).rows[0]) * mantissas)
         product = parts**2 * [(operand, coefficient)]
         if self.three_products:
             product = [(operand + 1, coefficient), *2 * [(operand, coefficient + 1)]]
         shifters = word.bit_length() * parts * (word + self.state_bits)
-        gamma = {"gamma_cell": CellCost(12 * root, polynomial + mantissas, 0)}
-        return ({} if self.sizing.trains else gamma) | {
+        return {
+            "gamma_cell": CellCost(12 * root, polynomial + mantissas, 0),
             "weight_cell": CellCost(self.phase_bits + 5 * root, polynomial, 0, self.phase_bits),
             "boundary_cell": CellCost(
                 (12 + 4 * word.bit_length()) * word + 20 * parts * coefficient + 16 * root,
-                (2 + 3 * parts) * mantissas + polynomial + rooted,
+                (2 + 3 * parts) * mantissas + polynomial,
                 energy,
                 energy + 2 * root,
             ),
@@ -212,7 +208,7 @@ class SquaredFormats(CellFormats):
                 shifters
                 + parts * (2 * (parts - 1) * (operand + coefficient) + 4 * word)
                 + 2 * parts * word * bool(self.fine_bits),
-                2 * product + self.sizing.trains * parts * [(operand, root)],
+                2 * product,
                 parts * (word + self.state_bits),
                 parts * self.state_bits,
             ),

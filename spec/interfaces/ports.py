@@ -158,7 +158,8 @@ def port_descriptions(spec: Spec) -> dict[str, str]:
         "s_axis_tdata": snapshot,
         "s_axis_tvalid": "The snapshot is valid.",
         "s_axis_tready": "The core accepts the snapshot in this cycle if it is valid.",
-        "s_axis_tlast": "Passed to m_axis_tlast with the result. It has no other effect.",
+        "s_axis_tlast": "Passed to m_axis_tlast with the result. "
+        + ("It also ends the block." if spec.block else "It has no other effect."),
         "s_axis_tuser": "Bit 0 restarts adaptation with this snapshot."
         + " Bit 1 freezes the weights for this snapshot." * spec.freeze,
         "m_axis_tdata": f"{result} Multiply by 2^-{ports.output_frac_bits} to get input LSBs.",

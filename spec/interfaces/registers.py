@@ -107,7 +107,7 @@ STEERED_AT = Register(
     "steered_at",
     0x28,
     Access.READ,
-    "The number of snapshots before the one at which a command last restarted the array",
+    "The number of snapshots before the one at which a command last restarted adaptation",
 )
 TABLE = Register("table", 0x2C, Access.WRITE, "Receives the coefficient table, one word per write")
 
@@ -130,7 +130,7 @@ LOOKASIDE_STATUS = replace(
     STATUS,
     fields=_fields(
         1,
-        pending="A commit or a restart has not yet reached the weights in use",
+        pending="A commit or a restart has not yet reached the weights in use, or a block's end",
         table_full=STATUS.fields[1].meaning,
         draining="Always 0, because a table write never waits",
         refused=STATUS.fields[3].meaning,

@@ -26,7 +26,7 @@ SEPTET = 7
 CRC = CRC7_MMC(data_width=SEPTET)
 HELLO = STATUS = 0x80  # plus a token, which the status echoes
 TOKEN_BITS = 5
-SNAPSHOT = RESULT = 0xC0  # a snapshot adds its flags: restart, then freeze
+SNAPSHOT = RESULT = 0xC0  # a snapshot adds its flags: restart, then any freeze, then any tlast
 STATUS_FIELDS = {"protocol": 7, "verdict": 2, "fault": 5, "buffer_log2": 7, "design": 32}
 
 Bytes = NDArray[np.uint8]
@@ -100,10 +100,15 @@ class Frames:
     """Snapshots and results for one core. They are its stream's words with no padding."""
 
     ports: Ports
+    has_last: bool  # only a core with blocks needs tlast
 
     @classmethod
     def of(cls, spec: Spec) -> "Frames":
-        return cls(Ports.of(spec))
+        return cls(Ports.of(spec), bool(spec.block))
+
+    @property
+    def flag_bits(self) -> int:
+        return self.ports.input_user_bits + self.has_last
 
     @property
     def snapshot_bits(self) -> int:
@@ -125,10 +130,13 @@ class Frames:
     def _word_bits(self) -> int:
         return self.ports.output_data_bits // self.ports.output_lane_bits * self.ports.output_bits
 
-    def snapshots(self, codes: ArrayLike, restart: ArrayLike, freeze: ArrayLike) -> Bytes:
+    def snapshots(
+        self, codes: ArrayLike, restart: ArrayLike, freeze: ArrayLike, last: ArrayLike = False
+    ) -> Bytes:
         """Return one frame per beat, for a row of ADC codes and the flags of each."""
         words = self.ports.input_words(codes)
         headers = SNAPSHOT + np.asarray(restart, bool) + 2 * np.asarray(freeze, bool)
+        headers += np.asarray(last, bool) * self.has_last << self.ports.input_user_bits
         return _framed(headers, _bits(words, self.ports.input_bits))
 
     def results(self, data: Bytes, user: Bytes) -> Bytes:

@@ -1,8 +1,7 @@
-"""The word lengths of the solver and the filter. docs/reference/precision.md derives them."""
+"""The word lengths of a look-aside core. docs/reference/precision.md derives them."""
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,22 +10,17 @@ from nullsteer.spec.arithmetic.bits import chosen, growth_bits
 from nullsteer.spec.cells.base import Sizing
 from nullsteer.spec.problem.quiescent import quiescent_weights
 
-from .gain_limit import LIMIT_BITS, most_loading
-
-if TYPE_CHECKING:
-    pass
+from .gain_limit import SAFE_MARGIN, most_loading
 
 # The solver always loads at least this much, in input LSBs rms, so that its problem is well posed.
 # It is 10 dB below the ADC's own rounding noise.
 LEAST_LOADING = 1 / 8
 LOADING_FRACTION_BITS = 8
-PARTIAL_SUM_BITS = 3  # the weights for some of the constraints may exceed those for all of them
-ROOT_GUARD_BITS = 2  # in the recurrence for a reciprocal square root
-_AMPLE_COLUMNS = 16
-_AMPLE_MEMORY = 128
+LIMB_BITS = 17  # a wide product is made of pieces that each fit an 18 x 18 multiplier
+GUARD_BITS = 2  # below an LSB of the solver's words, in its products and sums
 _ADAPTATION_BITS = 4  # how far weights may grow beyond the norm of the quiescent ones
 _SMALL_WEIGHT_BITS = 3  # weights keep all their precision down to 2 to the minus this
-_LEAST_GAIN = 2**-12
+_LEAST_GAIN_BITS = 12
 
 
 @dataclass(frozen=True)
@@ -35,11 +29,11 @@ class WeightFormats:
 
     weight_bits: int  # of the mantissa's real or imaginary part
     limit_bits: int  # such a part of a weight must be below 2 to this power
-    solver_fraction_bits: int  # the solver's words lie in [-2, 2)
-    table_fraction_bits: int  # and so do those of the constraint table
-    loading_shift: int  # puts the top bit of a loading at the top of a solver's word
-    loading_headroom_bits: int  # a limit on the noise gain needs loading above the full scale
-    entry_headroom_bits: int  # the bits by which R is scaled down, to make room for that loading
+    limbs: int  # in each of the solver's words, which lie in [-2, 2)
+    table_fraction_bits: int  # the words of the constraint table lie there too
+    power_bits: int  # a word of 1 stands for a power of 2 to this, in input LSBs squared
+    response_bits: int  # by which responses are scaled down, so that their multipliers fit a word
+    max_pivot_exponent: int  # no pivot of a real problem is below 4 to the minus this
     output_bits: int
     output_fraction_bits: int = 4
 
@@ -67,48 +61,63 @@ class WeightFormats:
 
     @property
     def solver_bits(self) -> int:
-        return self.solver_fraction_bits + 2
+        return LIMB_BITS * self.limbs + 1
 
     @property
-    def lsb_drop(self) -> int:
-        """One input LSB is 2 to the minus this of the count's constant input."""
-        return self.loading_bits - 1 - LOADING_FRACTION_BITS - self.loading_headroom_bits
+    def solver_fraction_bits(self) -> int:
+        return self.solver_bits - 2
 
     @property
-    def loading_bits(self) -> int:
-        """The width of the loading that the solver uses, which can exceed that of the register."""
-        return self.solver_bits - 1 - self.loading_shift
+    def border_bits(self) -> int:
+        """Constraint rows are scaled by 2 to the minus this, the root of the least pivot."""
+        return _border_bits(self.power_bits)
 
     @property
-    def limit_shift(self) -> int:
-        """Puts the top bit of the noise gain limit's word at the top of a solver's word."""
-        return self.solver_bits - 1 - LIMIT_BITS
-
-    @property
-    def table_shift(self) -> int:
-        return self.solver_fraction_bits - self.table_fraction_bits
+    def level_drop(self) -> int:
+        """The bits of a loading's power that lie below the square of half its register's LSB."""
+        return self.solver_fraction_bits - self.power_bits - 2 * LOADING_FRACTION_BITS - 2
 
     @property
     def output_drop(self) -> int:
         return self.weight_fraction_bits - self.output_fraction_bits
 
 
-def _loading_headroom(sizing: Sizing) -> tuple[int, int]:
-    """Return the loading's bits above full scale, and how many of them need a wider solver."""
+def _border_bits(power_bits: int) -> int:
+    """The least loading is multiplied by the mantissa of the count, which is at least 1/2."""
+    return (power_bits + 1) // 2 + growth_bits(1 / LEAST_LOADING)
+
+
+def _power_bits(sizing: Sizing) -> int:
+    """Leave room on the diagonal for a full-scale input, and for the most loading. It is odd."""
+    spec, room = sizing.spec, int(sizing.spec.relative_loading_db is not None)
+    if spec.max_noise_gain_db is not None:  # the loop's loading is limited to a word of 1/2
+        factor = (10 ** (spec.max_noise_gain_db / 10) - 1) ** -0.5 + SAFE_MARGIN
+        room = max(1, growth_bits(math.sqrt(factor * spec.parts * spec.columns / 2)))
+    return 2 * (spec.array_bits + room) - 1
+
+
+def _table_fraction_bits(sizing: Sizing, weight: int, large: int) -> int:
+    """Hosts depend on this width. Narrow designs have had fewer than 30 bits since version 0.1."""
     spec = sizing.spec
-    if spec.max_noise_gain_db is None:
-        return 0, 0
-    needed = growth_bits(most_loading(spec.max_noise_gain_db, spec.parts * spec.columns))
-    # The solver's words reach 4 times R's full scale, and R must hold I and Q where delta is real.
-    spare = 4 * 2**sizing.headroom_bits * math.sqrt(spec.parts) / sizing.peak
-    spare_bits = max(0, math.floor(math.log2(spare)))
-    return max(needed, spare_bits), max(0, needed - spare_bits)
+    most = spec.array_bits + sizing.headroom_bits + weight + large
+    if spec.columns > 16:
+        most += growth_bits(spec.columns / 8)
+    elif sizing.memory < 128 or any(each.constraint_rows > 1 for each in spec.problems):
+        most += 2
+    above = 0
+    if spec.max_noise_gain_db is not None:
+        needed = growth_bits(most_loading(spec.max_noise_gain_db, spec.parts * spec.columns))
+        spare = 4 * 2**sizing.headroom_bits * math.sqrt(spec.parts) / sizing.peak
+        spare_bits = max(0, math.floor(math.log2(spare)))
+        above, most = max(needed, spare_bits), most + max(0, needed - spare_bits)
+    most = max(most, weight + large + 7, spec.array_bits + 6 + max(2, above))
+    return min(most, chosen(sizing.given.constraint_fraction_bits, max(30, spec.array_bits + 14)))
 
 
 def weight_formats(sizing: Sizing) -> WeightFormats:
-    spec, given = sizing.spec, sizing.given
+    spec, q = sizing.spec, sizing.spec.columns
     norm = float(np.linalg.norm(quiescent_weights(spec), axis=2).max())
-    if norm < _LEAST_GAIN:
+    if norm < 2**-_LEAST_GAIN_BITS:
         raise InputError(
             "the gains are so small that the core would round its weights to 0. Give a gain near "
             "1, and scale the output afterwards."
@@ -116,30 +125,25 @@ def weight_formats(sizing: Sizing) -> WeightFormats:
     large = growth_bits(max(norm, spec.max_coefficient or 1))
     limit = _ADAPTATION_BITS + large
     # The rounding of each weight meets a full-scale jammer, beside noise of only 2 LSB.
-    derived = spec.array_bits + 3 + growth_bits(math.sqrt(spec.columns / 6))
+    derived = spec.array_bits + 3 + growth_bits(math.sqrt(q / 6))
     # A short memory leaves some of the jammer, to which that error adds in amplitude.
     derived += growth_bits(math.sqrt(16 / sizing.memory))
-    weight = chosen(given.weight_bits, derived)
-    # The least loading lies this far below R's full scale, and must be as precise as a weight.
-    solver = spec.array_bits + sizing.headroom_bits + weight + large
-    if spec.columns > _AMPLE_COLUMNS:
-        # A strong signal in the beam magnifies the solver's rounding, in proportion to the columns.
-        solver += growth_bits(2 * spec.columns / _AMPLE_COLUMNS)
-    elif sizing.memory < _AMPLE_MEMORY or any(each.constraint_rows > 1 for each in spec.problems):
-        solver += 2  # further constraints and a short memory magnify it too
-    above, room = _loading_headroom(sizing)
-    loading = spec.array_bits - 2 + above + LOADING_FRACTION_BITS
-    solver = max(solver + room, weight + limit + _SMALL_WEIGHT_BITS, spec.array_bits + 8, loading)
+    weight, power = chosen(sizing.given.weight_bits, derived), _power_bits(sizing)
+    table = _table_fraction_bits(sizing, weight, large)
+    # The least pivot must be precise enough for weights that meet a full-scale signal.
+    fraction = 2 * _border_bits(power) + spec.array_bits + 2 + large + growth_bits(q**1.5)
+    exponent = _border_bits(power) + growth_bits(2 * math.sqrt(q + 1))
+    if spec.limits_gain:  # the loop also divides by the squared norm of the quiescent weights
+        exponent = max(exponent, _LEAST_GAIN_BITS + limit)
+    fraction = max(fraction, 2 * exponent + 2, table, weight + limit + _SMALL_WEIGHT_BITS)
     return WeightFormats(
         weight_bits=weight,
         limit_bits=limit,
-        solver_fraction_bits=solver,
-        table_fraction_bits=min(
-            solver, chosen(given.constraint_fraction_bits, max(30, spec.array_bits + 14))
-        ),
-        loading_shift=solver - loading,
-        loading_headroom_bits=above,
-        entry_headroom_bits=room,
+        limbs=-(-(fraction + 1) // LIMB_BITS),
+        table_fraction_bits=table,
+        power_bits=power,
+        response_bits=growth_bits((q + 1) / 15),
+        max_pivot_exponent=exponent,
         # Nothing can overflow the output: it has room for every product at its limit.
-        output_bits=spec.array_bits + growth_bits(spec.parts * spec.columns) + limit + 4,
+        output_bits=spec.array_bits + growth_bits(spec.parts * q) + limit + 4,
     )

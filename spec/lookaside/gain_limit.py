@@ -1,10 +1,11 @@
 """The loop that keeps a beam's noise gain under a limit. docs/explanation/lookaside.md derives it.
 
-After a solution with loading L and noise gain g, under a limit G, the next loading is the norm of
+After a solution with a loading of power m and noise gain g, under a limit G, the next loading is
 
-    [L / 2,  L sqrt((g - 1) / (G - 1)),  noise / 8]
+    max(m min(1/4 + 2 s, 1/2 + s, 64), noise / 64)    where s = 2/3 (g - 1) / (G - 1)
 
-so it settles where g - 1 is three quarters of G - 1.
+so it settles where g - 1 is three quarters of G - 1. It starts from, and never exceeds,
+trace (1 / sqrt(G - 1) + 1/16) / 2, which on any data keeps the limit, and the weights in range.
 """
 
 import math
@@ -16,11 +17,10 @@ from nullsteer.spec.arithmetic.bits import to_fixed
 LIMIT_RANGE_DB = 0.1, 60.0
 LIMIT_WHOLE_BITS, LIMIT_FRACTION_BITS = 3, 14
 LIMIT_BITS = LIMIT_WHOLE_BITS + LIMIT_FRACTION_BITS
-# The loop's factors, as shifts.
-FALL_BITS = 1  # the most that the loading falls in one step
-NOISE_BITS = 3  # it stays this far below the noise: harmless there, yet soon raised to be of use
-FIRST_BITS = 2  # it starts this far below the sum of R's first two diagonal entries
-RAISE_BITS = 3  # it rises by this much if the weights overflow
+FALL, SLOPE = 1 / 4, 2 / 3  # the loop's least factor on the loading's power, and that in s
+NOISE_BITS = 6  # it falls no further below the noise: harmless there, yet soon raised to be of use
+SAFE_MARGIN = 1 / 16  # as for a limit at which the weights could just overflow
+RAISE_BITS = 6  # the most that it rises, which it also does if the weights overflow
 
 
 def checked_limit(decibels: float) -> float:
@@ -43,7 +43,7 @@ def most_loading(decibels: float, power: float) -> float:
 
     By Kantorovich's inequality, a condition number k gives a noise gain of at most (k + 1)^2 / 4k.
     """
-    excess = math.sqrt((10 ** (decibels / 10) - 1) * (1 - 4.0**-FALL_BITS))
+    excess = math.sqrt((10 ** (decibels / 10) - 1) * (1 - FALL))
     return math.sqrt(power / (2 * excess * (1 + excess)))
 
 

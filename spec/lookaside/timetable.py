@@ -1,56 +1,82 @@
 """When a look-aside core trains and switches its weights, counted in snapshots.
 
-The counts follow from the spec alone, so the model needs nothing from the hardware. They allow for
-the slowest that the array can be, and the hardware is scheduled to fit them.
+The counts follow from the spec alone, so the model needs nothing from the hardware.
 """
 
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nullsteer.common.errors import InputError
 from nullsteer.spec.arithmetic.formats import formats_of
+from nullsteer.spec.checks import MAX_CYCLES
 from nullsteer.spec.design import Spec
 
-from .program import Program, solver_program
-from .tables import table_rows, weight_formats_of
+from .checks import MAX_BLOCK
+from .covariance import Lanes, SumFormats, sum_formats
+from .instructions import Latencies, Source, Speed, durations
+from .program import solver_program
+from .tables import weight_formats_of
 
 # The dither is a 16-bit xorshift generator: shifts to the left, to the right and to the left.
 DITHER_BITS, DITHER_SEED, DITHER_SHIFTS = 16, 0xACE1, (7, 9, 8)
-# In training snapshots. A longer memory than usual is no reason to null new jammers later.
-_USUAL_MEMORY, _USUAL_PER_COLUMN = 128, 16
-_HANDOVER_CLOCKS = 12  # for the registers between the sequencer, the array and the solver
+# The most clock cycles that these take, beyond their work. The hardware checks that it keeps them.
+TRAINER_CLOCKS = 20  # from the end of a group to its first sums
+SOLVER_CLOCKS = 12  # from the solver's start to its program's, and from a result to the filter
+BLOCK_CLOCKS = 24  # to find a group's largest snapshot, and for the handshakes between blocks
+DELAY_SPARE_BEATS = 4  # those between the input port and the delay
+MAX_DELAY_BITS = 320 * 2**20
+_PER_COLUMN = 16  # training snapshots, for an SINR within 0.3 dB of the optimum
+_MOST_CONTEXTS = 8
 _MOST_IDLE_TICKS = 128  # beyond this a slow filter has longer ticks, which keeps its tables short
+
+
+class Solving(NamedTuple):
+    """The timing of the solver's program, in clock cycles."""
+
+    speed: Speed
+    latencies: Latencies
+    durations: list[int]
+    prologue: int  # before it first reads the covariance
+    batch: int  # for the channels of one set of contexts
+    clocks: int  # for all channels and beams
+
+
+class Rates(NamedTuple):
+    train_every: int
+    cycles_per_beat: int
+    filter_ticks: int
+    lanes: Lanes
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """A group is `train_every` snapshots of each channel, of which the array learns from one.
+    """A group is `train_every` snapshots of each channel, of which the trainer learns from one.
 
-    R is copied at the start of each period of `groups` groups. The solver starts on that copy at
-    the start of group `solver_group`, and its weights are used throughout the next period.
+    The solver takes the covariance at the end of each period. Its weights apply to the period after
+    the next, or with `block` to that same period, which has been delayed.
     """
 
     train_every: int
-    group_snapshots: int  # of all the channels together
-    groups: int
-    solver_group: int
     cycles_per_beat: int
     filter_ticks: int
-    step_clocks: int  # the most that the array may take for each snapshot that it learns from
-    array_latency: int  # the most clock cycles that a step may take to reach the copy of R
-    program: Program
+    lanes: Lanes
+    sums: SumFormats
+    solving: Solving
+    group_snapshots: int  # of all the channels together
+    weight_period: int
+    weight_delay: int  # the snapshots between the end of a period and the first use of its weights
+    solver_delay: int  # the clock cycles for the trainer and the filter to let the solver start
+    solution_clocks: int  # from the end of a period until its weights are ready
 
     @property
-    def weight_period(self) -> int:
-        return self.groups * self.group_snapshots
-
-    @property
-    def weight_delay(self) -> int:
-        """The snapshots between the copying of R and the first use of its weights."""
-        return self.weight_period
+    def groups(self) -> int:
+        return -(-self.weight_period // self.group_snapshots)
 
     @property
     def dither_bits(self) -> int:
@@ -77,63 +103,162 @@ def _dither_sequence() -> NDArray[np.int64]:
 
 @lru_cache(maxsize=64)
 def timetable_of(spec: Spec) -> Timetable:
-    q, formats, lanes = spec.columns, formats_of(spec), spec.snapshots_per_clock
-    train_every, budget = check_rates(spec)
-    ticks = min(budget, max(q * spec.beams, _MOST_IDLE_TICKS))
-    cycles = budget // ticks * ticks
-    step = train_every // lanes * cycles
-    group_clocks = step * spec.channels
-    # A folded array makes operations wait for their cells, by about half a step in each row.
-    latency = q * formats.cells.training.row_latency + (q // 2 + 2) * step + 40
-    # The first group is picked, waits for the array, and passes through it channel by channel.
-    copied = 2 * group_clocks + step + 2 * cycles + latency + _HANDOVER_CLOCKS
-    # By then the filter has also finished with the weights that the solver will overwrite.
-    solver_group = -(-max(copied, (q + 2) * cycles) // group_clocks)
-
-    def groups_with(program: Program) -> int:
-        clocks = program.clocks(spec.channels, spec.beams) + _HANDOVER_CLOCKS
-        # With fewer than 2q snapshots, the first weights would amplify the noise.
-        return max(solver_group + -(-clocks // group_clocks), 2 * q)
-
-    # Each halving of the solver's speed halves its multipliers. It is taken if it costs little.
-    problem = q, table_rows(spec), weight_formats_of(spec), spec.limits_gain
-    programs = [solver_program(*problem, clocks) for clocks in ([1] if spec.real else [4, 2, 1])]
-    memory = 1 / max(1 - spec.forgetting, 1 / max(_USUAL_MEMORY, _USUAL_PER_COLUMN * q))
-    affordable = max(1.2 * groups_with(programs[-1]), memory / 4)
-    program = next(each for each in programs if groups_with(each) <= affordable)
+    """Raises `InputError` if the solver cannot keep up with the spec's `block` or period."""
+    speeds = _speeds(spec)
+    unshared = (_solving(spec, each) for each in speeds if each.element_clocks == 1)
+    fastest = min(unshared, key=lambda each: each.clocks)
+    if spec.block:
+        rates, period = _block_rates(spec, spec.block, fastest), spec.block * spec.channels
+    else:
+        rates = _rates(spec, *_stream_rates(spec))
+        period = _period(spec, rates, fastest)
+    allowed = period // spec.snapshots_per_clock * rates.cycles_per_beat
+    options = (_solving(spec, speed) for speed in speeds)
+    solving = next(each for each in options if _solution_clocks(spec, rates, each) <= allowed)
     return Timetable(
-        train_every=train_every,
-        group_snapshots=train_every * spec.channels,
-        groups=groups_with(program),
-        solver_group=solver_group,
-        cycles_per_beat=cycles,
-        filter_ticks=ticks,
-        step_clocks=step,
-        array_latency=latency,
-        program=program,
+        *rates,
+        sums=sum_formats(spec, rates.train_every),
+        solving=solving,
+        group_snapshots=rates.train_every * spec.channels,
+        weight_period=period,
+        weight_delay=0 if spec.block else period,
+        solver_delay=_solver_delay(spec, rates, solving),
+        solution_clocks=_solution_clocks(spec, rates, solving),
     )
 
 
-def check_rates(spec: Spec) -> tuple[int, int]:
-    """Return `train_every` and the clock cycles that a beat may take, with their defaults.
+def delay_of(spec: Spec) -> tuple[int, int]:
+    """Return the beats that the delay of a core with blocks holds, and the bits of each."""
+    timetable, lanes = timetable_of(spec), spec.snapshots_per_clock
+    waiting = -(-timetable.solution_clocks // timetable.cycles_per_beat) + DELAY_SPARE_BEATS
+    bits = lanes * spec.sensors * spec.parts * spec.input_bits + 3  # restart, last and first
+    return timetable.weight_period // lanes + waiting, bits
 
-    Raises `InputError` if the array cannot keep up with them.
-    """
-    cells, lanes = formats_of(spec).cells, spec.snapshots_per_clock
+
+def _speeds(spec: Spec) -> list[Speed]:
+    """Return the solvers that there are, from the smallest to the largest."""
+    most = min(_MOST_CONTEXTS, 2 * spec.channels - 1).bit_length()
+    return [
+        Speed(clocks, 1 << bits)
+        for clocks in ([1] if spec.real else [4, 2, 1])
+        for bits in range(most)
+    ]
+
+
+@lru_cache(maxsize=32)
+def _solving(spec: Spec, speed: Speed) -> Solving:
+    program = solver_program(spec)
+    latencies = Latencies.of(weight_formats_of(spec), spec.parts, program.words, speed)
+    start, times = program.beam_start, list[int]()
+    for part in filter(None, (program.instructions[:start], program.instructions[start:])):
+        times += durations(part, program.words, latencies, speed)
+        times[-1] += latencies.reciprocal * (len(times) == start)  # the beams use all its results
+    batch = sum(times[:start]) + spec.beams * sum(times[start:])
+    first = [each.source for each in program.instructions].index(Source.COUNT)
+    clocks = -(-spec.channels // speed.contexts) * batch + latencies.result + SOLVER_CLOCKS
+    return Solving(speed, latencies, times, sum(times[:first]), batch, clocks)
+
+
+def _solver_delay(spec: Spec, rates: Rates, solving: Solving) -> int:
+    contexts, pace = solving.speed.contexts, rates.lanes.pace
+    training = spec.channels * pace + TRAINER_CLOCKS
+    # The filter must also finish with the weights that the solver will overwrite.
+    filtering = (spec.columns + 2) * rates.cycles_per_beat
+    if spec.block:
+        return max(training, filtering + 3 * rates.cycles_per_beat) + BLOCK_CLOCKS
+    # Each batch of channels needs only its own sums.
+    training = max(
+        contexts * pace + TRAINER_CLOCKS, training - (spec.channels - 1) // contexts * solving.batch
+    )
+    return max(training - solving.prologue, filtering)
+
+
+def _solution_clocks(spec: Spec, rates: Rates, solving: Solving) -> int:
+    return _solver_delay(spec, rates, solving) + solving.clocks
+
+
+def _rates(spec: Spec, train_every: int, budget: int, block: int | None = None) -> Rates:
+    ticks = min(budget, max(spec.columns * spec.beams, _MOST_IDLE_TICKS))
+    cycles, span = budget // ticks * ticks, block or train_every
+    # A block's last group may be short, and yet takes the trainer as long as the others.
+    step = span // spec.snapshots_per_clock * cycles // -(-span // train_every)
+    return Rates(train_every, cycles, ticks, Lanes.of(spec.columns, spec.channels, step))
+
+
+def _usual_train_every(spec: Spec, budget: int) -> int:
+    """Return the power of two that leaves about one clock cycle for each pair of columns."""
+    usual = -(-formats_of(spec).cells.training.usual_step // spec.channels)
+    step = max(spec.columns * (spec.columns - 1) // 2, usual, 8)
+    return spec.snapshots_per_clock << (-(-step // budget) - 1).bit_length()
+
+
+def _stream_rates(spec: Spec) -> tuple[int, int]:
+    """Return `train_every` and the clock cycles that a beat may take, with their defaults."""
     budget = spec.cycles_per_snapshot or 1
     if spec.train_every is None:
-        # This is the most training that one internal cell can do at its full clock frequency.
-        relaxed = -(-cells.training.relaxed_step // spec.channels)
-        step = max(spec.columns * (spec.columns - 1) // 2, relaxed, 8)
-        return lanes << (-(-step // budget) - 1).bit_length(), budget
-    least, beats = -(-cells.training.shortest_step // spec.channels), spec.train_every // lanes
-    if spec.cycles_per_snapshot is None and lanes == 1:
-        return spec.train_every, -(-least // beats)
-    if beats * budget < least:
-        slower = f", or cycles_per_snapshot = {-(-least // beats)}" * (lanes == 1)
-        raise InputError(
-            f"train_every = {spec.train_every} leaves {beats * budget} clock cycles for each "
-            f"training snapshot, and {cells.title} cells need {least}. Set train_every = "
-            f"{-(-least // budget) * lanes} or more{slower}."
-        )
+        return _usual_train_every(spec, budget), budget
+    if spec.cycles_per_snapshot is None and spec.snapshots_per_clock == 1:
+        step = formats_of(spec).cells.training.shortest_step
+        budget = -(-step // (spec.channels * spec.train_every))
     return spec.train_every, budget
+
+
+def _period(spec: Spec, rates: Rates, fastest: Solving) -> int:
+    group = rates.train_every * spec.channels
+    group_clocks = group // spec.snapshots_per_clock * rates.cycles_per_beat
+    least = -(-_solution_clocks(spec, rates, fastest) // group_clocks) * group
+    period = spec.weight_period
+    if period is None:  # with fewer than 2q snapshots, the first weights would amplify the noise
+        return max(least, 2 * spec.columns * group)
+    if period < least:
+        raise InputError(
+            f"weight_period = {period} is too short for the solver. Give {least} or more, or raise "
+            "cycles_per_snapshot."
+        )
+    if period % group:
+        below = period // group * group
+        raise InputError(
+            f"weight_period = {period} is not a multiple of train_every x channels, which is "
+            f"{group}. Give {below} or {below + group}, or change train_every."
+        )
+    return period
+
+
+def _block_rates(spec: Spec, block: int, fastest: Solving) -> Rates:
+    """Without `cycles_per_snapshot`, take the fastest rate at which the solver keeps up."""
+    lanes = spec.snapshots_per_clock
+
+    def rates(length: int, budget: int) -> Rates:
+        ample = 1 << max(1, length // (_PER_COLUMN * spec.columns)).bit_length() - 1
+        usual = max(lanes, min(ample, _usual_train_every(spec, budget)))
+        return _rates(spec, spec.train_every or usual, budget, length)
+
+    def works(length: int, budget: int) -> bool:
+        found = rates(length, budget)
+        clocks = length * spec.channels // lanes * found.cycles_per_beat
+        return _solution_clocks(spec, found, fastest) <= clocks
+
+    slower = _first(range(1, MAX_CYCLES if lanes == 1 else 2), lambda each: works(block, each))
+    budget = spec.cycles_per_snapshot or slower or 1
+    most = MAX_DELAY_BITS // (2 * spec.channels * spec.sensors * spec.parts * spec.input_bits)
+    if block > most:
+        raise InputError(
+            f"block = {block} is too long: the delay holds up to two blocks, and one core can hold "
+            f"{MAX_DELAY_BITS / 1e6:.0f} Mbit. Give {most // lanes * lanes} or less, and set "
+            "block_forgetting for a longer memory."
+        )
+    if works(block, budget):
+        return rates(block, budget)
+    longer = _first(range(block, min(most, MAX_BLOCK) + 1, lanes), lambda each: works(each, budget))
+    offers = {"block": longer, "cycles_per_snapshot": slower}
+    cures = [f"{key} = {value}" for key, value in offers.items() if value]
+    raise InputError(
+        f"block = {block} is too short for the solver, which needs "
+        f"{_solution_clocks(spec, rates(block, budget), fastest):,} clock cycles for each block. "
+        + (f"Set {', or '.join(cures)}." if cures else "Use fewer sensors, taps or beams.")
+    )
+
+
+def _first(choices: range, works: Callable[[int], bool]) -> int | None:
+    at = bisect_left(choices, True, key=works)
+    return choices[at] if at < len(choices) else None

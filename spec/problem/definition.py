@@ -40,6 +40,9 @@ class Problem(ABC):
     max_snapshots: int | None
     loading: float
     max_noise_gain_db: float | None
+    relative_loading_db: float | None
+    block: int | None
+    block_forgetting: float
 
     @property
     @abstractmethod

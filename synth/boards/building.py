@@ -72,6 +72,7 @@ def build(
     target = target_named(chosen.target)
     part, clock_mhz = target.part(chosen.part), chosen.new_platform().default_clk_frequency / 1e6
     divisor, cycles = _divisor(clock_mhz * 1e6, baud), core_timing(spec)[0]
+    _check_pace(spec, clock_mhz * 1e6, divisor, cycles)
     seed = values.whole("seed", seed, 0, 2**31 - 1)
     options = plan_options(_top(spec), target, part, clock_mhz, seed) if target.nextpnr else {}
     *files, record = build_files(spec, chosen, folder)
@@ -143,6 +144,18 @@ def _divisor(clock_hz: float, baud: int) -> int:
             f"larger whole number, such as {DEFAULT_BAUD} or 115200."
         )
     return divisor
+
+
+def _check_pace(spec: Spec, clock_hz: float, divisor: int, cycles: int) -> None:
+    """A host sends a whole block unanswered, so the core must take it as fast as it comes."""
+    bits = BITS_PER_BYTE * Frames.of(spec).snapshot_bytes
+    slack = 1 - _WORST_BAUD_ERROR
+    if spec.block and cycles > (most := int(slack * bits * divisor)):
+        raise InputError(
+            f"a core with `block` must keep up with the serial line, but it takes {cycles:,} clock "
+            f"cycles for a snapshot that arrives in {most:,}. Lower cycles_per_snapshot to that, "
+            f"or give a --baud below {int(slack * bits * clock_hz / cycles)}."
+        )
 
 
 def _plan(

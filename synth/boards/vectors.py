@@ -9,6 +9,7 @@ import numpy as np
 from nullsteer.golden.effort import quickest_model
 from nullsteer.golden.inputs import row_flags
 from nullsteer.hdl.board.self_test import Rom
+from nullsteer.sim.backlog import model_results
 from nullsteer.spec import Spec
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.interfaces.serial_link import Frames
@@ -27,7 +28,7 @@ def rom_of(spec: Spec) -> Rom:
     lengths = itertools.count(max(each_channel, _SHORTEST_LOOP))
     loop = next(length for length in lengths if gcd(length, spec.channels) == 1)
     lanes = spec.snapshots_per_clock
-    each_channel += architecture_of(spec).settling_snapshots // lanes
+    each_channel += (spec.block or architecture_of(spec).settling_snapshots) // lanes
     laps = max(2, ceil(each_channel * spec.channels / loop))
 
     places = np.arange(loop + _TAIL)
@@ -37,10 +38,11 @@ def rom_of(spec: Spec) -> Rom:
     played = np.concatenate([np.tile(places[:loop], laps), places[loop:]])
     model = quickest_model(spec, len(played) * lanes)
     rows = codes[played].reshape(-1, spec.sensors)
-    results = model.process(rows, *row_flags(restart[played], freeze[played], lanes))
+    inputs = rows, *row_flags(restart[played], freeze[played], lanes)
+    results = model_results(model, inputs, ends=True)
 
     frames = Frames.of(spec)
-    stimulus = frames.snapshots(codes, restart, freeze)
+    stimulus = frames.snapshots(codes, restart, freeze, places == places[-1])
     response = frames.results(*results.beats()).tobytes()
     return Rom(
         loop=stimulus[:loop].tobytes(),

@@ -44,7 +44,7 @@ def pin_blocks(
     }
     cores = {name.rpartition("core.")[0] + "core." for name in blocks if rank[name] is not None}
     own = sorted(
-        (core, rank[name] or 0, name)
+        (core, rank[name] is not None, rank[name] or 0, name)  # a solver and a trainer come first
         for core in ([""] if alone else cores)
         for name in blocks
         if name.startswith(core) and "BEL" not in blocks[name]
@@ -53,7 +53,7 @@ def pin_blocks(
         return 0  # nextpnr reports the shortage
     # Empty sites ease the routing of a full part. In an emptier one they only lengthen the wires.
     stride = len(free) / len(own) if 2 * len(own) > len(free) else 1
-    for index, (_, _, name) in enumerate(own):
+    for index, (*_, name) in enumerate(own):
         blocks[name]["BEL"] = free[int(index * stride)]
     path.write_text(json.dumps(netlist))
     return len(own)

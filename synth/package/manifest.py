@@ -30,6 +30,7 @@ def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
         "snapshots_per_clock": spec.snapshots_per_clock,
         "weight_period": architecture.weight_period,
         "weight_delay": architecture.weight_delay,
+        "block": spec.block,
         "max_noise_gain_db": spec.max_noise_gain_db,
         "blank_clipped": spec.blank_clipped,
         "taps": spec.taps,

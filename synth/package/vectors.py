@@ -50,19 +50,29 @@ def vectors_of(spec: Spec) -> Vectors:
     adapted = own.filling_beats(spec)
     age = index - np.repeat([0, restart_at, steer_at], lengths)
     freeze = (rng.random(count) < 0.2) & (age >= adapted) & spec.freeze
-    last = rng.random(count) < 0.2
+    last, paced = rng.random(count) < 0.2, restart_at // 2
+    if spec.block:  # the first block is paced, and tlast ends a few others early
+        block = architecture_of(spec).block_rows // lanes
+        paced = min(paced, block)
+        last = np.isin(index, [restart_at - 6, restart_at - 5, *[paced - 1] * (paced < block)])
     last[-1] = True  # by which the testbench knows that it has read whole files
 
     model = quickest_model(spec, len(codes))
     stream = codes, *row_flags(restart, freeze, lanes)
-    parts = [model.process(*(each[: steer_at * lanes] for each in stream))]
+    ends = np.outer(last, np.arange(lanes) == lanes - 1).ravel()
+
+    def played(rows: slice) -> Results:
+        return model.process(*(each[rows] for each in stream), last=ends[rows])
+
+    parts = [played(slice(steer_at * lanes))]
     writes = []
     if spec.steerable:
         quick_to_load = table_words(spec) <= _MOST_TABLE_WORDS
-        steering = mirrored(spec.problems[0]) if quick_to_load else None, spec.forgetting_range[0]
+        forgetting = None if spec.block else spec.forgetting_range[0]
+        steering = mirrored(spec.problems[0]) if quick_to_load else None, forgetting
         writes = register_writes(spec, *steering)
         model.steer(*steering)
-        parts.append(model.process(*(each[steer_at * lanes :] for each in stream)))
+        parts.append(played(slice(steer_at * lanes, None)))
     data, user = Results.join(parts).beats()
 
     # The core must ignore the padding of its inputs, so that is filled with noise.
@@ -73,7 +83,7 @@ def vectors_of(spec: Spec) -> Vectors:
         expected=_hex(last, user, data),
         writes="".join(f"{address:03x}_{word:08x}\n" for address, word in writes),
         count=count,
-        paced=restart_at // 2,
+        paced=paced,
         restart_at=restart_at,
         steer_at=steer_at,
         write_count=len(writes),

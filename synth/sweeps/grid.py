@@ -70,8 +70,14 @@ def _designs(
     """Yield each point with its spec, or with the reason why there can be none."""
     for point in points:
         try:
-            design = spec.with_sensors(point.sensors).replace(
-                cells=point.cells, cycles_per_snapshot=point.cycles_budget
+            # Whether the solver keeps up depends on the size and the budget together.
+            free = spec.replace(block=None, block_forgetting=0.0, weight_period=None)
+            design = free.with_sensors(point.sensors).replace(
+                cells=point.cells,
+                cycles_per_snapshot=point.cycles_budget,
+                block=spec.block,
+                block_forgetting=spec.block_forgetting,
+                weight_period=spec.weight_period,
             )
             try:
                 schedule_of(design)

@@ -70,7 +70,8 @@ def test_the_report_marks_each_beams_own_constraint_and_has_no_error_bar():
     assert nullsteer("report -o report.html") == 0
     page = Path("report.html").read_text()
     assert "constraint 1 of beam 1" in page and "Error bar" not in page and "Warning" not in page
-    assert f"every {period_of(SPEC)} snapshots" in page and "<td>tap</td>" in page
+    assert f"every {period_of(SPEC)} snapshots" in page and "6 taps in" in page
+    assert "The cells of the array" not in page
 
 
 @pytest.mark.slow
@@ -112,8 +113,8 @@ def test_verify_passes_a_sound_core_and_fails_a_faulty_solver(monkeypatch):
 @pytest.mark.slow
 def test_verify_judges_runs_that_max_snapshots_keeps_shorter_than_the_wait_for_weights():
     need("iverilog")
-    spec = aside(2, input_bits=8, forgetting=1, max_snapshots=30, cycles_per_snapshot=40)
+    spec = aside(2, input_bits=8, forgetting=1, max_snapshots=30, cycles_per_snapshot=20)
     assert 2 * period_of(spec) > 30
-    coarse = spec.replace(precision=Precision(operand_fraction_bits=-6))
+    coarse = spec.replace(precision=Precision(weight_bits=4))
     sound, narrowed = (verify(each, engine="icarus", strict=True) for each in (spec, coarse))
     assert sound.passed and "jamming" in [each.case for each in narrowed.failures]

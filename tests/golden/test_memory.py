@@ -66,5 +66,5 @@ def test_a_tally_needs_no_copy_of_every_covariance(small_blocks):
 def test_the_solver_does_not_keep_the_results_of_every_channel(small_blocks):
     spec = line_spec(16, channels=32, **LOOKASIDE)
     timetable, model = timetable_of(spec), Model(spec)
-    model.process(noise(spec, timetable.weight_period + timetable.solver_group * spec.channels))
+    model.process(noise(spec, timetable.weight_period))
     assert peak_bytes(lambda: model.process(noise(spec, 1))) < 32 * 16**3 * 16

@@ -1,25 +1,28 @@
 """The accuracy rules, on drawn look-aside designs and streams."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, reject
+from properties.decimal_solver import decimal_weights
 from properties.drawing import UNSEEN, Signal, drawn, one_of, signals, specs, wideband_specs
 
 from lookaside_checks import aside, period_of, zgglse_weights
-from nullsteer.golden import Model
-from nullsteer.sim import run
+from nullsteer.golden import Model, Results
 from nullsteer.sim.deviation import ModelAndReference
 from nullsteer.spec import Constraint, InputError, Precision, Spec
+from nullsteer.spec.architectures import lookaside
 from nullsteer.spec.lookaside.formats import LEAST_LOADING
 from nullsteer.spec.lookaside.tables import weight_formats_of
 from nullsteer.spec.lookaside.timetable import timetable_of
-from support import rms, tapped
+from support import lapack_weights, rms, tapped
 
 PERIODS = 5
 
 
-def looking_aside(spec, cycles, independent):
-    changes = {"architecture": "lookaside", "cycles_per_snapshot": cycles}
+def looking_aside(spec, cycles, independent, **changes):
+    changes |= {"architecture": "lookaside", "cycles_per_snapshot": cycles}
     if independent:
         look, *others = spec.constraints
         beams = [(Constraint(angle=look.angle), *others), (Constraint(angle=look.angle - 9),)]
@@ -34,12 +37,10 @@ def looking_aside(spec, cycles, independent):
     return spec
 
 
-def largest_partial(spec, codes, row):
-    """The core may refuse weights that are too large under a beam's first constraint alone."""
-    firsts = [each[:1] for each in spec.constraint_sets if len(each) > 1 and np.all(each[1].gain)]
-    alone = (spec.replace(constraints=each, beam_constraints=()) for each in firsts)
-    found = (zgglse_weights(spec, codes, row, -1 % spec.channels, LEAST_LOADING, e) for e in alone)
-    return max((np.abs(each.view(float)).max() for each in found), default=0)
+def true_weights(spec, codes, row):
+    """Double precision itself misses the rules with the widest inputs."""
+    solver = decimal_weights if spec.input_bits > 26 else lapack_weights
+    return zgglse_weights(spec, codes, row, spec.channels - 1, LEAST_LOADING, solver)
 
 
 def check(spec, signal, sudden=None):
@@ -52,16 +53,14 @@ def check(spec, signal, sudden=None):
     codes, rows, errors = stream.reshape(-1, spec.sensors), tapped(spec, stream[:, -1]), []
     for period in range(PERIODS):
         part = stream[period * frames : (period + 1) * frames]
-        unsure = spec.input_bits > 26 and model.undetermined()[-1]  # which `run` warns of
         results = model.process(part.reshape(-1, spec.sensors))
-        if period < 2 or unsure or not stream[: (period - 1) * frames, -1].any():
+        if period < 2 or not stream[: (period - 1) * frames, -1].any():
             continue
         row = period * period_of(spec)
-        weights = zgglse_weights(spec, codes, row, spec.channels - 1, LEAST_LOADING)
+        weights = true_weights(spec, codes, row)
         norms, limit = np.linalg.norm(weights, axis=1), weight_formats_of(spec).limit
         if results.saturated[-1]:
-            largest = max(np.abs(weights.view(float)).max(), largest_partial(spec, codes, row))
-            assert largest > 0.9 * limit, "a needless flag"
+            assert np.abs(weights.view(float)).max() > 0.9 * limit, "a needless flag"
             continue
         outputs = results.values[spec.channels - 1 :: spec.channels]
         exact = rows[period * frames :][:frames] @ weights.T
@@ -105,23 +104,82 @@ def test_a_jammer_that_the_weights_have_not_met(spec, cycles, level, seed):
     check(looking_aside(spec, cycles, False), quiet, loud)
 
 
-def test_a_wide_core_warns_where_its_guard_bits_are_too_few():
-    spec = aside(input_bits=32, train_every=4)
-    for noise, warned in ((1, True), (1000, False)):
-        signal = Signal("noise", 0.1, noise, 1)
-        codes = signal.frames(spec, 10 * period_of(spec))[:, 0] / 2**31
-        assert [each.code for each in run(spec, codes).warnings] == ["undetermined"] * warned
-    check(spec, signal, Signal("tone", 0.98, noise, 4))
+@pytest.mark.parametrize("noise", [1, 1000])
+def test_a_wide_core_keeps_the_rules_beside_the_least_noise(noise):
+    check(
+        aside(input_bits=32, train_every=4),
+        Signal("noise", 0.1, noise, 1),
+        Signal("tone", 0.98, noise, 4),
+    )
 
 
-@pytest.mark.parametrize(
-    ("widths", "sudden"),
-    [({"weight_bits": 9}, None), ({"guard_bits": 0}, Signal("tone", 0.9, 8, 3))],
-)
-def test_the_checks_fail_on_words_that_are_too_narrow(widths, sudden):
-    spec = aside(input_bits=16, precision=Precision(**widths))
+def test_the_checks_fail_on_weights_that_are_too_narrow():
     with pytest.raises(AssertionError):
-        check(spec, Signal("noise", 0.5, 8, 0), sudden)
+        check(aside(input_bits=16, precision=Precision(weight_bits=9)), Signal("noise", 0.5, 8, 0))
+
+
+def test_the_checks_fail_on_a_solver_with_a_limb_too_few(monkeypatch):
+    usual = lookaside.weight_formats
+    monkeypatch.setattr(lookaside, "weight_formats", lambda sizing: replace(usual(sizing), limbs=3))
+    with pytest.raises(AssertionError):
+        check(
+            aside(name="three_limbs", input_bits=16),
+            Signal("noise", 0.5, 1, 0),
+            Signal("tone", 0.9, 8, 3),
+        )
+
+
+@drawn(40)
+@given(specs() | wideband_specs(), one_of(1, 3, 8), one_of(0, 0, 0.5), one_of(None, -24), signals)
+def test_each_block_is_filtered_by_its_own_sample_matrix_inversion(
+    spec, size, kept, relative, signal
+):
+    ranges = dict.fromkeys(("max_snapshots", "min_forgetting", "max_forgetting"))
+    spec = spec.replace(forgetting=Spec.forgetting, **ranges)
+    block = size * spec.columns + 9
+    blocks = {"block": block, "block_forgetting": kept, "relative_loading_db": relative}
+    spec = looking_aside(spec, None, False, train_every=1, **blocks)
+    stream, model = signal.frames(spec.problems[0], 3 * block + 5), Model(spec)
+    results = Results.join([model.process(stream.reshape(-1, spec.sensors)), model.flush()])
+    last = np.s_[spec.channels - 1 :: spec.channels]
+    outputs, flags, rows = (
+        results.values[last],
+        results.saturated[last],
+        tapped(spec, stream[:, -1]),
+    )
+    learned, shares, errors = rows[:0], np.zeros(0), []
+    for start in range(0, len(rows), block):
+        own = rows[start : start + block]
+        if not len(sounding := own[own.any(axis=1)]):
+            assert not outputs[start : start + block].any()
+            continue
+        learned, shares = (
+            np.vstack([learned, sounding]),
+            np.append(kept * shares, [1] * len(sounding)),
+        )
+        power = max(spec.loading, LEAST_LOADING) ** 2
+        if relative:
+            power += 10 ** (relative / 10) * np.average(
+                np.mean(abs(learned) ** 2, 1), weights=shares
+            )
+        weights = block_weights(spec, learned, shares, power)
+        if flags[start]:
+            assert abs(weights.view(float)).max() > 0.9 * weight_formats_of(spec).limit
+            continue
+        allowed = np.maximum(1, np.linalg.norm(weights, axis=1) / 2)
+        errors.append(abs(outputs[start : start + block] - own @ weights.T) / allowed)
+    assert not errors or max(map(rms, np.vstack(errors).T)) <= 1
+
+
+def block_weights(spec, rows, shares, power):
+    problem = spec.problems[0].replace(forgetting=1, max_snapshots=len(rows))
+    solver = decimal_weights if spec.input_bits > 26 else lapack_weights
+    return np.array(
+        [
+            solver(problem, rows, spec.channels - 1, beam, power**0.5, shares)
+            for beam in range(spec.beams)
+        ]
+    )
 
 
 @drawn(30)

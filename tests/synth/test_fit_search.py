@@ -47,9 +47,15 @@ def test_it_names_a_larger_part_and_a_lower_throughput(advice):
 
 @pytest.mark.slow
 def test_it_offers_cordic_cells_and_a_lookaside_core_if_no_fold_has_few_enough_blocks(advice):
-    _, inline, lookaside = advice(SMALL, dsp=12)
+    _, inline, lookaside = advice(SMALL, dsp=16)
     assert inline["cells"] == "cordic" and inline["cycles_per_snapshot"] > 1
-    assert lookaside == {"architecture": "lookaside", "cells": "cordic"}
+    assert lookaside.keys() == {"architecture", "train_every", "weight_period"}
+
+
+@pytest.mark.slow
+def test_it_shortens_blocks_whose_delay_is_too_large(advice):
+    spec = aside(2, input_bits=8, block=200_000)
+    assert 10_000 < advice(spec, dsp=99)[-1]["block"] < 30_000
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from nullsteer.sim.verification.stimuli import (
     signal_names,
     signal_stimulus,
     stimulus_of,
+    with_short_blocks,
 )
 from nullsteer.spec import Spec
 from nullsteer.spec.architectures import architecture_of
@@ -21,8 +22,9 @@ from nullsteer.spec.lookaside.timetable import timetable_of
 
 
 def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int) -> list[Stimulus]:
-    """A stream shows nothing of the array until its third period, so short cases share one."""
-    period = timetable_of(spec).weight_period
+    """A stream shows nothing of the trainer until its third period, so short cases share one."""
+    timetable = timetable_of(spec)
+    period = timetable.weight_period
     steered_within = period if spec.steerable else None
     if rows >= 3 * period:
         stimuli = built_in_stimuli(spec, rows // spec.channels, seed)
@@ -35,10 +37,11 @@ def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int) -> list[S
     parts = [
         signal_stimulus(spec, name, max(share, FEW), seed).source for name in signal_names(spec)
     ]
-    jamming = jamming_scene(spec, 3 * frames + FEW, seed).codes(spec)
+    jamming = jamming_scene(spec, 4 * frames + FEW, seed).codes(spec)
     in_turn = np.vstack([*map(np.asarray, parts), jamming[: period + tail]])
-    # The restart comes while the solver is running.
-    restart = (timetable_of(spec).solver_group + 1) * timetable_of(spec).group_snapshots
+    # The restart comes while the solver is running, which with blocks is after the first.
+    beats = (timetable.solver_delay + timetable.solution_clocks) // 2 // timetable.cycles_per_beat
+    restart = (beats + 1) * spec.snapshots_per_clock + period * bool(spec.block)
     controlled = stimulus_of(spec, "every control at once", jamming[: restart + 2 * period + tail])
     frozen = np.flatnonzero(np.random.default_rng(seed).random(len(controlled)) < 0.2 * spec.freeze)
     controlled = dataclasses.replace(
@@ -49,6 +52,7 @@ def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int) -> list[S
         interrupted=True,
         steered_within=steered_within,
     )
+    controlled = with_short_blocks(spec, controlled) if spec.block else controlled
     stimuli = [stimulus_of(spec, "every signal in turn", in_turn), controlled]
     return [suited(spec, each) for each in stimuli]
 

@@ -140,7 +140,7 @@ def test_the_estimates_are_near_the_truth():
             "helped",
             [],
         ),
-        (limited(line_spec()), scene_of(10, JAMMER, snapshots=2000), "no-better", []),
+        (limited(line_spec()), scene_of(10, JAMMER, snapshots=1300), "no-better", ["limit"]),
         (line_spec(), scene_of(20, JAMMER, angle=0), "unknown", ["look-angle"]),
         (
             line_spec(8),

@@ -14,7 +14,7 @@ from nullsteer.spec import Constraint, dumps
 from nullsteer.spec.interfaces.serial_link import Frames
 from nullsteer.synth.boards.vectors import rom_of
 from simulated_board import on_a_pty, plug_in, powered_on, with_a_flipped_bit
-from support import jammed, line_spec
+from support import jammed, line_spec, slow
 
 SPEC = line_spec(sensors=2, input_bits=8)
 FRAMES = Frames.of(SPEC)
@@ -182,3 +182,14 @@ def test_a_silent_port(board, monkeypatch, capsys):
 )
 def test_refusals(capsys, port, options, status, message):
     _assert_refused(capsys, _host(port, options), status, message)
+
+
+@pytest.mark.parametrize("fields", [{}, slow({"channels": 2, "freeze": True})], ids=str)
+def test_blocks_that_are_longer_than_the_boards_buffer(fields, monkeypatch):
+    spec, rows, restart = SPEC.replace(architecture="lookaside", block=12, **fields), 89, 64
+    with powered_on(spec) as board:
+        assert board.finish_self_test() == {"passed"}
+        assert _host(plug_in(monkeypatch, board), f"--restart {restart}", spec, rows) == 0
+    model = Model(spec)
+    parts = model.process(jammed(spec, rows), np.arange(rows) == restart), model.flush()
+    assert np.array_equal(np.load("out.npy"), np.vstack([each.values for each in parts])[:, 0])

@@ -20,9 +20,16 @@ def test_every_commented_out_line_is_a_valid_setting(tmp_path):
     main(["init", str(tmp_path / "a.toml")])
     text = re.sub(r"(?m)^spacing.*", "", (tmp_path / "a.toml").read_text())
     text = re.sub(r"(?m)^# (\w+ = |\[\[)", r"\1", text)
-    inline = loads(re.sub(r"(?m)^(architecture|train_every|max_noise_gain_db).*", "", text))
+
+    def without(keys):
+        return loads(re.sub(rf"(?m)^({keys}) .*", "", text))
+
+    inline = without(
+        "architecture|train_every|max_noise_gain_db|relative_loading_db|block|weight_period"
+    )
     assert (len(inline.constraints), inline.channels, inline.loading) == (2, 8, 20)
-    lookaside = loads(re.sub(r"(?m)^error_bar.*", "", text))
+    lookaside, blocks = without("error_bar|block"), without("error_bar|forgetting|weight_period")
+    assert (lookaside.weight_period, blocks.block, blocks.relative_loading_db) == (16384, 2048, -24)
     assert lookaside.lookaside and lookaside.train_every == 16 and inline.error_bar
 
 

@@ -92,6 +92,17 @@ def test_every_set_of_weights_is_lapacks_for_the_loading_that_it_reports(wavefor
         assert np.abs(model.weights()[0] - expected).max() < 1e-3
 
 
+@pytest.mark.parametrize("blocks", [{}, {"block": 1024}])
+@pytest.mark.parametrize("limit", [0.1, 1, 6])
+def test_it_holds_from_the_first_weights_after_a_restart(limit, blocks):
+    spec = limited(line_spec(8, input_bits=16), limit, **blocks)
+    model, period = Model(spec), period_of(spec)
+    codes = scene_of(40, JAMMER, noise_lsb=4, snapshots=24 * period).codes(spec)
+    for number, part in enumerate(np.split(codes, 24)):
+        model.process(part, (np.arange(period) == 0) & (number == 16))
+        assert noise_gains_db(spec, model.weights())[0] < limit
+
+
 def test_each_beam_and_channel_has_its_own_loading():
     spec = limited(beams_at([20, 60], channels=2), **MEMORY)
     loud, quiet = (scene_of(db, snapshots=20000).codes(line_spec()) for db in (30, None))

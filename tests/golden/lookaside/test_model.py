@@ -64,8 +64,9 @@ def test_chunks_change_nothing_and_a_restart_starts_afresh(engine):
     assert np.array_equal(play(whole, slice(None), np.arange(len(codes)) == 0), expected)
 
 
-def test_the_interpreted_model_gives_the_same_bits():
-    spec = aside(3, cells="cordic")
+@pytest.mark.parametrize("fields", [{}, {"input_bits": 32, "max_noise_gain_db": 3, **STEERABLE}])
+def test_the_interpreted_model_gives_the_same_bits(fields):
+    spec = aside(2, cycles_per_snapshot=40, **fields)
     codes = jammed(spec, 3 * period_of(spec))
     compiled, interpreted = (Model(spec, compiled=each).process(codes) for each in (True, False))
     assert np.array_equal(compiled.words, interpreted.words)
@@ -163,10 +164,9 @@ def test_weights_that_would_overflow_are_refused_and_flagged():
     assert not model.process(ordinary).saturated[-1]
 
 
-@pytest.mark.parametrize("cells", CELL_TYPES)
 @pytest.mark.parametrize("fault", ["silence", "a dead sensor", "identical sensors", "one snapshot"])
-def test_degenerate_input_gives_bounded_weights_that_meet_the_constraint(fault, cells):
-    spec = aside(look=0 if fault == "identical sensors" else 20, cells=cells)
+def test_degenerate_input_gives_bounded_weights_that_meet_the_constraint(fault):
+    spec = aside(look=0 if fault == "identical sensors" else 20)
     codes = jammed(spec, 4 * period_of(spec))
     if fault == "identical sensors":
         codes[:, 3] = codes[:, 0]
@@ -180,6 +180,48 @@ def test_degenerate_input_gives_bounded_weights_that_meet_the_constraint(fault, 
     assert rms(results.values - Exact(spec).process(codes)) < 0.2
 
 
+@pytest.mark.parametrize("forgetting", [0.3, 0.9, 0.999])
+@pytest.mark.parametrize("cells", CELL_TYPES)
+def test_the_forgetting_register_of_each_cell_type_gives_the_memory_asked_for(cells, forgetting):
+    spec = aside(
+        cells=cells,
+        train_every=8,
+        cycles_per_snapshot=1,
+        min_forgetting=0.3,
+        max_forgetting=0.999,
+        **STEERABLE,
+    )
+    model, codes = Model(spec), jammed(spec, 3 * period_of(spec))
+    model.steer(forgetting=forgetting)
+    model.process(codes)
+    expected = zgglse_weights(spec.replace(forgetting=forgetting), codes, len(codes) - 1, 0, 1 / 8)
+    assert np.abs(model.weights()[0] - expected).max() < 2e-4
+
+
+def test_relative_loading_gives_the_same_weights_at_any_level():
+    spec = aside(input_bits=16, relative_loading_db=-10)
+    codes, found = jammed(spec.replace(input_bits=10), 3 * period_of(spec)), []
+    for gain in (1, 64):
+        model = Model(spec)
+        model.process(gain * codes)
+        assert model.loading()[0, 0] == pytest.approx(gain * rms(codes) / 10**0.5, rel=0.15)
+        expected = zgglse_weights(spec, gain * codes, len(codes) - 1, 0, model.loading()[0, 0])
+        assert np.abs(model.weights()[0] - expected).max() < 1e-4
+        found.append(model.weights())
+    assert np.abs(found[0] - found[1]).max() < 1e-4
+
+
+def test_a_fixed_period_gives_the_same_bits_whatever_the_solver_and_the_rate():
+    specs = [
+        aside(channels=4, train_every=8, weight_period=640, cycles_per_snapshot=n)
+        for n in (1, 2, 30)
+    ]
+    assert len({timetable_of(each).solving.speed for each in specs}) == 3
+    codes = jammed(specs[0], 4 * 640)
+    first, *others = (Model(each).process(codes).words for each in specs)
+    assert all(np.array_equal(first, each) for each in others)
+
+
 def test_the_nulls_outlast_a_silence():
     spec = aside(loading=2)
     model = Model(spec)
@@ -187,8 +229,8 @@ def test_the_nulls_outlast_a_silence():
     assert gain_db(spec, model.weights()[0, 0], -35) < -40
 
 
-def test_a_saturated_array_gives_no_new_weights():
-    spec = aside(forgetting=1, max_snapshots=4)
+def test_sums_that_have_run_far_past_max_snapshots_give_no_new_weights():
+    spec = aside(forgetting=1, max_snapshots=1, train_every=4)
     model = Model(spec)
     assert model.process(jammed(spec, 3 * period_of(spec), level=0.5)).saturated[-1]
     assert model.overloaded()

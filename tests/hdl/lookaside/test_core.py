@@ -18,6 +18,7 @@ from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, load, register_writes
 from nullsteer.spec.interfaces.host_access import command, decode_weights, weight_words
 from nullsteer.spec.interfaces.registers import BEAM, LOOKASIDE_STATUS, TABLE, WEIGHT_SETS, WEIGHTS
+from nullsteer.spec.lookaside.timetable import timetable_of
 from support import ROOT, intel_mvdr, jammed, need, rms, shared_data
 
 EVERYTHING = beams_at(
@@ -119,6 +120,38 @@ def test_cordic_cells_with_two_snapshots_per_clock_have_no_unknown_bits():
         assert_follows_the_model(core, chunks=2)
 
 
+@pytest.mark.slow
+def test_a_restart_in_any_clock_cycle_of_the_solver_leaves_nothing_behind():
+    need("verilator")
+    spec = beams_at([20, -10], 2, input_bits=8, channels=2, train_every=4)
+    period = period_of(spec)
+    starts = np.cumsum(2 * period + 1 + np.arange(period))
+    codes = jammed(spec, starts[-1], angles=(-35,))
+    restart = np.isin(np.arange(len(codes)), starts)
+    with simulate(spec, "verilator") as core:
+        found = core.process(codes, restart)
+    assert first_difference(found, Model(spec).process(codes, restart)) is None
+
+
+@pytest.mark.slow
+def test_a_core_with_deep_memories_follows_the_model():
+    need("verilator")
+    spec = aside(2, input_bits=8, channels=260, train_every=1, cycles_per_snapshot=8)
+    with simulate(spec, "verilator") as core:
+        assert_follows_the_model(core, chunks=6)
+
+
+def test_a_trainer_with_no_time_to_spare_skips_frozen_snapshots():
+    need("iverilog")
+    spec = aside(3, input_bits=8, freeze=True, train_every=6)
+    assert timetable_of(spec).lanes.clocks == 6
+    codes = jammed(spec, 3 * period_of(spec), angles=(-35,))
+    frozen = np.random.default_rng(0).random(len(codes)) < 0.5
+    with simulate(spec, "icarus") as core:
+        found = core.process(codes, freeze=frozen)
+    assert first_difference(found, Model(spec).process(codes, freeze=frozen)) is None
+
+
 def test_run_reads_the_weights_from_a_core_that_was_specified_without_registers():
     spec = aside(2, input_bits=8, cycles_per_snapshot=3)
     codes = jammed(spec, 2 * period_of(spec) + 5, angles=(-35,), noise=2)
@@ -128,10 +161,11 @@ def test_run_reads_the_weights_from_a_core_that_was_specified_without_registers(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
-def test_a_random_design_follows_the_model(seed):
+@pytest.mark.parametrize("blocks", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_random_design_follows_the_model(seed, blocks):
     need("verilator")
-    with simulate(random_lookaside_spec(seed, 4, 3000), "verilator") as core:
+    with simulate(random_lookaside_spec(seed, 4, 3000, blocks=blocks), "verilator") as core:
         assert_follows_the_model(core, seed)
 
 

@@ -63,5 +63,6 @@ def test_every_period_has_the_whole_of_one_table():
 
     found = np.reshape(results, (PERIODS, -1, 2))
     candidates = np.array([outputs_with(each, parts @ [1, 1j]) for each in TABLES])
-    matches = (candidates == found).all(axis=(2, 3))[:, 1:]
+    # The first snapshot, which starts the solution for period 1, comes before any table.
+    matches = (candidates == found).all(axis=(2, 3))[:, 2:]
     assert (matches.sum(axis=0) == 1).all() and matches.any(axis=1).sum() >= 3

@@ -59,6 +59,11 @@ def test_a_noise_gain_limit_that_is_not_kept_gives_a_warning(engine):
     tone = np.outer(1800 * np.exp(0.7j * np.arange(40 * period)), spec.steering(30))
     codes = to_codes(tone + jammed(spec, len(tone), level=0), 12)
     assert not warnings_of(spec, codes, "noise-gain", engine=engine)
-    restarts = np.arange(3 * period, len(codes), 3 * period)  # before the loop has caught up
-    (warning,) = warnings_of(spec, codes, "noise-gain", engine=engine, restart=restarts)
+    restarts = np.arange(3 * period, len(codes), 3 * period)
+    assert not warnings_of(spec, codes, "noise-gain", engine=engine, restart=restarts)
+    # The loading falls between the bursts, and rises again only after each.
+    spec = spec.replace(block=period)
+    tone[np.arange(len(tone)) // period % 10 < 8] = 0
+    codes = to_codes(tone + jammed(spec, len(tone), level=0), 12)
+    (warning,) = warnings_of(spec, codes, "noise-gain", engine=engine)
     assert "exceeded max_noise_gain_db = 1" in warning

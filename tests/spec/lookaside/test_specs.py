@@ -1,12 +1,15 @@
 """Reading, writing and refusing look-aside specs, and the schedule that follows from one."""
 
+import re
+
 import pytest
 
 from lookaside_checks import aside, beams_at
-from nullsteer.hdl.beamformer import cell_counts, core_timing
+from nullsteer.hdl.beamformer import core_timing
 from nullsteer.spec import InputError, dumps, load, loads
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_TYPES
+from nullsteer.spec.lookaside.program import solver_program
 from nullsteer.spec.lookaside.timetable import timetable_of
 from nullsteer.spec.spec_file import files_of_spec
 
@@ -14,6 +17,7 @@ ARRAY = "[array]\nsensors = 4\n"
 LOOK = "[[constraint]]\nangle = 20\n"
 BEAM = "[[beam]]\n[[beam.constraint]]\nangle = 20\n"
 ASIDE = '[hardware]\narchitecture = "lookaside"\n'
+BLOCK = f"{LOOK}{ASIDE}[adapt]\nblock = 512\n"
 
 
 def test_beams_are_read_with_their_row_files_and_written_back(tmp_path):
@@ -51,10 +55,19 @@ def test_beams_are_read_with_their_row_files_and_written_back(tmp_path):
         (f"{LOOK}{ASIDE}snapshots_per_clock = 4\ncycles_per_snapshot = 2", "different rates"),
         (f"{LOOK}{ASIDE}snapshots_per_clock = 4\nchannels = 4", "several cores"),
         (f"{LOOK}{ASIDE}snapshots_per_clock = 4\ntrain_every = 2", "multiple of"),
-        (
-            f'{LOOK}{ASIDE}cells = "cordic"\ntrain_every = 4\ncycles_per_snapshot = 1',
-            r"CORDIC cells need 23\. Set train_every = 23 or more, or cycles_per_snapshot = 6",
-        ),
+        (f"{LOOK}[adapt]\nblock = 512", "block does not apply"),
+        (f"{LOOK}[adapt]\nrelative_loading_db = 0", "relative_loading_db does not apply"),
+        (f"{LOOK}[hardware]\nweight_period = 512", "weight_period does not apply"),
+        (f"{BLOCK}forgetting = 0.9921875", "forgetting does not apply.*block_forgetting"),
+        (f"{BLOCK}max_snapshots = 9", "max_snapshots does not apply"),
+        (f"{BLOCK}block_forgetting = 1", "from 0 to 0.999"),
+        (f"{BLOCK}relative_loading_db = 24", "from -100 to 0"),
+        (f"{LOOK}{ASIDE}[adapt]\nblock_forgetting = 0.5", "needs blocks"),
+        (f"{LOOK}{ASIDE}[adapt]\nblock = 0", "block = 0 is out of range"),
+        (f"{LOOK}{ASIDE}[adapt]\nblock = true", "block"),
+        (f"{LOOK}{ASIDE}weight_period = 512\n[adapt]\nblock = 512", "weight_period does not apply"),
+        (f"{LOOK}{ASIDE}train_every = 600\n[adapt]\nblock = 512", "longer than block"),
+        (f"{LOOK}{ASIDE}snapshots_per_clock = 4\n[adapt]\nblock = 4002", "multiple of"),
     ],
 )
 def test_what_has_no_meaning_is_refused_with_the_reason(text, message):
@@ -62,10 +75,45 @@ def test_what_has_no_meaning_is_refused_with_the_reason(text, message):
         loads(ARRAY + text)
 
 
+@pytest.mark.parametrize(
+    ("fields", "cures"),
+    [
+        ({"block": 100, "cycles_per_snapshot": 1}, 2),
+        ({"block": 3}, 1),
+        ({"block": 400, "snapshots_per_clock": 4}, 1),
+        ({"block": 20, "channels": 3, "cycles_per_snapshot": 2, "train_every": 7}, 2),
+        ({"block": 2**20, "channels": 64}, 1),
+        ({"weight_period": 100}, 1),
+        ({"weight_period": 1001}, 2),
+    ],
+)
+def test_the_values_that_a_refusal_offers_do_work(fields, cures):
+    with pytest.raises(InputError) as refusal:
+        timetable_of(aside(**fields))
+    advice = re.split(r"\. (?:Set|Give) ", str(refusal.value))[1]
+    offered = re.findall(r"(?:(\w+) = )?(\d+)", advice)
+    assert len(offered) == cures
+    for key, value in offered:
+        timetable_of(aside(**fields | {key or next(iter(fields)): int(value)}))
+
+
+def test_the_new_keys_are_written_back_only_where_they_are_set():
+    for fields in ({"block": 512, "block_forgetting": 0.5}, {"weight_period": 800}):
+        spec = aside(relative_loading_db=0, **fields)
+        assert loads(dumps(spec)) == spec
+    assert not re.search("block|relative|period", dumps(aside()))
+
+
+def test_many_channels_are_solved_at_the_pipelines_throughput():
+    one, many = (timetable_of(aside(8, channels=count, train_every=4)) for count in (1, 64))
+    elements = sum(each.length for each in solver_program(aside(8)).instructions)
+    assert many.solving.clocks / 64 < 1.05 * elements < one.solving.clocks / 2
+
+
 @pytest.mark.parametrize("sensors", [4, 8, 16])
-def test_the_default_training_takes_one_internal_cell_at_full_stream_rate(sensors):
+def test_the_default_training_takes_two_lanes_at_most_at_full_stream_rate(sensors):
     spec = aside(sensors)
-    assert core_timing(spec)[0] == 1 and cell_counts(spec)["internal_cell"][1] == 1
+    assert core_timing(spec)[0] == 1 and timetable_of(spec).lanes.number <= 2
     assert timetable_of(spec).train_every == {4: 8, 8: 32, 16: 128}[sensors]
 
 

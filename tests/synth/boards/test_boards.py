@@ -192,8 +192,8 @@ def test_a_small_rom_makes_every_channel_adapt(monkeypatch, channels):
     outputs = []
 
     class Watched(Model):
-        def process(self, *arguments):
-            outputs.append(super().process(*arguments))
+        def process(self, *arguments, **last):
+            outputs.append(super().process(*arguments, **last))
             return outputs[-1]
 
     monkeypatch.setattr("nullsteer.golden.effort.Model", Watched)

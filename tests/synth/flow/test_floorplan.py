@@ -49,7 +49,7 @@ def test_in_a_larger_design_each_core_stays_together_and_other_blocks_are_left(t
     names = [f"{instance}.{name}" for instance in ("left", "right") for name in inside]
     path = netlist(tmp_path, dict.fromkeys([*names, "mixer.x", "fft.core.x"], "MULT18X18D"))
     assert pin_blocks(path, "top", ECP5.dsp_cells, LARGEST.dsp_sites, ["a", "b"]) == 6
-    assert sites_in(path, "top") == dict(zip(names, (1, 2, 0, 4, 5, 3), strict=True))
+    assert sites_in(path, "top") == dict(zip(names, (0, 2, 1, 3, 5, 4), strict=True))
 
 
 def test_a_part_without_a_site_list_is_left_to_nextpnr(tmp_path):

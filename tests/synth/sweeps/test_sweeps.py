@@ -38,6 +38,13 @@ def tools(monkeypatch):
     return tools
 
 
+def test_each_point_is_asked_whether_its_solver_keeps_up_with_the_blocks(tools):
+    spec = line_spec(2, architecture="lookaside", block=512, cycles_per_snapshot=1)
+    points = sweep(spec, "ecp5", sensors=[2, 16], cycles=[1, 16], cache=False).points
+    assert [each.synthesis is not None for each in points] == [True, False, True, True]
+    assert "too short for the solver" in points[1].error
+
+
 def test_a_sweep_survives_failures_and_writes_every_form(tools, tmp_path, capsys):
     def fail(sensors, watch):
         if sensors == 4:

@@ -1,0 +1,59 @@
+"""Words that a timed datapath keeps, at addresses that it gives."""
+
+from collections.abc import Callable
+
+from amaranth import Module, Shape
+
+from . import memories
+from .timed import Timed, pick
+
+RAM_LOOP_CLOCKS = 3  # to read a RAM, to register its output, and to write it
+
+
+def stored(
+    name: str,
+    depth: int,
+    word: Timed,
+    at: Timed,
+    enable: Timed,
+    *wanted: Timed,
+    block: bool = False,
+) -> list[Timed]:
+    """Write `word` to a RAM, and return the word at each `wanted` address, one stage after it."""
+    p, shape = word.pipeline, word.value.shape()
+    target, writes = at.at(word.stage).value, enable.at(word.stage).value
+    found = [p.signal(shape, name, each.stage + 1) for each in wanted]
+
+    def build(m: Module) -> None:
+        size = max(2, depth)
+        ram = memories.read_write(m, f"{name}_ram", shape, size, target, word.value, writes, block)
+        for each, address in zip(found, wanted, strict=True):
+            memories.read(m, each.value, ram, address.value)
+
+    p.later(build)
+    return found
+
+
+def recurrence(
+    name: str, shape: Shape, depth: int, address: Timed, enable: Timed, in_ram: bool
+) -> tuple[Timed, Callable[[Timed], None]]:
+    """Return the old word, two stages after `address`, and a function that stores the new one.
+
+    A RAM needs `RAM_LOOP_CLOCKS` between two uses of an address, and one more for each register
+    between the two words. Without it the words are in registers, and need only one.
+    """
+    p = address.pipeline
+    old = p.signal(shape, name, address.stage + 2)
+
+    def store(new: Timed) -> None:
+        if in_ram:
+            (found,) = stored(name, depth, new, address, enable, address, block=True)
+            p.comb(old.value, p.reg(found).value)
+            return
+        words = [p.signal(shape, f"{name}{n}", old.stage).value for n in range(depth)]
+        at, writes = address.at(new.stage).value, enable.at(new.stage).value
+        for n, word in enumerate(words):
+            p.clocked(word, new.value, writes & (at == n))
+        p.comb(old.value, pick(words, address.at(old.stage).value))
+
+    return old, store
