@@ -40,6 +40,14 @@ def _dsp(name: str, most: int) -> Goal:
     return Goal(f"{name}: DSP blocks", "dsp", most=most)
 
 
+def _lookaside(name: str, millions: int, luts: int, period: int) -> list[Goal]:
+    return [
+        _millions(name, millions),
+        Goal(f"{name}: LUTs", "lut", most=luts),
+        Goal(f"{name}: weight period or block", "weight_period", most=period),
+    ]
+
+
 GOALS = {
     "fast4": [_millions("fast4", 135), _dsp("fast4", 96)],
     "real4": [_dsp("real4", 48)],  # half of fast4's
@@ -56,10 +64,17 @@ GOALS = {
     ],
     "lean10": [Goal("lean10: Fmax on the ECP5 (MHz)", "fmax_mhz", 100, places=1)],
     "audio4": [_snapshots("audio4", 47875)],
-    "aside8": [_millions("aside8", 130), _dsp("aside8", 80)],
-    "aside16": [_millions("aside16", 120)],
-    "wide4": [_millions("wide4", 800)],
-    "gnss7": [_millions("gnss7", 50)],
+    "aside8": [*_lookaside("aside8", 140, 10_000, 640), _dsp("aside8", 80)],
+    "aside16": [*_lookaside("aside16", 130, 16_000, 2_200), _dsp("aside16", 120)],
+    "gnss7": _lookaside("gnss7", 50, 20_000, 6_144),
+    "bins8": [
+        _millions("bins8", 100),
+        Goal("bins8: LUTs", "lut", most=30_000),
+        Goal("bins8: solutions per second", "solutions_per_second", 546_000),
+    ],
+    # These two must be no slower and no larger than in version 0.1.
+    "wide4": [*_lookaside("wide4", 1148, 23_216, 11_776), _dsp("wide4", 114)],
+    "limit8": [*_lookaside("limit8", 148, 24_431, 2_528), _dsp("limit8", 40)],
     "kinect_pcm": [_snapshots("kinect_pcm", 16000)],
     "software": [
         Goal("Speed of the model relative to NumPy RLS", "speed_ratio", 30, places=1),

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from nullsteer.golden import Exact, Model
+from nullsteer.golden import Exact, Model, Results
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export import verilog
 from nullsteer.sim import Emitter, Scene, verify
@@ -40,16 +40,21 @@ FOLDS = {
     ("cordic", 1): (22, 1000),
     ("cordic", 32): (4, 11),
 }
-LOOKASIDE = ("aside8", "limit8", "aside16", "wide4", "gnss7")
+LOOKASIDE = ("aside8", "limit8", "aside16", "wide4")
 OVERRIDDEN = {"fast16": "xc7", "lean10": "xc7", "gnss7": "ecp5", "kinect_pcm": "ecp5"}
+_SETTLING_PERIODS = 16  # enough for a noise gain limit
 MICROPHONES = FOLDER.parent / "examples" / "audio" / "kinect_pcm.toml"
 
 
 def counted(spec: Spec, target: str, **options: Any) -> Figures:
     result = synthesize(spec, target, progress=True, **options)
-    return result.as_json() | {
+    figures, period = result.as_json(), architecture_of(spec).weight_period
+    return figures | {
+        "weight_period": period,
+        "solutions_per_second": (figures["snapshots_per_second"] or 0) * spec.channels / period,
         "latency": core_timing(spec)[1],
         "sensors": spec.sensors,
+        "columns": spec.columns,
         "channels": spec.channels,
         "lookaside": spec.lookaside,
         "cell_type": CELL_TYPES[spec.cells].title,
@@ -76,14 +81,17 @@ def accuracy(spec: Spec) -> Figures:
     errors, losses = [], []
     for power_db in (20, 20 * np.log10(2 ** (spec.input_bits - 1) / 8 / 4)):
         scene = Scene(
-            snapshots=max(4000, 4 * architecture_of(spec).settling_snapshots),
+            snapshots=max(
+                4000, 4 * (spec.block or 0), 4 * architecture_of(spec).settling_snapshots
+            ),
             noise_lsb=8.0,
             sources=(Emitter(angle=20, power_db=3),),
             jammers=(Emitter(angle=-35, power_db=power_db), Emitter(angle=50, power_db=power_db)),
         )
         one = spec.channel(spec.channels // 2)
-        codes = scene.codes(one)
-        results, exact = Model(one).process(codes), Exact(one).process(codes)
+        codes, model, ideal = scene.codes(one), Model(one), Exact(one)
+        results = Results.join([model.process(codes), model.flush()])
+        exact = np.vstack([ideal.process(codes), ideal.flush()])
         assert not results.saturated.any()
         errors.append(float(np.sqrt(np.mean(np.abs(results.values - exact) ** 2))))
         sinr = [output_sinr(scene, one, outputs) for outputs in (exact, results.values)]
@@ -118,22 +126,27 @@ def overrides(spec: Spec, target: str) -> Figures:
 def adaptation(spec: Spec, trials: int = 32) -> Figures:
     """How soon a look-aside core nulls a new jammer, and how near the optimum it then stays."""
     timetable, delays = timetable_of(spec), []
-    # Power inversion protects no direction, so it is meant for sources as weak as a satellite's.
-    source = Emitter(angle=20, power_db=-30 if spec.constraints[0].angle is None else -10)
+    source = Emitter(angle=20, power_db=-10)
     period = timetable.weight_period
     for trial in range(trials):
-        onset = 3 * period + trial * period // trials
+        onset = _SETTLING_PERIODS * period + trial * period // trials
         jammer = Emitter(angle=-35, power_db=30, start=onset)
         scene = Scene(
-            snapshots=8 * period, seed=trial, noise_lsb=8.0, sources=(source,), jammers=(jammer,)
+            snapshots=onset + 16 * period,
+            seed=trial,
+            noise_lsb=8.0,
+            sources=(source,),
+            jammers=(jammer,),
         )
         model, best = Model(spec), optimum_sinr(scene, spec, start=onset)[0]
         for number, codes in enumerate(scene.chunks(spec, period)):
             model.process(codes)
-            if weights_sinr(scene, spec, model.weights())[0] > best - 3:
+            # Earlier weights can have a null in that direction by chance.
+            has_seen = (number - 1) * period > onset
+            if has_seen and weights_sinr(scene, spec, model.weights())[0] > best - 3:
                 delays.append(number * period - onset)
                 break
-    assert len(delays) == trials and min(delays) > 0
+    assert len(delays) == trials
     steady = scene.replace(snapshots=200 * period, jammers=(Emitter(angle=-35, power_db=30),))
     model = Model(spec)
     outputs = np.concatenate([model.process(codes).values for codes in steady.chunks(spec, period)])
@@ -165,11 +178,9 @@ def measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
         "audio4": partial(routed, specs["audio4"], "ice40", seeds),
         "kinect_pcm": partial(routed, specs["kinect_pcm"], "ecp5", seeds, part="25F"),
         "fast4-error-bar": partial(counted, fast4.replace(error_bar=True), "ecp5"),
-        "aside8-65": partial(counted, aside8.replace(train_every=65), "ecp5"),
+        "aside8-block": partial(counted, aside8.replace(block=1024, train_every=8), "ecp5"),
         "lean10-xc7": partial(counted, specs["lean10"], "xc7"),
     }
-    for cells in ("multiplier", "squared"):
-        jobs[f"aside8-{cells}"] = partial(counted, aside8.replace(cells=cells), "ecp5")
     jobs |= {f"{name}-accuracy": partial(accuracy, spec) for name, spec in specs.items()}
     for name, target in OVERRIDDEN.items():
         jobs[f"{name}-overrides"] = partial(overrides, specs[name], target)

@@ -13,7 +13,7 @@ _PLOT = _ROOT / "docs" / "images" / "area_rate.png"
 _HEADLINES = Table(_ROOT / "README.md", "headlines")
 _FOLDS = Table(_ROOT / "docs" / "how-to" / "choose-a-design.md", "folds", keys=2)
 _INLINE, _LOOKASIDE = (Table(_PAGE, name, keys=2) for name in ("inline", "lookaside"))
-_OVERRIDES = Table(_PAGE, "overrides")
+_OVERRIDES, _SOLUTIONS = Table(_PAGE, "overrides"), Table(_PAGE, "solutions")
 _GROWTH, _OPERANDS = Table(_PAGE, "growth", keys=3), Table(_PAGE, "operands")
 _TOOLS, _ACCURACY, _ADAPTATION, _SOFTWARE, _SOFTWARE_GOALS = (
     Table(_PAGE, name) for name in ("tools", "accuracy", "adaptation", "software", "software goals")
@@ -21,9 +21,7 @@ _TOOLS, _ACCURACY, _ADAPTATION, _SOFTWARE, _SOFTWARE_GOALS = (
 _LABELS = {
     "fast4-error-bar": "fast4, error bar",
     "lean10-xc7": "lean10",
-    "aside8-multiplier": "aside8, multiplier cells",
-    "aside8-65": "aside8, `train_every = 65`",
-    "aside8-squared": "aside8, squared cells",
+    "aside8-block": "aside8, `block = 1024`, `train_every = 8`",
 }
 _DESCRIPTIONS = {
     "fast4": "4 sensors, 12 bits",
@@ -34,7 +32,8 @@ _DESCRIPTIONS = {
     "aside8": "8 sensors, 12 bits, look-aside",
     "aside16": "16 sensors, 12 bits, look-aside",
     "wide4": "4 sensors, 14 bits, look-aside",
-    "gnss7": "7 sensors with 5 taps, 14 bits, look-aside",
+    "gnss7": "7 sensors with 5 taps, 14 bits, look-aside with blocks",
+    "bins8": "8 sensors in 64 channels, 12 bits, look-aside",
     "kinect_pcm": "4 microphones with 7 taps, 16-bit PCM, look-aside",
 }
 
@@ -65,6 +64,14 @@ def _design(name: str, run: Figures) -> None:
     cycles = f"1/{lanes}" if lanes > 1 else run["cycles_per_snapshot"]
     table = _LOOKASIDE if run["lookaside"] else _INLINE
     table.put(_LABELS.get(name, name), part, *_counts(run), cycles, run["latency"], clock)
+    if run["lookaside"] and run["solutions_per_second"] > 10_000:
+        size, rate = (
+            f"{run['columns']} x {run['columns']}",
+            int(round(run["solutions_per_second"], -3)),
+        )
+        _SOLUTIONS.put(
+            name, size, rate, f"`make bench`, with {run['weight_period']:,} snapshots for each set"
+        )
     for tool, version in run["tools"].items():
         _TOOLS.put(tool, version)
     if name in _DESCRIPTIONS:

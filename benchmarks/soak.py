@@ -22,6 +22,7 @@ MILLION = 10**6
 CHUNKS = 20  # to a million
 SILENT, OVERLOADED = (8, 9), (10, 15)  # chunks
 OVERLOAD_GAIN = 16
+ENDS_EARLY = 1e-4  # the share of snapshots with tlast
 MOST_ERROR = 1.0  # input LSBs rms
 MOST_GROWTH = 1.02
 
@@ -41,11 +42,14 @@ DESIGNS = {
     "lookaside": Spec(
         sensors=4, beam_constraints=(_LOOK, (Constraint(angle=30),)), architecture="lookaside"
     ),
+    "blocks": Spec(
+        sensors=4, constraints=_LOOK, architecture="lookaside", block=1000, block_forgetting=0.5
+    ),
 }
 
 
 def million(spec: Spec, seed: int) -> Iterator[NDArray[np.complex128]]:
-    """Moving jammers, with a silence that empties R, and overloads that clip the ADC."""
+    """Moving jammers, with a long silence, and overloads that clip the ADC."""
     frames, top = MILLION // spec.channels, 2 ** (spec.input_bits - 1)
     scene = Scene(
         snapshots=frames,
@@ -70,12 +74,15 @@ def soak(name: str, millions: int) -> None:
             energy = 0.0
             for index, codes in enumerate(million(spec, seed)):
                 traffic = Traffic(gaps=0.1, stalls=0.2, seed=seed) if index % 3 == 1 else None
-                results = core.process(codes, traffic=traffic)
-                if difference := first_difference(results, model.process(codes)):
+                last = np.random.default_rng([seed, index]).random(len(codes)) < ENDS_EARLY
+                last[-1] = True
+                results = core.process(codes, last=last, traffic=traffic)
+                if difference := first_difference(results, model.process(codes, last=last)):
                     raise NullsteerError(f"at snapshot {sent + difference[0]}, {difference[1]}")
                 if results.saturated.any():
                     raise NullsteerError(f"snapshot {sent + results.saturated.argmax()} saturated")
-                energy += np.sum(np.abs(results.values - exact.process(codes)) ** 2) / spec.beams
+                ideal = exact.process(codes, last=last)
+                energy += np.sum(np.abs(results.values - ideal) ** 2) / spec.beams
                 sent += len(results)
             errors.append(math.sqrt(energy / MILLION))
             print(
