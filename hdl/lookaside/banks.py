@@ -1,7 +1,8 @@
 """Memories in four banks. Bank 0 is a ROM of built-in values, and the others are in a RAM.
 
 Those three let one be written while a second is in use and a third is reserved. The bank is the
-lowest two bits of an address in the RAM, which so has room for a bank 4 where two are reserved.
+lowest two bits of an address in the RAM. That leaves the place of bank 0 free for a bank 4, which
+the tables of a core with blocks use.
 """
 
 from collections.abc import Sequence

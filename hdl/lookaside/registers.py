@@ -101,7 +101,7 @@ class Registers(RegisterFile):
     def _leak(self, m: Module, applies: Value, commits: Value) -> Value:
         """Build the forgetting registers, and return whether one is written.
 
-        A commit waits for a few hundred clock cycles at most, until they have been converted.
+        The response to a commit waits until they have been converted.
         """
         spec, sums = self._spec, timetable_of(self._spec).sums
         words, series = forgetting_registers(spec), leak_series(spec, sums)

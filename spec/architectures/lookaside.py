@@ -84,10 +84,8 @@ class Lookaside(Architecture):
 
     @property
     def cell_updates(self) -> float:
-        spec, elements = (
-            self.spec,
-            sum(each.length for each in solver_program(self.spec).instructions),
-        )
+        spec = self.spec
+        elements = sum(each.length for each in solver_program(spec).instructions)
         solving = elements * spec.beams * spec.channels / self.weight_period
         return spec.columns * (spec.columns + 1) / 2 / self.train_every + solving
 
@@ -101,8 +99,7 @@ class Lookaside(Architecture):
         return self.spec.cycles_per_snapshot  # the schedule, and so the outputs, depend on it
 
     def guard_bits(self, short_memory_bits: int) -> int:
-        # A new jammer meets the weights as it does frozen ones, but only until the next set. And
-        # where a constant leaves R empty, its rounding must be small beside the least loading.
+        # There is no array to guard. These set the forgetting registers and the default rates.
         return short_memory_bits + max(self.input.bits - UNGUARDED_BITS, 6)
 
     def coefficient_range(self) -> tuple[float, float]:

@@ -115,7 +115,7 @@ def loading_word(loading: float) -> int:
 def solving_order(problem: Spec, beam: int) -> list[int]:
     """Return the order of a beam's constraint rows in its table, which has the nulls first.
 
-    The solver meets them one at a time. Without the nulls, its weights could overflow on the way.
+    The C header writes the same order, and hosts built on it depend on the same words.
     """
     _, gains, owners = problem.expanded
     delayed = [steers_by_delay(problem, problem.constraints[owner]) for owner in owners]
