@@ -21,7 +21,7 @@ test-all: test
 
 # Forty times as many drawn designs and streams as `make test` tries.
 properties: $(VENV)/.installed-dev
-	PROPERTY_SCALE=40 $(BIN)/pytest -n auto tests/properties tests/hdl/test_wideband.py
+	PROPERTY_SCALE=40 $(BIN)/pytest -n auto tests/properties tests/hdl/test_wideband.py tests/hdl/filterbank
 
 # The tests, or only those in TESTS, with every runtime dependency at its declared minimum.
 test-minimums:

@@ -57,7 +57,8 @@ def gain_db(
         places = (geometry.places + errors.offsets(spec.sensors)) * geometry.waves[channel]
         filters = errors.gains(spec.sensors) * weights[channel]
         return decibels(np.abs(plane_wave(places, angle, elevation) @ filters) ** 2)
-    white = band(spec, count=2 * _STEPS_PER_TAP * spec.taps + 1)[1::2]
+    steps = min(spec.per_bin.channels, _EMITTER_STEPS) if spec.filterbank else 0
+    white = band(spec, count=2 * (steps or _STEPS_PER_TAP * spec.taps) + 1)[1::2]
     frequencies, shares = sent or (white, np.full(len(white), 1 / len(white)))
     powers = band_powers(spec, weights, angle, elevation, frequencies, channel, scene)
     return decibels(np.tensordot(shares, powers, 1))
@@ -79,10 +80,15 @@ def band_powers(
     if spec.real:
         carrier, frequencies = 0.0, np.abs(frequencies)
     elif scene:
-        per_unit = carrier * scene.fractional_bandwidth
+        per_unit = carrier * (scene.fractional_bandwidth or spec.fractional_bandwidth)
+    if bank := spec.filterbank:  # each bin stands for the frequency at its centre
+        bins = np.rint(frequencies * bank.size).astype(int)
+        frequencies, filters = bins / bank.size, weights[bins]
+    else:
+        filters = sensor_filters(spec, weights[channel], frequencies)
     receivers = errors.gains(q) * errors.ripples(q, frequencies)
     receivers *= np.exp(-2j * np.pi * np.outer(frequencies, errors.delays(q)))
-    filters = receivers * sensor_filters(spec, weights[channel], frequencies)
+    filters = filters * receivers
     places = geometry.places + errors.offsets(q)
     return np.array(
         [

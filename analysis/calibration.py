@@ -28,10 +28,10 @@ class Calibration:
 
 def calibrate(recording: Recording, spec: Spec, progress: bool = False) -> Calibration:
     """Return the principal eigenvector of each channel's covariance."""
-    if spec.real or spec.sensors == 1:
+    if spec.per_bin.real or spec.sensors == 1:
         raise InputError(
             "a calibration is a complex gain for each of several sensors, which does not describe "
-            f"{'real samples' if spec.real else 'one sensor'}. Correct `positions` instead, and "
+            f"{'one sensor' if spec.sensors == 1 else 'real samples'}. Correct `positions`, and "
             "set max_noise_gain_db in [adapt] to tolerate the errors that remain."
         )
     sensors, (covariance, mean, snapshots) = (

@@ -26,7 +26,7 @@ _MOST_ROWS, _MOST_INTERPRETED_ROWS, _FEWEST_PER_CHANNEL = 2**17, 2**10, 64
 
 def default_scene(spec: Spec) -> Scene:
     """Put a source wherever a beam looks, and up to two jammers clear of every constraint."""
-    snapshots, channel = _length(spec), spec.channels // 2
+    snapshots, channel = _length(spec), spec.per_bin.channels // 2
     power = round(_BEAM_SNR_DB - 10 * np.log10(spec.sensors))
     # A beam would cancel the source of another that has its own constraints, so they get only one.
     problem = spec.problems[0]
@@ -35,7 +35,7 @@ def default_scene(spec: Spec) -> Scene:
         for index, constraint in enumerate(problem.constraints)
         if np.any(constraint.gain) and (direction := constraint_direction(problem, index, channel))
     ]
-    first, *others = _jammer_angles(spec, channel)
+    first, *others = _jammer_angles(spec.per_bin, channel)
     loud = min(33, 6 * spec.input_bits - 30)  # so that the noise stays well above one LSB
     jammers = [Emitter(angle=first, power_db=loud)] + [
         Emitter(angle=at, power_db=loud - 3, waveform="tone", frequency=0.11, start=snapshots // 4)
@@ -52,7 +52,8 @@ def _length(spec: Spec) -> int:
     wanted = min(max(round(_MEMORIES * memory * every), _FEWEST), affordable, _MOST)
     limiting = min(2 * own.limiting_snapshots, _MOST_LIMITING_ROWS // spec.channels)
     wanted = max(wanted, _SETTLINGS * own.settling_snapshots, limiting)
-    return min(wanted + -wanted % (spec.block or 1), restart_interval(spec) or 2**31)
+    wanted += -wanted % max(1, own.block_rows // spec.channels)
+    return min(wanted, restart_interval(spec) or 2**31)
 
 
 def _jammer_angles(spec: Spec, channel: int) -> list[float]:

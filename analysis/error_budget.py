@@ -13,6 +13,7 @@ from nullsteer.golden.error_analysis.bounds import reduced_bounds
 from nullsteer.golden.error_analysis.estimator import Estimator
 from nullsteer.golden.error_analysis.problem import unit_roundoff
 from nullsteer.golden.exact import Exact
+from nullsteer.golden.filterbank.model import bins_of
 from nullsteer.golden.stages import FrontEnd
 from nullsteer.sim.backlog import Backlog, exact_results
 from nullsteer.sim.deviation import ModelAndReference
@@ -86,14 +87,19 @@ def analyze(
     """
     epsilon = unit_roundoff(precision)
     recording = as_recording(data, spec)
+    chunks, count = recording.chunks(_CHUNK_SAMPLES // spec.columns, progress), len(recording)
+    if bank := spec.filterbank:  # the paper's problem is that of each bin
+        chunks, spec = bins_of(spec, chunks), spec.per_bin
+        count = count // bank.hop * spec.channels
     learning, sums, front = learning_of(spec, recording.scale), _Sums(spec), FrontEnd(spec)
-    for codes in recording.chunks(_CHUNK_SAMPLES // spec.columns, progress=progress):
+    for codes in chunks:
         rows = front.process(codes, range(sums.rows, sums.rows + len(codes)))
-        ends = sums.rows + len(codes) == len(recording)
+        ends = sums.rows + len(codes) == count
         learning.add(rows, ends)
         sums.add(codes, front.flagged, ends)
     if not sums.rows:
-        raise InputError("the data has no snapshots. Give at least one.")
+        fault = "fills no frame" if bank else "has no snapshots"
+        raise InputError(f"the data {fault}. Give at least {bank.hop if bank else 'one'}.")
     findings = list(_findings(spec, learning, sums, recording.scale, precision))
     beams = tuple(analysis for analysis, _ in findings)
     formats = formats_of(spec)

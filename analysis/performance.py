@@ -115,7 +115,7 @@ def measure_performance(playback: Playback, progress: bool = False) -> Performan
             powers.add(np.abs(signals) ** 2)
             spectra.add(signals)
             bars = np.where(results.saturated[:, None] | (not has_bars), np.nan, results.error_bars)
-            blanked = raised.add(results.saturated, codes, restart, frozen)
+            blanked = raised.add(results.saturated, codes, restart, frozen).blanked
             bars[blanked & has_bars] = 0  # a blanked output has no rounding error
             errors.add(np.hstack([error**2, bars**2, error <= BARS * bars]))
             judge.add(codes, results.values, blanked)

@@ -75,7 +75,12 @@ GOALS = {
     # These two must be no slower and no larger than in version 0.1.
     "wide4": [*_lookaside("wide4", 1148, 23_216, 11_776), _dsp("wide4", 114)],
     "limit8": [*_lookaside("limit8", 148, 24_431, 2_528), _dsp("limit8", 40)],
-    "kinect_pcm": [_snapshots("kinect_pcm", 16000)],
+    "sfap4": [_millions("sfap4", 31), Goal("sfap4: LUTs", "lut", most=30_000)],
+    "speech": [
+        _snapshots("speech", 16000),
+        Goal("speech: LUTs", "lut", most=12_000),
+        Goal("speech: delay at 16 kHz (ms)", "delay_snapshots", most=40, places=1, unit=16),
+    ],
     "software": [
         Goal("Speed of the model relative to NumPy RLS", "speed_ratio", 30, places=1),
         Goal("Start-up of `nullsteer run` (s)", "start_seconds", most=1.5, places=2),

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from nullsteer.golden import Exact, Model, Results
+from nullsteer.golden.exact import Reference
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.export import verilog
 from nullsteer.sim import Emitter, Scene, verify
@@ -22,6 +23,7 @@ from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.lookaside.timetable import timetable_of
+from nullsteer.spec.problem.band_response import output_delay
 from nullsteer.synth import synthesize
 
 FOLDER = Path(__file__).parent
@@ -41,18 +43,20 @@ FOLDS = {
     ("cordic", 32): (4, 11),
 }
 LOOKASIDE = ("aside8", "limit8", "aside16", "wide4")
-OVERRIDDEN = {"fast16": "xc7", "lean10": "xc7", "gnss7": "ecp5", "kinect_pcm": "ecp5"}
+OVERRIDDEN = {"fast16": "xc7", "lean10": "xc7", "gnss7": "ecp5", "sfap4": "ecp5", "speech": "ecp5"}
 _SETTLING_PERIODS = 16  # enough for a noise gain limit
-MICROPHONES = FOLDER.parent / "examples" / "audio" / "kinect_pcm.toml"
+MICROPHONES = FOLDER.parent / "examples" / "audio" / "speech.toml"
 
 
 def counted(spec: Spec, target: str, **options: Any) -> Figures:
     result = synthesize(spec, target, progress=True, **options)
     figures, period = result.as_json(), architecture_of(spec).weight_period
+    cycles, latency = core_timing(spec)
     return figures | {
         "weight_period": period,
+        "delay_snapshots": output_delay(spec) + latency / cycles,
         "solutions_per_second": (figures["snapshots_per_second"] or 0) * spec.channels / period,
-        "latency": core_timing(spec)[1],
+        "latency": latency,
         "sensors": spec.sensors,
         "columns": spec.columns,
         "channels": spec.channels,
@@ -78,18 +82,17 @@ def timed(spec: Spec, target: str) -> Figures:
 
 def accuracy(spec: Spec) -> Figures:
     """The worse of a quiet scene and one near full scale, against double precision."""
-    errors, losses = [], []
+    errors, losses, own = [], [], architecture_of(spec)
     for power_db in (20, 20 * np.log10(2 ** (spec.input_bits - 1) / 8 / 4)):
         scene = Scene(
-            snapshots=max(
-                4000, 4 * (spec.block or 0), 4 * architecture_of(spec).settling_snapshots
-            ),
+            snapshots=max(4000, 4 * (spec.block or 0), 4 * own.settling_snapshots, 256 * own.delay),
             noise_lsb=8.0,
             sources=(Emitter(angle=20, power_db=3),),
             jammers=(Emitter(angle=-35, power_db=power_db), Emitter(angle=50, power_db=power_db)),
         )
         one = spec.channel(spec.channels // 2)
-        codes, model, ideal = scene.codes(one), Model(one), Exact(one)
+        ideal = (Reference if spec.weighted else Exact)(one)  # with the core's powers of two
+        codes, model = scene.codes(one), Model(one)
         results = Results.join([model.process(codes), model.flush()])
         exact = np.vstack([ideal.process(codes), ideal.flush()])
         assert not results.saturated.any()
@@ -111,7 +114,7 @@ def overrides(spec: Spec, target: str) -> Figures:
     given = {key: bits for key, bits in vars(spec.precision).items() if bits is not None}
     found = verify(spec, engine="verilator", strict=True, progress=True)
     derived = spec.replace(precision=Precision())
-    if not spec.lookaside:  # wider CORDIC cells need more clock cycles
+    if spec.cells == "cordic" and not spec.lookaside:  # wider CORDIC cells need more clock cycles
         fewest, _ = core_timing(derived.replace(cycles_per_snapshot=None))
         derived = derived.replace(cycles_per_snapshot=max(fewest, spec.cycles_per_snapshot))
     return counted(derived, target) | {
@@ -176,7 +179,7 @@ def measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
     jobs |= {
         "fast16": partial(timed, specs["fast16"], "xc7"),
         "audio4": partial(routed, specs["audio4"], "ice40", seeds),
-        "kinect_pcm": partial(routed, specs["kinect_pcm"], "ecp5", seeds, part="25F"),
+        "speech": partial(routed, specs["speech"], "ecp5", seeds, part="25F"),
         "fast4-error-bar": partial(counted, fast4.replace(error_bar=True), "ecp5"),
         "aside8-block": partial(counted, aside8.replace(block=1024, train_every=8), "ecp5"),
         "lean10-xc7": partial(counted, specs["lean10"], "xc7"),

@@ -34,7 +34,8 @@ _DESCRIPTIONS = {
     "wide4": "4 sensors, 14 bits, look-aside",
     "gnss7": "7 sensors with 5 taps, 14 bits, look-aside with blocks",
     "bins8": "8 sensors in 64 channels, 12 bits, look-aside",
-    "kinect_pcm": "4 microphones with 7 taps, 16-bit PCM, look-aside",
+    "sfap4": "4 sensors, 14 bits, a filter bank of 256 bins",
+    "speech": "4 microphones, 16-bit PCM in and out, 129 bins, look-aside",
 }
 
 

@@ -16,7 +16,7 @@ from nullsteer.golden import Exact, Model
 from nullsteer.sim import Emitter, Scene
 from nullsteer.sim.engines import Traffic, simulate
 from nullsteer.sim.engines.difference import first_difference
-from nullsteer.spec import Constraint, NullsteerError, Spec
+from nullsteer.spec import Constraint, Filterbank, NullsteerError, Spec
 
 MILLION = 10**6
 CHUNKS = 20  # to a million
@@ -44,6 +44,9 @@ DESIGNS = {
     ),
     "blocks": Spec(
         sensors=4, constraints=_LOOK, architecture="lookaside", block=1000, block_forgetting=0.5
+    ),
+    "filterbank": Spec(
+        sensors=3, constraints=_LOOK, filterbank=Filterbank(size=32), cycles_per_snapshot=2
     ),
 }
 

@@ -51,6 +51,15 @@ def _init(parser: ArgumentParser) -> None:
         help="the spec to write (default: %(default)s)",
     )
     add("--force", action="store_true", help="replace FILE if it exists")
+    add("--speech", action="store_true", help="write a spec for speech, from PCM to PCM")
+    add(
+        "--microphones",
+        metavar="POSITIONS",
+        type=Path,
+        help="for speech: a file of the microphones' positions (default: those of a Kinect)",
+    )
+    add("--sample-rate", metavar="HZ", help="for speech (default: 16000)")
+    add("--angle", metavar="DEGREES", type=float, help="for speech: the talker's direction")
 
 
 def _generate(parser: ArgumentParser) -> None:

@@ -88,7 +88,7 @@ class Exact:
         While the data leave an inline core's weights open, the columns of its empty rows get
         weight 0. They are then the weights that a frozen snapshot would meet.
         """
-        return as_samples(self._core.weights(), self.spec)
+        return as_samples(self._core.weights(), self.spec.per_bin)
 
     def _process(
         self,

@@ -107,7 +107,7 @@ class Model:
 
         Those of an inline core are solved from its R. A look-aside core gives the ones in use.
         """
-        return as_samples(self._core.weights(), self.spec)
+        return as_samples(self._core.weights(), self.spec.per_bin)
 
     def loading(self) -> Reals:
         """Return the loading behind the weights, channels x beams, in input LSBs rms."""

@@ -12,7 +12,6 @@ from nullsteer.spec.architectures import own_module
 from .array.schedule import Schedule
 from .bus.axi_lite import AXI_LITE
 from .bus.layouts import result_layout, snapshot_layout
-from .bus.shell import shell_latency
 
 __all__ = ["Beamformer", "cell_counts", "cell_kinds", "core_timing", "schedule_of", "schedules_of"]
 
@@ -23,8 +22,8 @@ class Hardware(Protocol):
     def schedules(self, spec: Spec) -> tuple[Schedule, ...]:
         """Return the array's schedule first, and that which the stream passes through last."""
 
-    def latency(self, stream: Schedule) -> int:
-        """Return the clock cycles from an accepted beat to its result, without the shell's."""
+    def timing(self, spec: Spec, folded: tuple[Schedule, ...]) -> tuple[int, int]:
+        """Return the clock cycles for each beat, and those from an accepted beat to its result."""
 
     def build(
         self, platform: object, spec: Spec, folded: tuple[Schedule, ...], core: wiring.Component
@@ -59,8 +58,14 @@ def cell_counts(spec: Spec) -> dict[str, tuple[int, int]]:
 
 def core_timing(spec: Spec) -> tuple[int, int]:
     """Return the clock cycles per beat and the latency, without building the core."""
-    stream = schedules_of(spec)[-1]
-    return stream.cycles_per_snapshot, shell_latency(_hardware(spec).latency(stream))
+    return _hardware(spec).timing(spec, schedules_of(spec))
+
+
+def core_members(spec: Spec) -> dict[str, wiring.Member]:
+    return {
+        "input": wiring.In(stream.Signature(snapshot_layout(spec))),
+        "output": wiring.Out(stream.Signature(result_layout(spec))),
+    } | ({"control": wiring.In(AXI_LITE)} if spec.steerable else {})
 
 
 class Beamformer(wiring.Component):
@@ -75,13 +80,7 @@ class Beamformer(wiring.Component):
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.cycles_per_snapshot, self.latency = core_timing(spec)
-        super().__init__(
-            {
-                "input": wiring.In(stream.Signature(snapshot_layout(spec))),
-                "output": wiring.Out(stream.Signature(result_layout(spec))),
-            }
-            | ({"control": wiring.In(AXI_LITE)} if spec.steerable else {})
-        )
+        super().__init__(core_members(spec))
 
     def elaborate(self, platform: object) -> Module:
         return _hardware(self.spec).build(platform, self.spec, schedules_of(self.spec), self)

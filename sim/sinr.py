@@ -18,7 +18,7 @@ from nullsteer.golden.unconstrained import impulse_rows, sensor_weights, triangl
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.bits import ROUNDING_VARIANCE
 from nullsteer.spec.design import Spec
-from nullsteer.spec.problem.band_response import output_delay
+from nullsteer.spec.problem.band_response import main_tap
 from nullsteer.spec.problem.quiescent import quiescent_weights
 
 from .scenes.propagation import Propagation
@@ -59,7 +59,7 @@ def sensor_sinr(
     scene: Scene, spec: Spec, start: int | None = None, stop: int | None = None
 ) -> float:
     """Return the expected SINR at any one sensor: the figure before beamforming."""
-    first_sensor = np.eye(1, spec.columns, output_delay(spec) * spec.sensors)[None]
+    first_sensor = np.eye(1, spec.columns, main_tap(spec) * spec.sensors)[None]
     span = _span(scene, spec, start, stop)
     # At a real sensor a source is early or late, which is no distortion.
     return float(_expected(scene, spec, span, lambda _: first_sensor, any_delay=spec.real)[0])
@@ -94,11 +94,11 @@ def weights_sinr(scene: Scene, spec: Spec, weights: ArrayLike, at: int | None = 
 
     They are channels x beams x columns. Leading axes may be left out.
     """
-    given = np.array(weights, complex, ndmin=3)
-    if given.ndim != 3 or given.shape[2] != spec.columns or len(given) not in (1, spec.channels):
+    given, channels = np.array(weights, complex, ndmin=3), spec.per_bin.channels
+    if given.ndim != 3 or given.shape[2] != spec.columns or len(given) not in (1, channels):
         raise InputError(
             f"the weights have shape {np.shape(weights)}. "
-            f"Give {spec.channels} channels x beams x {spec.columns} columns."
+            f"Give {channels} {spec.channel_noun}s x beams x {spec.columns} columns."
         )
     time = _instant(scene, at)
     return _expected(scene, spec, range(time, time + 1), lambda _: given)
@@ -131,7 +131,8 @@ class _Field:
 
 
 def _field(scene: Scene, spec: Spec, time: int, any_delay: bool = False) -> _Field:
-    level, none = scene.noise_rms(spec), np.zeros((spec.channels, 0, spec.columns), spec.dtype)
+    level = scene.noise_rms(spec)
+    none = np.zeros((spec.per_bin.channels, 0, spec.columns), spec.dtype)
     sources, jammers = [none], [none]
     for emitters, rows in ((scene.sources, sources), (scene.jammers, jammers)):
         for each in emitters:
@@ -186,7 +187,7 @@ def _expected(
     for time, count in _instants(scene, span):
         field = _field(scene, spec, time, any_delay)
         weights = choose(field).transpose(0, 2, 1)
-        weights = np.broadcast_to(weights, (spec.channels, *weights.shape[1:]))
+        weights = np.broadcast_to(weights, (spec.per_bin.channels, *weights.shape[1:]))
         signal = signal + count * power(field.sources @ weights)
         rest = rest + count * (power(field.jammers @ weights) + power(field.noise * weights))
         source_on |= bool(field.sources.any())

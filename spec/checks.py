@@ -7,6 +7,7 @@ from nullsteer.common.errors import InputError
 
 from .architectures import ARCHITECTURES, architecture_of
 from .cells import CELL_TYPES
+from .filterbank.settings import Filterbank
 from .interfaces.names import module_name
 from .problem.array_checks import check_array
 
@@ -16,11 +17,16 @@ if TYPE_CHECKING:
 MAX_MEMORY = 2**24
 MAX_CYCLES = 2**24
 CONTROLS = ("none", "axi4-lite")
+WEIGHTINGS = ("none", "output")
 SNAPSHOTS_PER_CLOCK = (1, 2, 4, 8, 16)
 
 
 def check_spec(spec: "Spec") -> None:
     _check_hardware(spec)
+    if not isinstance(spec.filterbank, Filterbank | None):
+        raise InputError(
+            f"filterbank is {spec.filterbank!r}. Give a Filterbank(size=...), or None."
+        )
     check_array(spec)
     _check_adaptation(spec)
     architecture_of(spec).check()
@@ -60,6 +66,7 @@ def _check_adaptation(spec: "Spec") -> None:
         forgetting=values.real("forgetting", spec.forgetting),
         loading=values.real("loading", spec.loading),
         blank_clipped=values.flag("blank_clipped", spec.blank_clipped),
+        weighting=values.choice("weighting", spec.weighting, WEIGHTINGS),
     )
     if not 0 < spec.forgetting <= 1:
         fault = "is too small" if 0 < given <= 1 else "is outside (0, 1]"

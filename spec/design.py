@@ -1,5 +1,6 @@
 """The frozen description of one beamformer. docs/reference/spec.md explains every field."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from nullsteer.common.errors import InputError
 from .architectures import architecture_of
 from .arithmetic.precision import Precision
 from .checks import check_spec
+from .filterbank.settings import Filterbank
 from .problem.constraints import Constraint
 from .problem.definition import Problem
 
@@ -56,6 +58,8 @@ class Spec(Problem):
     block_forgetting: float = 0.0
     relative_loading_db: float | None = None
     weight_period: int | None = None
+    weighting: str = "none"
+    filterbank: Filterbank | None = None
 
     def __post_init__(self) -> None:
         check_spec(self)
@@ -75,6 +79,35 @@ class Spec(Problem):
         return architecture_of(self).problems()
 
     @property
+    def per_bin(self) -> "Spec":
+        """The core inside the filter bank, with a channel for each bin. Without one, it is this."""
+        return self._bin_spec if self.filterbank else self
+
+    @cached_property
+    def _bin_spec(self) -> "Spec":
+        from .filterbank.bins import bin_spec  # its class is a subclass of this one
+
+        return bin_spec(self)
+
+    @property
+    def whole(self) -> "Spec":
+        """The inverse of `per_bin`."""
+        return self
+
+    @property
+    def channel_noun(self) -> str:
+        """What the user calls each of `per_bin.channels`."""
+        return "bin" if self.whole.filterbank else "channel"
+
+    def stream_snapshots(self, rows: int) -> int:
+        """Return the snapshots of the `whole` core that give this one so many."""
+        return rows
+
+    def stream_cycles(self, cycles: int) -> int:
+        """Return the least `cycles_per_snapshot` of the `whole` core that gives this so many."""
+        return cycles
+
+    @property
     def keeps_pivots(self) -> bool:
         return self.steerable and not architecture_of(self).forms_weights
 
@@ -89,6 +122,7 @@ class Spec(Problem):
             block=None,
             block_forgetting=0.0,
             weight_period=None,
+            weighting="none",
             train_every=None,
             snapshots_per_clock=1,
             cycles_per_snapshot=None,
@@ -107,7 +141,7 @@ class Spec(Problem):
     @property
     def array_bits(self) -> int:
         """The width of a sample as the beamformer gets it. `input_bits` is the ADC's."""
-        return architecture_of(self).input.bits
+        return architecture_of(self.per_bin).input.bits
 
     @property
     def steerable(self) -> bool:
@@ -124,9 +158,21 @@ class Spec(Problem):
         """Return a checked copy with some fields changed."""
         return dataclasses.replace(self, **changes)
 
+    def with_precision(self, precision: Precision) -> "Spec":
+        """A quick `replace`, which does not check and reduce the constraints all over again."""
+        variant = copy.copy(self)
+        values.settle(variant, precision=precision)
+        if self.filterbank:
+            inner = self.per_bin.with_precision(precision)
+            values.settle(inner, around=variant)
+            values.settle(variant, _bin_spec=inner)
+        return variant
+
     def channel(self, index: int) -> "Spec":
         """Return the one-channel spec that solves the same problem as one of the channels."""
         values.whole("channel", index, 0, self.channels - 1)
+        if self.filterbank:
+            return self
         return self.with_each_constraint(
             lambda each: Constraint(row=each.rows[index], gain=each.gain) if each.rows else each,
             channels=1,

@@ -20,6 +20,7 @@ _LEAST_NULL_DB = 20
 
 
 def geometry_warnings(spec: Problem) -> list[str]:
+    real, spec = spec.real, spec.per_bin
     places, waves = spec.geometry.places, np.abs(spec.geometry.waves)
     distances = np.linalg.norm(places[:, None] - places, axis=2)
     found: list[str] = []
@@ -32,7 +33,7 @@ def geometry_warnings(spec: Problem) -> list[str]:
     unit = "metres"
     if not spec.wave_speed:
         unit = "wavelengths, or in metres together with wave_speed and "
-        unit += "sample_rate" if spec.real else "frequencies"
+        unit += "sample_rate" if real else "frequencies"
     closest, widest = (
         distances[distances > 0].min() * np.median(waves),
         distances.max() * waves.max(),

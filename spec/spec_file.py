@@ -18,6 +18,7 @@ from nullsteer.formats.rows import read_rows
 from .architectures import architecture_of
 from .arithmetic.precision import Precision
 from .design import Spec
+from .filterbank.settings import Filterbank
 from .interfaces.names import default_name
 from .lookaside.checks import FORGETTING_WITH_BLOCK
 from .problem.array_checks import MAX_CHANNELS, MAX_COLUMNS
@@ -44,6 +45,7 @@ _SECTIONS = {
         "blank_clipped",
         "block",
         "block_forgetting",
+        "weighting",
     ),
     "hardware": (
         "input_bits",
@@ -59,15 +61,18 @@ _SECTIONS = {
         "snapshots_per_clock",
         "samples",
     ),
+    "filterbank": ("size", "overlap"),
     "control": ("max_coefficient", "min_forgetting", "max_forgetting"),
     "precision": tuple(field.name for field in dataclasses.fields(Precision)),
 }
+_OWN_OBJECTS = {"filterbank": Filterbank, "precision": Precision}  # each is one field of a `Spec`
 _FILE_KEYS = {"array": ("positions_file",)}  # these are not fields of a `Spec`
 # The defaults that `dumps` leaves out.
 _UNSTATED = {
     "loading": 0,
     "blank_clipped": False,
     "block_forgetting": 0,
+    "weighting": "none",
     "taps": 1,
     "samples": "complex",
 }
@@ -94,7 +99,10 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
         table = document.get(section, {})
         _refuse_misplaced(section, table)
         values.known_keys(f"[{section}]", table, keys + _FILE_KEYS.get(section, ()))
-        fields |= {"precision": Precision(**table)} if section == "precision" else table
+        if section not in _OWN_OBJECTS:
+            fields |= table
+        elif section in document:
+            fields[section] = _OWN_OBJECTS[section](**table)
     if "block" in fields and "forgetting" in fields:
         raise InputError(FORGETTING_WITH_BLOCK)
     if "positions_file" in fields:
@@ -128,8 +136,8 @@ def dumps(spec: Spec) -> str:
     """Return self-contained TOML text that `loads` turns back into an equal spec."""
     parts = [tomli_w.dumps({"format": FORMAT, "name": spec.name})]
     for section, keys in _SECTIONS.items():
-        owner = spec.precision if section == "precision" else spec
-        table = {key: getattr(owner, key) for key in keys}
+        owner = getattr(spec, section) if section in _OWN_OBJECTS else spec
+        table = {key: getattr(owner, key, None) for key in keys}
         table = {key: value for key, value in table.items() if value != _UNSTATED.get(key)}
         if section == "array" and spec.frequencies:
             table["frequencies"] = _as_range(spec.frequencies) or spec.frequencies

@@ -29,7 +29,7 @@ class Saving(NamedTuple):
 def cell_dsp(spec: Spec, target: Target) -> int:
     """Count the blocks of the adaptive cells, or of the filter, the trainer and the solver."""
     counts, inline = cell_counts(spec), not architecture_of(spec).forms_weights
-    cells = formats_of(spec).cells.costs(serial=False) if inline else lookaside_costs(spec)
+    cells = formats_of(spec).cells.costs(serial=False) if inline else lookaside_costs(spec.per_bin)
     return sum(
         counts.get(kind, (0, 1))[1] * target.dsp_blocks(*widths)
         for kind, cell in cells.items()

@@ -12,7 +12,7 @@ from math import ceil
 
 from nullsteer.common.progress import Progress
 from nullsteer.hdl.beamformer import core_timing
-from nullsteer.spec import InputError, Spec
+from nullsteer.spec import Filterbank, InputError, Spec
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.checks import MAX_CYCLES
@@ -34,6 +34,7 @@ _KEYS = (
     *("block", "weight_period"),
 )
 _BLOCK_MARGIN = 1.25  # for the memories that do not shrink with a block
+_BANK_CYCLES = 4096  # a filter bank and the core inside it are fully folded by then
 _DEEP_CHANNELS = 32  # from here on block RAM holds mostly state, which folding does not shrink
 _CELLS_WITHOUT_DSP = next(name for name, each in CELL_TYPES.items() if not each.uses_dsp)
 
@@ -98,8 +99,11 @@ def _reductions(spec: Spec, overflow: Sequence[Shortage], least_factor: int) -> 
             yield _shorter_blocks(spec, spec.block, max(least_factor, excess["bram"]))
     if "bram" in excess and spec.channels >= _DEEP_CHANNELS:
         yield _fewer_channels(spec, excess["bram"])
+    if "bram" in excess and spec.filterbank:
+        with suppress(InputError):
+            yield _smaller_bank(spec, spec.filterbank)
     architecture = architecture_of(spec)
-    if architecture.train_every < _usual_train_every(spec):
+    if _train_every(spec) < _usual_train_every(spec):
         yield spec.replace(train_every=_usual_train_every(spec), weight_period=None)
     if architecture.forms_weights and (relaxed := _with_smaller_solver(spec)):
         yield relaxed
@@ -110,6 +114,7 @@ def _reductions(spec: Spec, overflow: Sequence[Shortage], least_factor: int) -> 
     # A look-aside core takes any budget, but its filter is fully folded long before the largest.
     products = 2 * spec.columns * spec.beams
     most = products if architecture.forms_weights else _cycles_within(spec, MAX_CYCLES)
+    most = _BANK_CYCLES if spec.filterbank else most
     budget = ceil(cycles * factor)
     while budget < most and _cycles_within(spec, budget) <= cycles:
         budget *= 2
@@ -133,7 +138,11 @@ def _cycles_within(spec: Spec, budget: int | None) -> int:
 
 def _usual_train_every(spec: Spec) -> int:
     cycles = core_timing(spec)[0]
-    return architecture_of(spec.replace(train_every=None, cycles_per_snapshot=cycles)).train_every
+    return _train_every(spec.replace(train_every=None, cycles_per_snapshot=cycles))
+
+
+def _train_every(spec: Spec) -> int:
+    return architecture_of(spec.per_bin).train_every
 
 
 def _with_cells(spec: Spec, cells: str) -> Spec:
@@ -143,11 +152,15 @@ def _with_cells(spec: Spec, cells: str) -> Spec:
 def _with_smaller_solver(spec: Spec) -> Spec | None:
     """A period that is four times as long lets the solver's products share their multipliers."""
     timetable = timetable_of(spec)
-    if spec.block or spec.real or timetable.solving.speed == Speed(4, 1):
+    if spec.block or spec.per_bin.real or timetable.solving.speed == Speed(4, 1):
         return None
-    return spec.replace(
-        train_every=timetable.train_every, weight_period=4 * timetable.weight_period
-    )
+    period = 4 * architecture_of(spec).weight_period
+    return spec.replace(train_every=timetable.train_every, weight_period=period)
+
+
+def _smaller_bank(spec: Spec, bank: Filterbank) -> Spec:
+    smaller = dataclasses.replace(bank, size=bank.size // 2)
+    return _no_faster(spec.replace(filterbank=smaller, cycles_per_snapshot=None), spec)
 
 
 def _shorter_blocks(spec: Spec, block: int, factor: float) -> Spec:
@@ -190,11 +203,15 @@ def _as_lookaside(spec: Spec, flow: Flow) -> Spec | None:
 
 def _changes(spec: Spec, changed: Spec) -> dict[str, int | str]:
     """Return the keys that turn `spec` into `changed`."""
+    period = architecture_of(changed).weight_period
+    derived = {"train_every": _train_every(changed), "weight_period": period}
     changes: dict[str, int | str] = {
-        key: getattr(changed, key) or getattr(architecture_of(changed), key)
+        key: getattr(changed, key) or derived[key]
         for key in _KEYS
         if getattr(changed, key) != getattr(spec, key)
     }
+    if changed.filterbank and changed.filterbank != spec.filterbank:
+        changes["size"] = changed.filterbank.size
     cycles = core_timing(changed)[0]
     if cycles > core_timing(spec)[0] or cycles != _cycles_within(changed, spec.cycles_per_snapshot):
         changes["cycles_per_snapshot"] = cycles

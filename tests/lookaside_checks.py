@@ -9,8 +9,10 @@ from nullsteer.hdl.beamformer import core_timing
 from nullsteer.sim.engines import Traffic
 from nullsteer.sim.engines.difference import first_difference
 from nullsteer.spec import Constraint, InputError, Precision, Spec, register_writes
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.cells import CELL_TYPES
 from nullsteer.spec.interfaces.registers import loading_registers
+from nullsteer.spec.interfaces.steering import mirrored
 from nullsteer.spec.lookaside.tables import table_rows
 from nullsteer.spec.lookaside.timetable import timetable_of
 from support import for_core, gaussian, jammed, lapack_weights, line_spec, tapped, to_codes
@@ -26,7 +28,7 @@ def beams_at(angles, sensors=4, **fields):
 
 
 def period_of(spec):
-    return timetable_of(spec).weight_period
+    return architecture_of(spec).weight_period
 
 
 def random_lookaside_spec(seed, most_sensors=5, most_clocks=6000, wideband=False, blocks=False):
@@ -110,13 +112,16 @@ def _chunk(spec, rng, beats):
 
 def _steering(spec, rng):
     """Any change that the core can hold."""
+    spec = spec.per_bin
+    if not spec.lookaside:
+        return {"constraints": mirrored(spec) if rng.random() < 0.5 else spec.constraints}
     beam, count = int(rng.integers(spec.beams)), rng.integers(1, table_rows(spec) + 1)
     drawn = for_core(spec, gaussian(rng, spec.channels, spec.columns, count))
     rows, gain = np.linalg.qr(drawn)[0].transpose(2, 0, 1), (0.5 if spec.real else 0.5j) / count
     choices = [
         {"constraints": [Constraint(rows=each, gain=gain) for each in rows], "beam": beam},
         {"weights": for_core(spec, gaussian(rng, spec.channels, spec.columns)), "beam": beam},
-        {"loading": rng.uniform(0, 30)},
+        {} if spec.weighted else {"loading": rng.uniform(0, 30)},
         {} if spec.block else {"forgetting": spec.forgetting_range[0]},
         {},
     ]
@@ -129,7 +134,7 @@ def assert_follows_the_model(core, seed=0, chunks=8):
     """Play chunks of about a period, with stalls, restarts, freezes and steering between them."""
     spec, rng = core.spec, np.random.default_rng(seed)
     model, lanes, parts = Model(spec), spec.snapshots_per_clock, []
-    period = period_of(spec) // lanes
+    period = max(period_of(spec) // lanes, 2 * architecture_of(spec).delay)
     for number in range(chunks):
         beats = int(rng.integers(period // 3, 2 * period)) if number else 2 * period + 3
         restart = rng.random(beats) < (number % 4 == 3) * 3 / beats
@@ -146,9 +151,10 @@ def assert_follows_the_model(core, seed=0, chunks=8):
         difference = first_difference(parts[-1], expected)
         assert difference is None and len(parts[-1]) == len(expected), (number, difference, spec)
         if spec.steerable:
-            assert np.array_equal(core.weights(), model.weights()), (number, spec)
+            if spec.lookaside:
+                assert np.array_equal(core.weights(), model.weights()), (number, spec)
             if spec.limits_gain:
-                most = (2.0 ** (32 * len(loading_registers(spec))) - 1) / 256
+                most = (2.0 ** (32 * len(loading_registers(spec.per_bin))) - 1) / 256
                 assert np.array_equal(core.loading(), model.loading().clip(0, most)), (number, spec)
             for change in (_steering(spec, rng) for _ in range(rng.integers(4))):
                 core.write(register_writes(spec, **change))

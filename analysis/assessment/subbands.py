@@ -17,11 +17,14 @@ class Subbands:
     """`spec` describes the same array with a channel for each band of each of `core`'s channels.
 
     A narrowband core's channels are its bands, and so are any core's unless `snapshots` is given.
+    Those of a filter bank are its bins.
     """
 
     def __init__(self, core: Spec, snapshots: int = 0) -> None:
         self.core = self.spec = core
         self.length = _frame_length(core, snapshots) if core.wideband and snapshots else 1
+        if core.filterbank:
+            self.length = core.filterbank.size
         self.hop = max(1, self.length // 2)
         self._held: Numbers | None = None
         if self.length > 1:
@@ -52,7 +55,7 @@ class Subbands:
 
     def weights(self, tapped: Numbers) -> Numbers:
         """Return the weights, bands x q, that act as channels x columns tapped ones do."""
-        if self.length == 1:
+        if self.length == 1 or self.core.filterbank:
             return tapped
         return sensor_filters(self.core, tapped, self._frequencies).reshape(-1, self.core.sensors)
 
@@ -60,8 +63,8 @@ class Subbands:
         """Return a constraint's row in each band, or None if it gives each tap its own."""
         if constraint.angle is not None:
             return given_rows(self.spec, constraint)
-        rows = given_rows(self.core, constraint)
-        bands = self.spec.channels // self.core.channels
+        rows = given_rows(self.core.per_bin, constraint)
+        bands = self.spec.channels // len(rows)
         return rows.repeat(bands, axis=0) if rows.shape[1] == self.core.sensors else None
 
     def smear(self, angle: float, elevation: float) -> float:

@@ -13,7 +13,7 @@ from nullsteer.spec.targets import target_named
 
 @dataclass(frozen=True)
 class Cost:
-    """Estimates for the core's arithmetic, without its interfaces and delay lines."""
+    """Estimates for the core's arithmetic, without its interfaces, delay lines and FFTs."""
 
     lut: int
     dsp: int
@@ -29,7 +29,7 @@ class CostModel:
         self._counts, self._timing = cell_counts(spec), schedule_of(spec).context.timing
 
     def __call__(self, spec: Spec) -> Cost:
-        formats = formats_of(spec)
+        spec, formats = spec.per_bin, formats_of(spec)
         lut, dsp, state_bits = 0.0, 0, 0
         for kind, cell in self._cells(spec, formats).items():
             operations, units = self._counts.get(kind, (0, 1))

@@ -123,4 +123,5 @@ class Segment:
         rounding = ROUNDING_VARIANCE * self._spec.parts / 2 * frames
         floors = np.maximum(np.linalg.eigvalsh(self._covariance)[:, 0], rounding)
         least_norms, _ = constraint_sizes(self._spec)
+        least_norms = least_norms.reshape(len(floors), -1, self._spec.beams).min(axis=1)  # of bins
         return np.maximum(floors @ least_norms**2, np.finfo(float).tiny)

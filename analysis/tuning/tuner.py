@@ -179,7 +179,7 @@ def _search_rows(spec: Spec, recording: Recording) -> tuple[int, list[str]]:
     """Return how many rows the search may see, and any warnings. A scene can be drawn again."""
     own, frames = architecture_of(spec), len(recording) // spec.channels
     shares, least = 1 if recording.scene else 2, max(_LEAST_FRAMES, 2 * spec.columns)
-    least = max(least, 2 * own.settling_snapshots, 2 * (spec.block or 0))
+    least = max(least, 2 * own.settling_snapshots, 2 * own.block_rows // spec.channels)
     if frames // shares < least:
         raise InputError(
             f"{len(recording):,} snapshots are too few to divide between the search and the check. "

@@ -1,11 +1,9 @@
 """The search over `[precision]`: greedy narrowing, then trades of one width for another."""
 
-import copy
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 
-from nullsteer.common import values
 from nullsteer.spec import InputError, Precision, Spec
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.arithmetic.formats import formats_of
@@ -30,8 +28,7 @@ def changed(spec: Spec, steps: Widths) -> Spec | None:
         return None
     widths |= {key: widths[key] + step for key, step in steps.items()}
     try:
-        variant = copy.copy(spec)  # `replace` would check and reduce the constraints all over again
-        values.settle(variant, precision=Precision(**widths))
+        variant = spec.with_precision(Precision(**widths))
         architecture_of(variant).check_rates()
     except InputError:
         return None

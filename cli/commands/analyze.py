@@ -14,14 +14,17 @@ from nullsteer.spec import Spec
 def run(arguments: argparse.Namespace, spec: Spec) -> int:
     data = open_data(arguments, spec)
     analysis = analyze(spec, data, precision=arguments.precision, progress=True)
-    print(json_text(analysis.as_json()) if arguments.json else _text(analysis))
+    print(json_text(analysis.as_json()) if arguments.json else _text(analysis, spec.channel_noun))
     return 0
 
 
-def _text(analysis: Analysis) -> str:
+def _text(analysis: Analysis, channel: str) -> str:
+    def place(beam: BeamAnalysis) -> str:
+        return f"{channel} {beam.channel}, beam {beam.beam}"
+
     last, worst, several = analysis.last, analysis.worst, len(analysis.beams) > 1
     lines = [
-        f"After snapshot {last.snapshots}{f' of {_place(last)}' if several else ''}:",
+        f"After snapshot {last.snapshots}{f' of {place(last)}' if several else ''}:",
         f"  {'residual':<42}{last.residual if last.residual.imag else last.residual.real:.9g}",
         _line("norm of the weights", last.weight_norm),
         _line("condition number of the data, C", last.condition),
@@ -41,12 +44,8 @@ def _text(analysis: Analysis) -> str:
         counts = Counter(each.limit for each in analysis.beams)
         tally = ", ".join(f"the {limit} in {count}" for limit, count in counts.most_common())
         lines.append(f"Of {len(analysis.beams)} outputs, the limit is {tally}.")
-        verdict = f"The worst is {_place(worst)}. {verdict}"
+        verdict = f"The worst is {place(worst)}. {verdict}"
     return "\n".join([*lines, textwrap.fill(verdict, 100)])
-
-
-def _place(analysis: BeamAnalysis) -> str:
-    return f"channel {analysis.channel}, beam {analysis.beam}"
 
 
 def _line(label: str, value: float) -> str:

@@ -61,6 +61,8 @@ class Pattern:
     @property
     def distortions(self) -> list[tuple[float, ...]]:
         """Each angle's number, and its distortion with the quiescent and the last weights."""
+        if self.spec.filterbank:  # each bin meets its constraints exactly
+            return []
         problem = problem_of(self.spec, self.beam)
         both = quiescent_weights(self.spec)[self.channel, self.beam], self.weights[self.channel]
         return [

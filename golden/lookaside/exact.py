@@ -3,17 +3,19 @@
 It keeps a triangular factor of the covariance, which needs half the digits.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nullsteer.common.arrays import Complex, Flags, Reals
+from nullsteer.common.arrays import Complex, Flags, Reals, to_parts
 from nullsteer.golden.unconstrained import back_substitute, triangle_of
 from nullsteer.spec import Spec
 from nullsteer.spec.interfaces.steering import Steering
-from nullsteer.spec.lookaside.formats import LEAST_LOADING
+from nullsteer.spec.lookaside.formats import WEIGHTING_FLOOR_BITS
 from nullsteer.spec.lookaside.gain_limit import (
     FALL,
     LIMIT_FRACTION_BITS,
@@ -26,6 +28,7 @@ from nullsteer.spec.lookaside.gain_limit import (
 from nullsteer.spec.lookaside.tables import weight_formats_of
 from nullsteer.spec.problem.quiescent import quiescent_weights
 
+from .model import LookasideModel
 from .picking import Picks
 from .stream import LookasideStream, Stretch
 
@@ -40,16 +43,25 @@ class _Weights(NamedTuple):
 
 
 class LookasideExact(LookasideStream[_Weights]):
-    """With `like_core` it loads at least as much as the core always does."""
+    """With `like_core` it loads at least as much as the core always does.
+
+    It then also takes the powers of two for weighting from a bit-exact model, as part of the
+    schedule: the least difference in an output can change one, and so all the later weights.
+    """
 
     def __init__(self, spec: Spec, like_core: bool) -> None:
         quiescent = quiescent_weights(spec).astype(complex)
         super().__init__(spec, _Weights(quiescent, np.zeros(quiescent.shape[:2], bool)))
         self._like_core, self.flags = like_core, np.zeros(0, bool)
+        self._levels: deque[NDArray[np.int32]] = deque()
+        follows = like_core and spec.weighted
+        self._leader = LookasideModel(spec, True, self._levels.append) if follows else None
 
     def steer(self, steering: Steering) -> None:
         if steering.forgetting is not None:
             self.spec.replace(forgetting=steering.forgetting)  # checks it
+        if self._leader:
+            self._leader.steer(steering)
         super().steer(steering)
 
     def weights(self) -> Complex:
@@ -58,6 +70,10 @@ class LookasideExact(LookasideStream[_Weights]):
     def process(
         self, rows: Complex, restarts: Flags, frozen: Flags, last: Flags, with_norms: bool
     ) -> tuple[Complex, Reals]:
+        if self._leader:  # a sample that is not a code still counts as sounding
+            codes = np.rint(to_parts(rows, 2)).astype(np.int32)
+            codes[rows.any(axis=1) & ~codes.any(axis=(1, 2)), 0, 0] = 1
+            self._leader.process(codes, restarts, frozen, last)
         return self._outputs(self._stretches(rows, restarts, frozen, last))
 
     def flush(self) -> tuple[Complex, Reals]:
@@ -68,7 +84,7 @@ class LookasideExact(LookasideStream[_Weights]):
         parts = [(none.astype(complex), none, np.zeros(0, bool))]
         for each in stretches:
             weights, overflowed = self._in_use
-            outputs = self._filtered(each.rows, each.channel[0], weights)
+            self._latest = outputs = self._filtered(each.rows, each.channel[0], weights)
             norms, flags = np.linalg.norm(weights, axis=2), np.asarray(overflowed.any(axis=1))
             parts.append((outputs, norms[each.channel], flags[each.channel] | each.flagged))
         outputs, norms, self.flags = map(np.concatenate, zip(*parts, strict=True))
@@ -80,6 +96,13 @@ class LookasideExact(LookasideStream[_Weights]):
         self._triangles = np.zeros((spec.channels, q, q), complex)
         self._counts = np.zeros(spec.channels)
         self._last_loading = np.full((spec.channels, spec.beams), np.inf)  # a power
+
+    def _weighted(self, picks: Picks) -> Picks:
+        numbers = np.hstack([picks.rows, self._latest[picks.places] * 2**WEIGHTING_FLOOR_BITS])
+        _, levels = np.frexp(np.abs(to_parts(numbers, 2)).max(axis=(1, 2)))
+        levels = self._levels.popleft() if self._leader else levels
+        scales = np.ldexp(1.0, weight_formats_of(self.spec).training_bits - 1 - levels)
+        return picks._replace(rows=picks.rows * scales[:, None])
 
     def _train(self, picks: Picks) -> None:
         if not len(picks.rows):
@@ -132,7 +155,7 @@ class LookasideExact(LookasideStream[_Weights]):
     def _loading_for(self, triangles: Complex) -> Reals:
         """Return the loading's power: channels x 1, or with a noise gain limit channels x beams."""
         spec, traces = self.spec, np.linalg.norm(triangles, axis=(1, 2))[:, None] ** 2
-        least = np.full_like(traces, LEAST_LOADING**2)
+        least = np.full_like(traces, weight_formats_of(spec).least_loading ** 2)
         least = least if self._like_core else np.minimum(least, _VANISHING_LOADING**2 * traces)
         loading = np.maximum(self._loading**2, least)
         if spec.relative_loading_db is not None:

@@ -1,7 +1,7 @@
 """The bit-exact model of a look-aside core."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
 from typing import Any
 
@@ -15,11 +15,16 @@ from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.settings import settings_of
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.steering import Steering
-from nullsteer.spec.lookaside.formats import LEAST_LOADING, LOADING_FRACTION_BITS
+from nullsteer.spec.lookaside.formats import (
+    LEAST_LOADING,
+    LOADING_FRACTION_BITS,
+    WEIGHTING_FLOOR_BITS,
+)
 from nullsteer.spec.lookaside.gain_limit import limit_word
 from nullsteer.spec.lookaside.tables import (
     BeamTable,
     built_in_weights,
+    keeps_old_weights,
     loading_word,
     weight_formats_of,
 )
@@ -38,7 +43,8 @@ _LEAST_PIVOT = 3 * LEAST_LOADING**2
 class LookasideModel(LookasideStream[Found]):
     """`Model` documents the methods."""
 
-    def __init__(self, spec: Spec, compiled: bool) -> None:
+    def __init__(self, spec: Spec, compiled: bool, on_levels: Callable[[Any], object] = id) -> None:
+        self._on_levels = on_levels  # is told the powers of two by which weighting divides
         self._formats, self._work = weight_formats_of(spec), solver.new_work(spec)
         mantissas, exponents = built_in_weights(spec)
         super().__init__(spec, self._new_set(spec, with_q(mantissas), exponents))
@@ -86,6 +92,14 @@ class LookasideModel(LookasideStream[Found]):
         self._sums = training.empty_sums(spec, self._forgetting)
         self._loadings = np.full((spec.channels, spec.beams, self._formats.limbs), MASK)
 
+    def _weighted(self, picks: Picks) -> Picks:
+        formats, rows = self._formats, picks.rows.astype(np.int64)
+        outputs = self._latest[picks.places] >> formats.output_fraction_bits - WEIGHTING_FLOOR_BITS
+        words = np.hstack([rows, outputs])
+        _, levels = np.frexp(np.maximum(words, ~words).max(axis=(1, 2)))
+        self._on_levels(levels)
+        return picks._replace(rows=rows << formats.training_bits - 1 >> levels[:, None, None])
+
     def _train(self, picks: Picks) -> None:
         self._learn(self._sums, picks.rows.astype(np.int64), picks.channel, picks.forgets)
 
@@ -93,11 +107,11 @@ class LookasideModel(LookasideStream[Found]):
         spec, old = self.spec, self._in_use
         self._counts = (integers_of(self._sums.counts) / 2**self._sums.fraction_bits).astype(float)
         self._peaks["count"] = max(self._peaks["count"], int(self._counts.max()))
-        settings = [loading_word(self._loading), limit_word(self._limit_db or math.inf)]
+        settings = [loading_word(spec, self._loading), limit_word(self._limit_db or math.inf)]
         given = solver.Given(
             _table_words(spec, tuple(self._tables)),
             self._held,
-            self._changed,
+            self._changed | (not keeps_old_weights(spec)),
             old.mantissas,
             old.exponents,
             np.array(settings),
@@ -120,7 +134,8 @@ class LookasideModel(LookasideStream[Found]):
         parts = [(np.zeros((0, spec.beams, 2), np.int64), np.zeros(0, bool), np.zeros(0, np.int64))]
         for each in stretches:
             flags = np.asarray(self._in_use.overflowed.any(axis=1))[each.channel] | each.flagged
-            parts.append((self._filter(each.rows, each.channel[0]), flags, each.channel))
+            self._latest = self._filter(each.rows, each.channel[0])
+            parts.append((self._latest, flags, each.channel))
         words, saturated, channel = map(np.concatenate, zip(*parts, strict=True))
         peak = int(np.maximum(words, ~words).max(initial=0))
         self._peaks["output"] = max(self._peaks["output"], peak)

@@ -12,6 +12,7 @@ from nullsteer.spec.lookaside.timetable import timetable_of
 
 class Picks(NamedTuple):
     rows: NDArray[Any]
+    places: NDArray[np.int64]  # among the rows that they were picked from
     channel: NDArray[np.int64]
     forgets: Flags  # the channel's sums are scaled down before this row is added
 
@@ -41,7 +42,7 @@ class Picker:
     def pick(self, rows: NDArray[Any], frozen: Flags) -> Picks:
         start, at = self.age, self.advance(len(rows))
         at = at[_learnable(rows[at], frozen[at])]
-        return Picks(rows[at], (start + at) % self._channels, np.ones(len(at), bool))
+        return Picks(rows[at], at, (start + at) % self._channels, np.ones(len(at), bool))
 
 
 def largest_picks(spec: Spec, rows: NDArray[Any], frozen: Flags, first_channel: int) -> Picks:
@@ -59,7 +60,7 @@ def largest_picks(spec: Spec, rows: NDArray[Any], frozen: Flags, first_channel: 
     at = at[sizes[at] >= 0]
     forgets = np.zeros(len(at), bool)
     forgets[np.unique(at % channels, return_index=True)[1]] = True
-    return Picks(rows[at], (first_channel + at) % channels, forgets)
+    return Picks(rows[at], at, (first_channel + at) % channels, forgets)
 
 
 def _learnable(rows: NDArray[Any], frozen: Flags) -> Flags:

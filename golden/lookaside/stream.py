@@ -62,6 +62,10 @@ class LookasideStream(ABC, Generic[WeightSet]):
         """Empty the sums, and adopt `_forgetting`."""
 
     @abstractmethod
+    def _weighted(self, picks: Picks) -> Picks:
+        """Scale each row by the power of two that its output, just computed, calls for."""
+
+    @abstractmethod
     def _train(self, picks: Picks) -> None: ...
 
     @abstractmethod
@@ -94,7 +98,8 @@ class LookasideStream(ABC, Generic[WeightSet]):
             stretch = self._take(rows[start:stop], frozen[start:stop])
             if not spec.block:
                 yield stretch
-                self._train(self._picker.pick(stretch.rows, stretch.frozen))
+                picks = self._picker.pick(stretch.rows, stretch.frozen)
+                self._train(self._weighted(picks) if spec.weighted else picks)
             if self._taken == period or (spec.block and last[stop - 1]):
                 yield from self._end_block()
             start = stop

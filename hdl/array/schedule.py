@@ -7,7 +7,8 @@ operation can wait for its cell's next free slot.
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from nullsteer.hdl.cells.cell import CellDesign, CellKind, CellPipeline, Context
 from nullsteer.hdl.cells.error_bar import ERROR_BAR_CELLS
@@ -105,7 +106,7 @@ def _choose_timing(graph: Graph, fastest: Context, cycles: int | None) -> tuple[
     interleaved = spec.channels if steps == 1 else 1
     # The error bar's cells do not influence the rate.
     counts = Counter(op.kind for op in graph.operations if op.kind not in ERROR_BAR_CELLS).values()
-    use_dsp = fastest.timing.use_dsp
+    use_dsp, timed = fastest.timing.use_dsp, partial(replace, fastest.timing, tight=False)
 
     def loop_ticks(pipelines: dict[CellKind, CellPipeline]) -> int:
         return _ceil(max(p.longest_loop for p in pipelines.values()), interleaved)
@@ -113,30 +114,32 @@ def _choose_timing(graph: Graph, fastest: Context, cycles: int | None) -> tuple[
     pipelines = _pipelines(graph, fastest)
     least = loop_ticks(pipelines)
     if cycles is None:
-        return least, Timing(least * interleaved, 1, use_dsp, tight=True)
+        return least, timed(loop_ticks=least * interleaved, tight=True)
     budget = cycles // steps
     if budget < least:
-        cures = [f"Set cycles_per_snapshot = {least * steps} or more"]
+        fewest = spec.stream_cycles(least * steps)
+        cures = [f"Set cycles_per_snapshot = {fewest} or more"]
         if least > 1 and steps == 1:
             enough = _ceil(max(p.longest_loop for p in pipelines.values()), budget)
-            cures += [f"interleave at least {enough} channels", 'use cells = "squared"']
+            more = "use {} bins" if spec.whole.filterbank else "interleave {} channels"
+            cures += [more.format(f"at least {enough}"), 'use cells = "squared"']
         raise InputError(
-            f"cycles_per_snapshot = {cycles} cannot be met: the smallest for "
-            f"{spec.cells} cells{' with loading' * (steps > 1)} is {least * steps}. "
+            f"cycles_per_snapshot = {spec.whole.cycles_per_snapshot} cannot be met: the smallest "
+            f"for {spec.cells} cells{' with loading' * (steps > 1)} is {fewest}. "
             f"{', or '.join(cures)}."
         )
     if not use_dsp:
         # Once there is only one cell of each kind, the next saving is to iterate inside the cells.
         clocks = max(p.longest_iteration for p in pipelines.values()) + 1
-        serial = Context(spec, fastest.settings, Timing(1, clocks, use_dsp))
+        serial = Context(spec, fastest.settings, timed(clocks_per_tick=clocks))
         ticks = max(*counts, loop_ticks(_pipelines(graph, serial)))
         if ticks * clocks <= budget:
-            return ticks, Timing(ticks * interleaved, clocks, use_dsp)
-    relaxed = loop_ticks(_pipelines(graph, Context(spec, fastest.settings, Timing(1, 1, use_dsp))))
+            return ticks, timed(loop_ticks=ticks * interleaved, clocks_per_tick=clocks)
+    relaxed = loop_ticks(_pipelines(graph, Context(spec, fastest.settings, timed())))
     tight = budget < relaxed
     # Use fewer cycles than the spec allows if that needs no more cells.
     ticks = max(least if tight else relaxed, *(_ceil(n, _ceil(n, budget)) for n in counts))
-    return ticks, Timing(ticks * interleaved, 1, use_dsp, tight)
+    return ticks, timed(loop_ticks=ticks * interleaved, tight=tight)
 
 
 def fold(spec: Spec, graph_of: Callable[[Context], Graph], cycles: int | None) -> Schedule:
@@ -144,9 +147,10 @@ def fold(spec: Spec, graph_of: Callable[[Context], Graph], cycles: int | None) -
 
     Raises `InputError` if it is too large or too slow.
     """
-    fastest = Context(
-        spec, settings_of(spec), Timing(1, 1, formats_of(spec).cells.uses_dsp, tight=True)
-    )
+    # A filter bank's words are wide, and its many bins hide the longer pipelines.
+    options = {"tight": True, "splits_products": bool(spec.whole.filterbank)}
+    timing = Timing(1, 1, formats_of(spec).cells.uses_dsp, **options)
+    fastest = Context(spec, settings_of(spec), timing)
     graph = graph_of(fastest)
     ticks, timing = _choose_timing(graph, fastest, cycles)
     return assign(Context(spec, fastest.settings, timing), graph, ticks)

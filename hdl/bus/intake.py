@@ -1,6 +1,6 @@
 """Taking snapshots from the stream shell, as the sequencers of both architectures do."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -9,7 +9,7 @@ from nullsteer.hdl.pipeline.registers import delayed, load
 from nullsteer.spec import Spec
 
 from .layouts import snapshot_layout
-from .registers import RegisterFile, steering_signature
+from .registers import COUNTED, RegisterFile, steering_signature
 from .shell import StreamShell
 
 
@@ -63,11 +63,16 @@ def connect_streams(
     if registers:
         wiring.connect(m, wiring.flipped(core.control), registers.bus)
         wiring.connect(m, registers.steering, first.steering)
-        m.d.comb += [
-            registers.accepted.eq(first.accept),
-            registers.delivered.eq(core.output.valid & core.output.ready),
-            registers.saturated.eq(core.output.payload.saturated),
-        ]
+        count_transfers(m, registers, first.accept, core)
+
+
+def count_transfers(m: Module, counter: Any, accepted: Value, core: wiring.Component) -> None:
+    """Drive the members of `COUNTED`. A core inside a filter bank is given the whole core's."""
+    events = [accepted, core.output.valid & core.output.ready, core.output.payload.saturated]
+    if hasattr(core, "counted"):
+        events = [getattr(core.counted, name) for name in COUNTED.members]
+    for name, event in zip(COUNTED.members, events, strict=True):
+        m.d.comb += getattr(counter, name).eq(event)
 
 
 def hold_snapshot(m: Module, name: str, snapshot: data.View, enable: Value) -> data.View:

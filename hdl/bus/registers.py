@@ -25,6 +25,9 @@ from nullsteer.spec.interfaces.registers import (
 
 from .axi_lite import AXI_LITE, AxiLitePort
 
+# The transfers that the registers count, and the flag of the one that is delivered.
+COUNTED = wiring.Signature({name: wiring.Out(1) for name in ("accepted", "delivered", "saturated")})
+
 
 def steering_signature(spec: Spec) -> wiring.Signature:
     """The settings that the registers give to the datapath.
@@ -48,7 +51,7 @@ class RegisterFile(wiring.Component):
         self._port = AxiLitePort([register.address for register in self._map])
         self._values: dict[Register, Value] = {}
         super().__init__(
-            {name: wiring.In(1) for name in ("accepted", "delivered", "saturated")}
+            {name: wiring.In(1) for name in COUNTED.members}
             | {"bus": wiring.In(AXI_LITE), "steering": wiring.Out(steering_signature(spec))}
             | dict(members)
         )

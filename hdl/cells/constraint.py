@@ -99,7 +99,8 @@ def constraint_rows(graph: Graph, context: Context) -> list[Number]:
         for i, j in (sorted(places) if spec.steerable else places)
         for part in range(spec.parts)
     }
-    z = []
+    # Power inversion has mostly zeros. A core without a filter bank keeps its released timing.
+    z, skips_zeros = [], spec.whole.filterbank and not formats_of(spec).can_saturate
     for j in range(columns):
         parts = []
         for part in range(spec.parts):
@@ -108,11 +109,14 @@ def constraint_rows(graph: Graph, context: Context) -> list[Number]:
                 total = source[f"z{j}_{PARTS[part]}"]
             for i in range(constraints):
                 for sample_part in range(spec.parts):
+                    coefficient = coefficients[i, j, part ^ sample_part]
+                    if coefficient == 0 and skips_zeros:
+                        continue
                     total = graph.add(
                         constraint_cell,
                         f"r{i}_c{j}_{PARTS[part]}_{PARTS[sample_part]}",
                         sample=source[f"x{i}_{PARTS[sample_part]}"],
-                        coefficient=coefficients[i, j, part ^ sample_part],
+                        coefficient=coefficient,
                         total=total,
                         subtract=int(sample_part > part),
                     )["sum"]

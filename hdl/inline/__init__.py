@@ -1,5 +1,5 @@
 """The inline architecture, in which every snapshot passes through the array."""
 
-from .core import build, latency, schedules
+from .core import build, schedules, timing
 
-__all__ = ["build", "latency", "schedules"]
+__all__ = ["build", "schedules", "timing"]

@@ -6,7 +6,7 @@ from amaranth.lib import wiring
 from nullsteer.hdl.array.schedule import Schedule, fold
 from nullsteer.hdl.bus.intake import connect_streams
 from nullsteer.hdl.bus.layouts import result_layout
-from nullsteer.hdl.bus.shell import StreamShell
+from nullsteer.hdl.bus.shell import StreamShell, shell_latency
 from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.spec import Spec
 
@@ -20,8 +20,8 @@ def schedules(spec: Spec) -> tuple[Schedule, ...]:
     return (fold(spec, array_graph, spec.cycles_per_snapshot),)
 
 
-def latency(stream: Schedule) -> int:
-    return stream.latency
+def timing(spec: Spec, folded: tuple[Schedule, ...]) -> tuple[int, int]:
+    return folded[0].cycles_per_snapshot, shell_latency(folded[0].latency)
 
 
 def build(

@@ -1,5 +1,5 @@
-"""The look-aside architecture: an array that trains, a solver, and a filter."""
+"""The look-aside architecture: a trainer, a solver, and a filter."""
 
-from .core import build, latency, schedules
+from .core import build, schedules, timing
 
-__all__ = ["build", "latency", "schedules"]
+__all__ = ["build", "schedules", "timing"]

@@ -7,13 +7,13 @@ from amaranth.lib.wiring import In, Out
 from nullsteer.hdl.bus.intake import count_channels, hold_snapshot
 from nullsteer.hdl.bus.layouts import snapshot_layout
 from nullsteer.hdl.bus.registers import steering_signature
+from nullsteer.hdl.pipeline.fifo import Fifo
 from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.hdl.pipeline.registers import delayed, flag, load
 from nullsteer.hdl.stages import front_end
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.timetable import timetable_of
+from nullsteer.spec.lookaside.timetable import DELAY_SPARE_BEATS, delay_of, timetable_of
 
-from .delay import Delay
 from .events import EVENTS, countdown
 from .groups import group_layout, pick_signature, queue_depth
 from .largest import LargestPicker
@@ -42,7 +42,7 @@ class Blocks(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, spec, accept, snapshot = Module(), self._spec, self.accept, self.snapshot
         add_submodule(m, platform, "picker", picker := LargestPicker(spec))
-        add_submodule(m, platform, "delay", delay := Delay(spec))
+        add_submodule(m, platform, "delay", delay := Fifo(*delay_of(spec), DELAY_SPARE_BEATS))
         wiring.connect(m, picker.pick, wiring.flipped(self.pick))
         m.d.comb += accept.eq(self.valid & self.ready)
         channel = Signal(range(spec.channels), name="held_channel")

@@ -8,7 +8,7 @@ from amaranth.lib import wiring
 from nullsteer.hdl.array.schedule import Schedule, refuse_too_much_state
 from nullsteer.hdl.bus.intake import connect_streams
 from nullsteer.hdl.bus.layouts import result_layout
-from nullsteer.hdl.bus.shell import StreamShell
+from nullsteer.hdl.bus.shell import StreamShell, shell_latency
 from nullsteer.hdl.pipeline.hierarchy import add_submodule
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
@@ -26,6 +26,7 @@ from .solver import Solver
 from .tables import Tables, table_entries
 from .trainer import Trainer
 from .weight_store import WeightStore, weight_count
+from .weighting import Weighting
 
 
 def schedules(spec: Spec) -> tuple[Schedule]:
@@ -38,14 +39,14 @@ def schedules(spec: Spec) -> tuple[Schedule]:
     return (filtering,)
 
 
-def latency(schedule: Schedule) -> int:
-    """With blocks this is the most at the full rate, where a beat waits for its block's weights."""
-    spec, waits = schedule.context.spec, 0
+def timing(spec: Spec, folded: tuple[Schedule, ...]) -> tuple[int, int]:
+    """With blocks the latency is the most at the full rate, where a beat waits for its weights."""
+    (schedule,), waits = folded, 0
     if spec.block:
         timetable = timetable_of(spec)
         beats = timetable.weight_period // spec.snapshots_per_clock
         waits = beats * timetable.cycles_per_beat + timetable.solution_clocks
-    return waits + _through_filter(schedule)
+    return schedule.cycles_per_snapshot, shell_latency(waits + _through_filter(schedule))
 
 
 def _through_filter(schedule: Schedule) -> int:
@@ -67,13 +68,19 @@ def build(
     loadings = LoadingStore(spec) if spec.limits_gain else None
     parts = {"blocks": blocks, "sequencer": sequencer, "trainer": trainer, "solver": solver}
     parts |= {"tables": tables, "weights": store, "filter": filter_, "shell": shell}
-    for name, component in (parts | {"registers": registers, "loadings": loadings}).items():
+    weighting = Weighting(spec, filtering.latency) if spec.weighted else None
+    parts |= {"registers": registers, "loadings": loadings, "weighting": weighting}
+    for name, component in parts.items():
         if component:
             add_submodule(m, platform, name, component)
 
     connect_streams(m, core, shell, sequencer, registers, blocks)
     wiring.connect(m, sequencer.beat, filter_.beat)
-    wiring.connect(m, first.pick, trainer.pick)
+    wiring.connect(m, (weighting or first).pick, trainer.pick)
+    if weighting:
+        wiring.connect(m, sequencer.pick, weighting.picked)
+        m.d.comb += [weighting.phase.eq(shell.phase), weighting.lane.eq(sequencer.lane)]
+        m.d.comb += Cat(weighting.results).eq(Cat(filter_.results))
     wiring.connect(m, solver.covariance, trainer.covariance)
     wiring.connect(m, solver.table, tables.table)
     wiring.connect(m, solver.old_weights, store.solver)
@@ -88,7 +95,7 @@ def build(
         store.bank_in_use.eq(sequencer.beat.bank),
         sequencer.solved_bank.eq(store.solved_bank),
         solver.bank.eq(store.solved_bank),
-        solver.loading.eq(registers.loading if registers else loading_word(spec.loading)),
+        solver.loading.eq(registers.loading if registers else loading_word(spec, spec.loading)),
         shell.result.beams.eq(Cat(filter_.results)),
         shell.result.saturated.eq(saturated),
         shell.result.channel.eq(filter_.channel),

@@ -9,6 +9,7 @@ from nullsteer.hdl.pipeline.counters import odometer
 from nullsteer.hdl.pipeline.registers import delayed, flag, load
 from nullsteer.hdl.pipeline.timed import pick
 from nullsteer.spec import Spec
+from nullsteer.spec.lookaside.tables import weight_formats_of
 from nullsteer.spec.lookaside.timetable import BLOCK_CLOCKS, timetable_of
 
 ROW_LATENCY = 2
@@ -37,14 +38,19 @@ def group_layout(spec: Spec) -> data.StructLayout:
     return data.StructLayout({"clears": 1, "copies": 1} | (of_block if spec.block else {}))
 
 
-def row_bits(spec: Spec) -> int:
-    return spec.columns * spec.parts * spec.array_bits
+def row_bits(spec: Spec, sample_bits: int = 0) -> int:
+    """By default, it is a row as the trainer gets it."""
+    return spec.columns * spec.parts * (sample_bits or weight_formats_of(spec).training_bits)
 
 
-def pick_signature(spec: Spec) -> wiring.Signature:
+def pick_signature(spec: Spec, sample_bits: int = 0) -> wiring.Signature:
     """`writes` replaces a channel's pick in the open group, and `closes` then queues that group."""
     return wiring.Signature(
-        {"writes": Out(1), "channel": Out(range(spec.channels)), "row": Out(row_bits(spec))}
+        {
+            "writes": Out(1),
+            "channel": Out(range(spec.channels)),
+            "row": Out(row_bits(spec, sample_bits)),
+        }
         | {"learns": Out(1), "closes": Out(1), "group": Out(group_layout(spec))}
     )
 

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Mux, Shape, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from nullsteer.hdl.pipeline.registers import delayed
+from nullsteer.hdl.pipeline.registers import delayed, with_reset
 from nullsteer.hdl.pipeline.storage import RAM_LOOP_CLOCKS, recurrence
 from nullsteer.hdl.pipeline.timed import Pipeline, Timed
 from nullsteer.spec import Spec
@@ -44,10 +44,7 @@ class LargestPicker(wiring.Component):
         key, stage = lanes[0][bits:].called("key"), lanes[0].stage
 
         def later(name: str, value: Value, stages: int) -> Timed:
-            """These registers are reset, so that nothing is queued at power-up."""
-            for n in range(stages):
-                value = delayed(m, f"{name}_d{n + 1}", value)
-            return Timed(p, value, stages, name)
+            return Timed(p, with_reset(m, name, value, stages), stages, name)
 
         valid, channel = later("valid", offer.valid, stage), Timed(p, offer.channel, 0, "channel")
         takes = p.signal(Shape(1), "takes", stage)

@@ -46,7 +46,7 @@ class Registers(RegisterFile):
         members = {
             "events": In(EVENTS),
             "loader": Out(loader_signature(spec)),
-            "loading": Out(loading_bits(spec), init=loading_word(spec.loading)),
+            "loading": Out(loading_bits(spec), init=loading_word(spec, spec.loading)),
             "lock": Out(1),
             "locked": Out(read_signature(spec)),
         }
@@ -117,6 +117,9 @@ class Registers(RegisterFile):
     def _loading(self, m: Module, commits: Value) -> Value:
         """The end of a period takes the committed words. Return whether they are pending."""
         spec, words = self._spec, {"loading": loading_registers(self._spec)}
+        if spec.weighted:  # it has only the least loading, which never changes
+            m.d.comb += self.loading.eq(self.loading.init)
+            words.clear()
         if spec.limits_gain:
             words["gain_limit"] = [gain_limit_register(spec)]
         for name, registers in words.items():

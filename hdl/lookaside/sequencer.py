@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from nullsteer.hdl.bus.intake import count_channels, hold_snapshot, intake_members
-from nullsteer.hdl.pipeline.registers import delayed, load
+from nullsteer.hdl.pipeline.registers import delayed, load, with_reset
 from nullsteer.hdl.pipeline.timed import pick
 from nullsteer.hdl.stages import front_end
 from nullsteer.spec import Spec
@@ -14,6 +14,7 @@ from nullsteer.spec.lookaside.timetable import DITHER_BITS, DITHER_SEED, DITHER_
 from .events import EVENTS, countdown
 from .filter import beat_signature
 from .groups import pick_signature, row_bits
+from .weighting import PICK_CLOCKS
 from .words import in_pieces
 
 
@@ -72,7 +73,8 @@ class Sequencer(Feeder):
 
     def __init__(self, spec: Spec) -> None:
         members = {"steered": In(1), "solve": Out(1), "blank": Out(1), "events": Out(EVENTS)}
-        super().__init__(spec, members | {"pick": Out(pick_signature(spec))})
+        members |= {"lane": Out(range(spec.snapshots_per_clock))} if spec.weighted else {}
+        super().__init__(spec, members | {"pick": Out(pick_signature(spec, spec.array_bits))})
 
     def elaborate(self, platform: object) -> Module:
         m, spec, timetable, beat = Module(), self._spec, self._timetable, self.beat
@@ -128,7 +130,7 @@ class Sequencer(Feeder):
 
     def _pick(self, m: Module, beat: data.View, lane: Value, flags: dict[str, Value]) -> None:
         """Take two clock cycles to select the picked lane, and to test it for zeros."""
-        samples, bits = beat.samples.as_value(), row_bits(self._spec)
+        samples, bits = beat.samples.as_value(), row_bits(self._spec, self._spec.array_bits)
         row = pick([samples[at : at + bits] for at in range(0, len(samples), bits)], lane)
         given = (
             flags
@@ -146,3 +148,5 @@ class Sequencer(Feeder):
         for name, value in values.items():
             queued = delayed(m, f"queued_{name}", value, reset=name != "row")
             m.d.comb += getattr(self.pick, name).eq(queued)
+        if self._spec.weighted:
+            m.d.comb += self.lane.eq(with_reset(m, "picked_lane", lane, PICK_CLOCKS))

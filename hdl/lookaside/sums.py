@@ -26,9 +26,19 @@ class Summing:
     clears: Timed
 
     def add(
-        self, name: str, terms: list[Timed], shape: Shape, depth: int, address: Timed, enable: Timed
-    ) -> Timed:
-        """Return the new sums side by side. Steps too fast for a pipeline take one long cycle."""
+        self,
+        name: str,
+        terms: list[Timed],
+        shape: Shape,
+        depth: int,
+        address: Timed,
+        enable: Timed,
+        wanted: Timed | None,
+    ) -> tuple[Timed, Timed]:
+        """Return the new sums side by side, and the old ones, which are those `wanted` when idle.
+
+        Steps too fast for a pipeline take one long cycle.
+        """
         p, bits = address.pipeline, shape.width
         terms = [p.reg(p.select(self.learns, each, 0), f"{name}_term") for each in terms]
         stages = self._kept(Pipeline(EVERY_CLOCK).signal(shape, name, 0), True).stage + 1
@@ -36,7 +46,7 @@ class Summing:
         register: Callable[[Timed], Timed] = p.reg if pipelined else lambda each: each
         address = address.at(max(0, terms[0].stage - 2 - stages * pipelined))
         both = Shape(len(terms) * bits)
-        old, store = recurrence(f"{name}_sums", both, depth, address, enable, pipelined)
+        old, store = recurrence(f"{name}_sums", both, depth, address, enable, pipelined, wanted)
         totals = []
         for n, term in enumerate(terms):
             part = old[n * bits : (n + 1) * bits].fit(shape)
@@ -48,7 +58,7 @@ class Summing:
         new = register(p.apply(Cat, *totals).called(f"{name}_new"))
         assert not pipelined or new.stage - address.stage < self.loop
         store(new)
-        return new
+        return new, old
 
     def _kept(self, total: Timed, pipelined: bool, forgets: Timed | None = None) -> Timed:
         if not self.formats.forgets:

@@ -13,7 +13,7 @@ from nullsteer.hdl.pipeline.timed import pick
 from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.interfaces.registers import WORD_BITS, words_per_coefficient
-from nullsteer.spec.lookaside.tables import built_in_tables, table_rows
+from nullsteer.spec.lookaside.tables import built_in_tables, keeps_old_weights, table_rows
 
 from .banks import BANKS, free_bank, read_bank
 from .events import EVENTS, for_solver, latched, progress
@@ -79,6 +79,8 @@ class Tables(wiring.Component):
             fixed = memories.read_rom(m, "table", built_in, table.address)
             found = delayed(m, "table_word", delayed(m, "fixed_table_word", fixed, False), False)
         m.d.comb += table.word.eq(found)
+        if not keeps_old_weights(spec):  # the solver must never ask for them
+            m.d.comb += table.changed.eq(1)
         return m
 
     def _banks(self, m: Module) -> tuple[Value, Value]:

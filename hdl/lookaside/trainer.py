@@ -15,6 +15,7 @@ from nullsteer.spec import Spec
 from nullsteer.spec.arithmetic.bits import BLOCK_RAM_WORDS
 from nullsteer.spec.lookaside.covariance import leak_of
 from nullsteer.spec.lookaside.formats import LIMB_BITS
+from nullsteer.spec.lookaside.tables import weight_formats_of
 from nullsteer.spec.lookaside.timetable import TRAINER_CLOCKS, timetable_of
 
 from .covariance import answer, covariance_signature
@@ -30,7 +31,8 @@ class Trainer(wiring.Component):
 
     A snapshot rotates through a register, past lanes that each multiply two of its samples. The
     sums after a period's last group go to a copy too, which the solver reads over the count's power
-    of two. While `blank` is high, the copy reads as if nothing had been learned.
+    of two. A solver that finishes between two steps reads the sums themselves. While `blank` is
+    high, they read as if nothing had been learned.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -60,11 +62,14 @@ class Trainer(wiring.Component):
             active &= step["address"].map(lambda address: address < words)
 
         def summed(name: str, terms: list[Timed], shape: Shape, *place: Timed) -> Timed:
-            """Return the word of the copy that the solver asks for."""
+            """Return the word that the solver asks for."""
             address, enable, wanted = place
             depth = words if shape.signed else spec.channels
-            new = summing.add(name, terms, shape, depth, address, enable)
+            in_place = None if timetable_of(spec).copies_sums else wanted
+            new, old = summing.add(name, terms, shape, depth, address, enable, in_place)
             assert _HANDOVER_CLOCKS + new.stage <= TRAINER_CLOCKS
+            if in_place:
+                return Timed(p, old.value, wanted.stage + 2, name)
             copies = (enable & step["copies"]).called(f"{name}_copies")
             (found,) = stored(f"{name}_copy", depth, new, address, copies, wanted, block=True)
             return p.reg(found)
@@ -99,7 +104,8 @@ class Trainer(wiring.Component):
         return Summing(self._sums, leak, self._loop, learns, forgets, clears)
 
     def _rotated(self, row: Timed, begins: Timed) -> list[list[Timed]]:
-        p, bits, width = row.pipeline, self._spec.array_bits, len(row) // self._spec.columns
+        p, bits = row.pipeline, weight_formats_of(self._spec).training_bits
+        width = len(row) // self._spec.columns
         held = p.signal(row.value.shape(), "rotating", row.stage + 1)
         following = Mux(begins.at(row.stage).value, row.value, held.value.rotate_right(width))
         p.clocked(held.value, following, Const(1))

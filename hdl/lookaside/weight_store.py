@@ -10,7 +10,7 @@ from nullsteer.hdl.pipeline import memories
 from nullsteer.hdl.pipeline.registers import delayed, load
 from nullsteer.hdl.pipeline.timed import resized
 from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.tables import built_in_weights, weight_formats_of
+from nullsteer.spec.lookaside.tables import built_in_weights, keeps_old_weights, weight_formats_of
 
 from .banks import bank_bits, free_bank, read_bank
 from .filter import weight_bus
@@ -53,6 +53,8 @@ class WeightStore(wiring.Component):
         bits = weight_formats_of(spec).shifted_bits
         locked = self.locked_bank if spec.steerable else Signal(2, name="locked_bank")
         load(m, self.solved_bank, free_bank(self.bank_in_use, locked), self.solver_starts)
+        if not keeps_old_weights(spec):
+            return m
 
         address = delayed(m, "written_address", self.write_address, reset=False)
         writes = delayed(m, "writes", write.enable)

@@ -6,8 +6,12 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Value, signed
 
+from nullsteer.spec.arithmetic.bits import DSP_BITS
+
 from .recoding import shared_digits, signed_digits
 from .timed import Operand, Timed, resized
+
+_MOST_LUT_BITS = 4  # of an operand beyond a DSP block's, for which LUTs cost less than a block
 
 
 class _Term(NamedTuple):
@@ -21,8 +25,11 @@ def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64, name: str = ""
     p = a.pipeline
     name = name or (f"{a.name}_x_{b.name}" if isinstance(b, Timed) else f"{a.name}_scaled")
     if p.timing.use_dsp and isinstance(b, Timed):
-        whole = p.apply(lambda left, right: left * right, a, b).called(name)
-        whole = p.reg(whole, f"{name}_unrounded" if drop else name) if ticks else whole
+        if p.timing.splits_products and ticks and max(len(a), len(b)) > DSP_BITS:
+            whole = _split_product(a, b, name)
+        else:
+            whole = p.apply(lambda left, right: left * right, a, b).called(name)
+            whole = p.reg(whole, f"{name}_unrounded" if drop else name) if ticks else whole
         return p.reg(whole.rounded(drop), name) if drop else whole
     if isinstance(b, int):
         bits = len(a) + b.bit_length() + 1
@@ -68,6 +75,17 @@ def three_products(a: list[Timed], b: list[Timed], conjugate: bool = False) -> l
     for_re, for_im = (difference, total) if conjugate else (total, difference)
     shared = product(a[0], p.reg(b[0] + b[1], f"{b[0].name}_sum"))
     return [shared - product(for_re, b[1]), shared - product(for_im, b[0])]
+
+
+def _split_product(a: Timed, b: Timed, name: str) -> Timed:
+    narrow, wide = sorted((a, b), key=len)
+    spare = len(wide) - DSP_BITS
+    if spare > _MOST_LUT_BITS or len(narrow) > DSP_BITS:
+        return wide_product(wide, narrow, DSP_BITS - 1, name)
+    low = _sum(_partial_products(narrow, wide[:spare], name), spare, name)
+    high = product(wide >> spare, narrow, name=f"{name}_high")
+    total = _sum([_Term(low, 0, False), _Term(high, spare, False)], 1, name)
+    return total.fit(signed(len(wide) + len(narrow))).called(name)
 
 
 def wide_product(a: Timed, b: Timed, limb_bits: int, name: str) -> Timed:

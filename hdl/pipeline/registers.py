@@ -23,3 +23,10 @@ def delayed(
     register = Signal(value.shape(), name=name, reset_less=not reset)
     load(m, register, value, enable)
     return register
+
+
+def with_reset(m: Module, name: str, value: Value, stages: int, enable: Value = ALWAYS) -> Value:
+    """Delay a flag through registers that a reset clears, as those of a `Pipeline` are not."""
+    for n in range(stages):
+        value = delayed(m, f"{name}_d{n + 1}", value, enable=enable)
+    return value

@@ -24,6 +24,7 @@ class Timing:
     clocks_per_tick: int
     use_dsp: bool
     tight: bool = False  # a recursion must take the fewest ticks, even at a lower clock rate
+    splits_products: bool = False  # those wider than a DSP block are pipelined in pieces
 
     @property
     def serial(self) -> bool:

@@ -12,6 +12,7 @@ from nullsteer.common.arrays import Numbers, Reals
 from nullsteer.golden.inputs import whole_beats
 from nullsteer.golden.results import Results
 from nullsteer.spec import InputError, Spec
+from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.interfaces.host_access import (
     command,
     decode_loadings,
@@ -129,7 +130,7 @@ class SimulatedCore:
 
     def _solving_clocks(self) -> int:
         """Bound the silence before a complete block leaves. The latency also has its arrival."""
-        beats = (self.spec.block or 0) * self.spec.channels // self.spec.snapshots_per_clock
+        beats = architecture_of(self.spec).block_rows // self.spec.snapshots_per_clock
         return min(self.latency, 3 * (self.latency - beats * self.cycles_per_snapshot))
 
     def write(self, writes: Sequence[tuple[int, int]]) -> None:

@@ -20,11 +20,7 @@ def audio_stft(
 ) -> Stft | None:
     """Return the transform that real samples need, or None if they are snapshots already."""
     if spec.real:
-        if rate and not math.isclose(rate, spec.sample_rate or rate, rel_tol=_SAME_RATE):
-            raise InputError(
-                f"{samples.name} has a sample rate of {rate:g} Hz, but the spec has "
-                f"{spec.sample_rate:g} Hz. Resample it, or set sample_rate = {rate:g} in [array]."
-            )
+        _check_rate(samples, spec, rate)
         return None
     if samples.framed:
         return None
@@ -47,13 +43,19 @@ def audio_stft(
             f"Give positions in metres, wave_speed and {_frequencies(rate, spec.channels)}."
         )
     raise InputError(
-        f"{samples.name} is real audio, which needs a channelised or a real core. Give positions "
-        f"in metres and wave_speed = 343. Then set channels = 129 in [hardware] and "
-        f'{_frequencies(rate, 129)}, or samples = "real" in [hardware] and sample_rate = {rate:g} '
-        "and taps in [array]. "
+        f"{samples.name} is real audio, which needs a core for real samples. `nullsteer init "
+        f"--speech --sample-rate {rate:g}` writes a spec for one. "
         f"For I and Q, give {2 * spec.sensors} channels, in pairs. --iq none takes the samples "
         "as they are."
     )
+
+
+def _check_rate(samples: Samples, spec: Spec, rate: float | None) -> None:
+    if rate and not math.isclose(rate, spec.sample_rate or rate, rel_tol=_SAME_RATE):
+        raise InputError(
+            f"{samples.name} has a sample rate of {rate:g} Hz, but the spec has "
+            f"{spec.sample_rate:g} Hz. Resample it, or set sample_rate = {rate:g} in [array]."
+        )
 
 
 def _frequencies(rate: float, channels: int) -> str:
@@ -65,6 +67,8 @@ def wideband_stft(
 ) -> Stft | None:
     """Return the transform that complex samples need, or None if the channels take turns."""
     count, step = spec.channels, _step(spec)
+    if spec.filterbank:
+        _check_rate(samples, spec, rate)
     if count == 1 or samples.framed:
         return None
     stored.honoured.add("channelize")

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Numbers, Reals
 from nullsteer.common.errors import InputError
-from nullsteer.spec.problem.band_response import output_delay, tap_phases
+from nullsteer.spec.problem.band_response import main_tap, tap_phases
 from nullsteer.spec.problem.definition import Problem
 from nullsteer.spec.problem.geometry import path_leads
 
 from .array_errors import ArrayErrors
+from .bin_responses import bin_rows
 from .emitters import Emitter, spectrum
 from .waveforms import Times
 
@@ -57,7 +58,8 @@ class Propagation:
                 "fractional_bandwidth does not apply to real samples, whose delays follow from "
                 "the spec. Remove it from the scene."
             )
-        self._bandwidth = 2 if spec.real else scene.fractional_bandwidth
+        relative = scene.fractional_bandwidth or spec.fractional_bandwidth
+        self._bandwidth = 2 if spec.real else relative
         farthest = np.linalg.norm(self._places, axis=1).max() * np.abs(spec.geometry.waves).max()
         skew = math.ceil(farthest * self._bandwidth + np.abs(self._delays).max())
         if skew > _MOST_SKEW:
@@ -99,17 +101,18 @@ class Propagation:
         if not (self._reach or spec.wideband):
             whole = np.sum([self._response(path) for path in paths], axis=0)[:, None]
             return whole, whole[:, :0]
-        frequencies, shares = spectrum(self._emitter, _FREQUENCIES + 2 * self.margin)
+        count = max(_FREQUENCIES, 2 * spec.filterbank.size if spec.filterbank else 0)
+        frequencies, shares = spectrum(self._emitter, count + 2 * self.margin)
         responses = np.zeros((1, len(frequencies), 1), complex)
         for path in paths:
             lags = np.arange(-self._reach, self._reach + 1) + math.floor(path.delay)
             phases = np.exp(-2j * np.pi * np.outer(frequencies, lags))
             filters = phases @ self._taps(path) if self._reach else 1
             responses = responses + filters * self._response(path)[:, None]
-        delayed = (
-            responses[:, :, None] * tap_phases(spec, frequencies, output_delay(spec))[..., None]
-        )
+        delayed = responses[:, :, None] * tap_phases(spec, frequencies, main_tap(spec))[..., None]
         responses = delayed.reshape(spec.channels, len(frequencies), spec.columns)
+        if spec.filterbank:
+            return bin_rows(spec, frequencies, shares, responses[0])
         mean: Numbers = (shares @ responses)[:, None]
         if spec.real:  # each frequency comes with its mirror image
             mean, shares = mean.real, np.tile(shares, 2)

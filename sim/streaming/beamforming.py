@@ -114,8 +114,9 @@ class Beamforming:
                 # The weights are read over the bus. Adding it changes no output bit.
                 fixed = None if spec.block else spec.forgetting
                 self.spec = self.spec.replace(control="axi4-lite", min_forgetting=fixed)
-        beams, channels = ((size,) * (size > 1) for size in (spec.beams, spec.channels))
+        beams, channels = ((size,) * (size > 1) for size in (spec.beams, spec.per_bin.channels))
         self.shape = (len(self.recording), *beams)
+        self.weights_dtype = spec.per_bin.dtype
         self.weights_shape = (*channels, *beams, spec.columns)
         self.weights: Numbers | None = None  # channels x beams x columns
         self.blanked = 0  # outputs
@@ -139,7 +140,7 @@ class Beamforming:
                     rows = Rows(*backlog.answered(sent, len(outputs)))
                     if not len(outputs):
                         continue
-                    blanked = raised.add(flags, *rows)
+                    blanked = raised.add(flags, *rows).blanked
                     if observer:
                         observer.add(rows.codes, outputs, blanked)
                     shape = (len(rows.codes), *self.shape[1:])

@@ -54,7 +54,7 @@ class Inspector:
         if not seen.any():
             return None
         return (
-            f"the input is ill-posed{in_channels(seen.max(axis=0))} for about "
+            f"the input is ill-posed{in_channels(self._spec, seen.max(axis=0))} for about "
             f"{seen.any(axis=1).mean():.0%} of the run: the data do not determine all the free "
             "weights, so the weights and the outputs may be unreliable. Check for dead or "
             "identical sensors and for data with almost no noise, or set loading in [adapt]."
@@ -69,8 +69,8 @@ class Inspector:
             return None
         return (
             f"the noise gain exceeded max_noise_gain_db = {limit:g}"
-            f"{in_channels(broken.any(axis=1))} for about {over.mean(axis=0).max():.0%} of the "
-            f"run, and reached {np.max(self._gains):.1f} dB. The loading takes a few weight "
-            "periods or blocks to follow a change of the scene. Shorten them, or set loading or "
-            "relative_loading_db in [adapt], which act at once."
+            f"{in_channels(self._spec, broken.any(axis=1))} for about "
+            f"{over.mean(axis=0).max():.0%} of the run, and reached {np.max(self._gains):.1f} dB. "
+            "The loading takes a few weight periods or blocks to follow a change of the scene. "
+            "Shorten them, or set loading or relative_loading_db in [adapt], which act at once."
         )

@@ -30,9 +30,13 @@ def _require_memory(spec: Spec) -> None:
         np.empty(needed, np.uint8)
     except MemoryError:
         raise InputError(
-            f"{spec.channels:,} channels of {spec.columns} columns and {spec.beams} beam(s) need "
-            f"about {needed / 1e9:.1f} GB of memory, which is more than is available. The channels "
-            "are independent, so divide them among several specs."
+            f"{spec.channels:,} {spec.channel_noun}s of {spec.columns} columns and {spec.beams} "
+            f"beam(s) need about {needed / 1e9:.1f} GB of memory, which is more than is available. "
+            + (
+                "Use a smaller filter bank."
+                if spec.whole.filterbank
+                else "The channels are independent, so divide them among several specs."
+            )
         ) from None
 
 
@@ -53,7 +57,7 @@ class Playback:
         freeze: Sequence[RowRange] = (),
         training: Recording | None = None,
     ) -> None:
-        _require_memory(spec)
+        _require_memory(spec.per_bin)
         self.spec, self.recording, self.training = spec, recording, training
         self._flags = RowFlags(len(recording), spec.channels, restart, freeze)
         self.freezes = bool(freeze) or training is not None

@@ -7,7 +7,7 @@ from nullsteer.spec import Spec
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.lookaside.tables import weight_formats_of
 
-from .blanked_rows import BlankedRows
+from .output_marks import Marks, OutputMarks
 from .row_flags import restart_interval
 
 
@@ -20,11 +20,11 @@ class RaisedFlags:
         self._forms_weights = architecture_of(spec).forms_weights
         self._first_frozen: int | None = None
         self._frozen = self._raised = self._rows = self.blanked = 0
-        self._blanked_rows = BlankedRows(spec)
+        self._marks = OutputMarks(spec)
 
-    def add(self, raised: Flags, codes: Numbers, restart: Flags, frozen: Flags) -> Flags:
-        """Take the flags of a chunk's outputs, and its input. Return the rows that are blanked."""
-        blanked, flagged = self._blanked_rows.add(codes, restart)
+    def add(self, raised: Flags, codes: Numbers, restart: Flags, frozen: Flags) -> Marks:
+        """Take the flags of a chunk's outputs, and its input."""
+        blanked, flagged, frozen = marks = self._marks.add(codes, restart, frozen)
         self.blanked += int(blanked.sum())
         raised, frozen = raised & ~flagged, frozen & (not self._forms_weights)
         if self.first_saturated is None and (raised & ~frozen).any():
@@ -34,7 +34,7 @@ class RaisedFlags:
         self._frozen += int((raised & frozen).sum())
         self._raised += int(raised.sum())
         self._rows += len(raised)
-        return blanked
+        return marks
 
     def warnings(self) -> list[str]:
         found = {}
@@ -106,7 +106,8 @@ def sooner_weights(spec: Spec) -> str:
 def short_block_warnings(spec: Spec, runs: list[int]) -> list[str]:
     """`runs` has the rows between restarts. Each may end in a part of a block."""
     architecture = architecture_of(spec)
-    needed = min(2 * spec.columns * architecture.train_every, spec.block or 0)
+    whole_block = architecture.block_rows // spec.channels if spec.block else 0
+    needed = min(2 * spec.columns * architecture.train_every, whole_block)
     for number, rows in enumerate(runs):
         whole, rest = divmod(rows, architecture.block_rows)
         if 0 < rest < needed * spec.channels and not (whole and spec.block_forgetting):
@@ -133,8 +134,8 @@ def training_warnings(spec: Spec, snapshots: int) -> list[str]:
     return [Notice(message, "short-training")]
 
 
-def in_channels(channels: Flags) -> str:
-    return f" in {channels.sum()} of {len(channels)} channels" * (len(channels) > 1)
+def in_channels(spec: Spec, channels: Flags) -> str:
+    return f" in {channels.sum()} of {len(channels)} {spec.channel_noun}s" * (len(channels) > 1)
 
 
 def weight_warnings(model: Model) -> list[str]:
@@ -143,14 +144,14 @@ def weight_warnings(model: Model) -> list[str]:
     if (undetermined := model.undetermined()).any():
         found["undetermined"] = (
             f"the data do not determine all {count} free "
-            f"weights{in_channels(undetermined)}, so the weights and the beam pattern may be "
+            f"weights{in_channels(spec, undetermined)}, so the weights and the beam pattern may be "
             "unreliable. Give more snapshots, check for dead or identical sensors, or set "
             "loading in [adapt]."
         )
     if (faded := model.faded()).any():
         found["faded"] = (
             f"the data end in a run of zero{' or blanked' * spec.blank_clipped} input"
-            f"{in_channels(faded)}, in which loading makes the weights lose their nulls. Remove "
-            "the zeros from the end of the data, or freeze them."
+            f"{in_channels(spec, faded)}, in which loading makes the weights lose their nulls. "
+            "Remove the zeros from the end of the data, or freeze them."
         )
     return notices(found)

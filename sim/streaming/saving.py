@@ -34,7 +34,7 @@ def save(
             )
         if weights:
             weight_file = stack.enter_context(
-                result_writer(weights, job.weights_shape, job.spec.dtype, name="weights")
+                result_writer(weights, job.weights_shape, job.weights_dtype, name="weights")
             )
         spool = stack.enter_context(scratch_file()) if scene and scene.sources else None
         for chunk in job.chunks(progress, observer):

@@ -98,8 +98,8 @@ def measure(
             noisy = codes + DISTURBANCE / spec.parts**0.5 * noise
             moved, _ = exact_results(disturbed, (noisy, *sent[1:]), ends, last)
             codes, restart, freeze = backlog.answered(sent, len(moved))
-            blanked = raised.add(seen.results.saturated, codes, restart, freeze)
-            tally.add(seen, moved, codes.any(axis=1) & ~blanked, freeze & (not forms_weights))
+            blanked, _, frozen = raised.add(seen.results.saturated, codes, restart, freeze)
+            tally.add(seen, moved, codes.any(axis=1) & ~blanked, frozen & (not forms_weights))
             if with_sinr:
                 spool.write(np.hstack([seen.results.values, seen.exact]).tobytes())
             advance(len(codes))

@@ -66,7 +66,11 @@ def _compare(
                 return Mismatch(stimulus.name_of(channel), f"at {place}, {text}.", clock - began)
             start += len(golden)
             advance(0 if reset_at else len(golden))
-    if stimulus.steered_within and not np.array_equal(core.weights(), model.weights()):
+    if (
+        stimulus.steered_within
+        and spec.lookaside
+        and not np.array_equal(core.weights(), model.weights())
+    ):
         text = "the weights that were read differ from the golden model's."
         return Mismatch(stimulus.names[0], text, core.clock - began)
     return None
@@ -74,8 +78,9 @@ def _compare(
 
 def _steer(core: SimulatedCore, model: Model) -> None:
     """Give the first beam, or all that share its constraints, another direction and loading."""
-    constraints, loading = mirrored(core.spec.problems[0]), core.spec.loading + 2
-    core.write(register_writes(core.spec, constraints, loading=loading))
+    spec, constraints = core.spec, mirrored(core.spec.problems[0])
+    loading = spec.loading + 2 if spec.lookaside and not spec.weighted else None
+    core.write(register_writes(spec, constraints, loading=loading))
     model.steer(constraints, loading=loading)
 
 

@@ -19,7 +19,7 @@ from nullsteer.spec.options import HARDWARE_ENGINES
 
 from .accuracy import Accuracy, measure
 from .comparison import Mismatch, compare, record_mismatch
-from .stimuli import Stimulus, built_in_stimuli, hardware_stimuli, stimulus_of
+from .stimuli import Stimulus, built_in_stimuli, hardware_stimuli, own_errors, stimulus_of
 
 DATA, EXPORT = "your data", "export to Verilog"
 _ILL_POSED, _FLAGGED = "ill-posed", "flagged by the core"
@@ -117,6 +117,9 @@ def verify(
     narrowed = narrowed_widths(spec, guard_bits=0)
     lenient = not strict and any(map(architecture_of(spec).uses_width, narrowed))
     accuracy = _check_accuracy(spec, own, seed, tolerance, lenient, progress)
+    for part, error in own_errors(spec, seed).items():
+        verdict = "fail" if error > tolerance else "pass"
+        accuracy.append(Check(part, 0, verdict, f"{error:.3g} LSB rms", error, error))
     if any(check.verdict == "narrowed" for check in accuracy):
         notes.append(
             "[precision] narrows this core, so it cannot be accurate on every input. The built-in "
@@ -137,7 +140,8 @@ def _sized_for(spec: Spec, engine: str, snapshots: int | None, seed: int) -> lis
     period, latency = core_timing(spec)
     if snapshots is None:
         snapshots = max(1, min(_CLOCKS_PER_CASE[engine] // period, _affordable_rows(spec)))
-        adapting = 4 * architecture_of(spec).weight_period
+        own = architecture_of(spec)
+        adapting = 4 * own.weight_period + 2 * spec.adaptive_rows * own.delay
         if engine == "verilator" and adapting <= _MOST_ROWS_PER_CASE:
             snapshots = max(snapshots, adapting)
     else:
@@ -194,12 +198,14 @@ def _accuracy_frames(spec: Spec) -> int:
     memory = own.training_memory if spec.block else formats_of(spec).memory
     wanted = max(1024, round(_MEMORIES_PER_CASE * memory) * own.train_every)
     wanted = max(wanted, 2 * own.limiting_snapshots)
-    frames = max(min(wanted, _affordable_rows(spec) // spec.channels), 8 * spec.adaptive_rows + 32)
+    filling = spec.per_bin.stream_snapshots((8 * spec.adaptive_rows + 32) * spec.per_bin.channels)
+    frames = max(min(wanted, _affordable_rows(spec) // spec.channels), filling // spec.channels)
     if not spec.block:
         return max(frames, _SETTLINGS_PER_CASE * own.settling_snapshots)
     # A block that is too long to afford is cut short, but still has enough training snapshots.
-    frames = max(frames, _SETTLINGS_PER_CASE * min(spec.block, 16 * spec.columns * own.train_every))
-    return frames // spec.block * spec.block or frames
+    block = own.block_rows // spec.channels
+    frames = max(frames, _SETTLINGS_PER_CASE * min(block, 16 * spec.columns * own.train_every))
+    return frames // block * block or frames
 
 
 def _check_accuracy(

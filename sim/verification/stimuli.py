@@ -85,6 +85,11 @@ def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int = 0) -> li
     return list(_own(spec).hardware_stimuli(spec, rows, in_flight, seed))
 
 
+def own_errors(spec: Spec, seed: int) -> dict[str, float]:
+    """Return the error of each part that an architecture checks on its own, in input LSBs rms."""
+    return dict(getattr(_own(spec), "own_errors", lambda *_: {})(spec, seed))
+
+
 def _own(spec: Spec) -> Any:
     return own_module("nullsteer.sim.verification.architectures", spec)
 
@@ -126,7 +131,7 @@ def _most_negative(spec: Spec, codes: Numbers, rng: np.random.Generator) -> None
     reduced = problem.reduced
     frame = np.full((spec.channels, spec.sensors), -top)
     leaks = top * np.abs(1 + reduced.coefficients[..., : problem.adaptive_rows].sum(axis=1))
-    blocked = np.flatnonzero(leaks.max(axis=1) < 1)
+    blocked = np.flatnonzero(leaks[: spec.channels].max(axis=1) < 1)  # a constant is in bin 0
     frame[blocked, reduced.order[blocked, -1] % spec.sensors] = top - 1
     codes[:count] = (1 if spec.real else 1 + 1j) * frame[np.arange(count) % spec.channels]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,10 +27,10 @@ class Architecture(Stage):
 
     # Whether a filter applies weights that a solver finds. A host can then read the weights,
     # and the output's flag means that new ones were refused.
-    forms_weights: ClassVar[bool]
-    has_error_bar: ClassVar[bool]
-    control: ClassVar[Register]
-    status: ClassVar[Register]
+    forms_weights: bool
+    has_error_bar: bool
+    control: Register
+    status: Register
 
     @property
     def unstated_keys(self) -> tuple[str, ...]:

@@ -64,7 +64,9 @@ class Inline(Architecture):
                 spec.relative_loading_db is not None,
                 "it never measures the input's power",
             ),
+            "weighting": (spec.weighted, "it learns from a snapshot before it has its output"),
             "weight_bits": (spec.precision.weight_bits, "it never forms its weights"),
+            "training_bits": (spec.precision.training_bits, "it has no separate trainer"),
         }
         for key, (given, reason) in lookaside_only.items():
             if given:

@@ -120,7 +120,7 @@ class Lookaside(Architecture):
             )
 
     def uses_width(self, key: str) -> bool:
-        return key in ("weight_bits", "constraint_fraction_bits")
+        return key in ("weight_bits", "training_bits", "constraint_fraction_bits")
 
     def coefficients(self, constraints: Sequence[Constraint] | None) -> NDArray[np.int64]:
         return np.zeros(0, np.int64)  # its array has no constraint rows
@@ -148,7 +148,7 @@ class Lookaside(Architecture):
     @property
     def limiting_snapshots(self) -> int:
         """The loading starts above full scale, and falls by a bit in each solution."""
-        periods = (self.input.bits + 2) * self.spec.limits_gain
+        periods = (tables.weight_formats_of(self.spec).training_bits + 2) * self.spec.limits_gain
         return periods * self.weight_period // self.spec.channels
 
     @property
@@ -180,7 +180,7 @@ class Lookaside(Architecture):
         own = [registers.BEAM, registers.WEIGHTS, registers.WEIGHT_SETS]
         if self.spec.limits_gain:
             own += [registers.LOADINGS, registers.gain_limit_register(self.spec)]
-        return own + registers.loading_registers(self.spec)
+        return own if self.spec.weighted else own + registers.loading_registers(self.spec)
 
     @property
     def table_rows(self) -> int:

@@ -91,6 +91,8 @@ class Formats:
         """The value of each `[precision]` key that sets one width of these cells."""
         keys = ("headroom_bits", "fraction_bits", "constraint_fraction_bits")
         weights = {"weight_bits": self.lookaside.weight_bits} if self.lookaside else {}
+        if self.lookaside and self.lookaside.weighted:
+            weights["training_bits"] = self.lookaside.training_bits
         return {key: getattr(self, key) for key in keys} | self.cells.widths | weights
 
     @property
@@ -150,7 +152,7 @@ def _admits(spec: Spec, guard_bits: int) -> bool:
 
 def _too_narrow_for(spec: Spec, guard_bits: int) -> dict[str, int]:
     narrowed = narrowed_widths(spec, guard_bits) if guard_bits else {}
-    unguarded = ("headroom_bits", "weight_bits")
+    unguarded = ("headroom_bits", "weight_bits", "training_bits")
     return {key: bits for key, bits in narrowed.items() if key not in unguarded}
 
 

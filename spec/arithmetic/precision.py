@@ -14,6 +14,7 @@ _RANGES = {
     "cordic_stages": (6, 60),
     "guard_bits": (0, 24),
     "weight_bits": (4, 48),
+    "training_bits": (8, 32),
 }
 
 
@@ -30,6 +31,7 @@ class Precision:
     cordic_stages: int | None = None
     guard_bits: int | None = None
     weight_bits: int | None = None
+    training_bits: int | None = None
 
     def __post_init__(self) -> None:
         for key, (low, high) in _RANGES.items():

@@ -60,7 +60,7 @@ def settings_of(
 
     Raises `InputError` for constraints or forgetting that the built core cannot hold.
     """
-    forgetting = spec.forgetting if forgetting is None else forgetting
+    spec, forgetting = spec.per_bin, spec.forgetting if forgetting is None else forgetting
     lowest, highest = spec.forgetting_range
     if not lowest <= forgetting <= highest:
         raise InputError(

@@ -49,6 +49,7 @@ def register_writes(
     """
     if not spec.steerable:
         raise InputError('this core has no registers. Set control = "axi4-lite" in [hardware].')
+    spec = spec.per_bin
     request = Request(constraints, forgetting, beam, loading, weights, max_noise_gain_db)
     steering = request.checked(spec)
     settings = settings_of(spec, steering.constraints, forgetting)
@@ -66,7 +67,7 @@ def register_writes(
             writes += _word(registers, settings.forgetting[name])
         commits.append("commit_forgetting")
     if steering.loading is not None:
-        writes += _word(loading_registers(spec), loading_word(steering.loading))
+        writes += _word(loading_registers(spec), loading_word(spec, steering.loading))
     if steering.max_noise_gain_db is not None:
         writes += _word([gain_limit_register(spec)], limit_word(steering.max_noise_gain_db))
     if steering.changes_loading:
@@ -85,24 +86,26 @@ def words_per_weight(spec: Spec) -> int:
 
 
 def weight_words(spec: Spec) -> int:
+    spec = spec.per_bin
     return spec.parts * spec.channels * spec.beams * spec.columns * words_per_weight(spec)
 
 
 def decode_weights(spec: Spec, words: ArrayLike) -> Numbers:
     """Return channels x beams x columns weights from all the reads of the `weights` register."""
+    spec = spec.per_bin
     parts = np.array(words, "<u4").view(f"<i{4 * words_per_weight(spec)}")
     scaled = parts * 2.0 ** -weight_formats_of(spec).weight_fraction_bits
     return from_parts(scaled.reshape(spec.channels, spec.beams, spec.columns, spec.parts))
 
 
 def loading_words(spec: Spec) -> int:
-    return spec.channels * spec.beams * len(loading_registers(spec))
+    return spec.per_bin.channels * spec.beams * len(loading_registers(spec))
 
 
 def decode_loadings(spec: Spec, words: ArrayLike) -> Reals:
     """Return channels x beams levels, in input LSBs, from all the reads of `loadings`."""
     levels = np.array(words, "<u4").view(f"<u{4 * len(loading_registers(spec))}")
-    return levels.reshape(spec.channels, spec.beams) * 2.0**-LOADING_FRACTION_BITS
+    return levels.reshape(-1, spec.beams) * 2.0**-LOADING_FRACTION_BITS
 
 
 def _table(spec: Spec, coefficients: NDArray[np.int64]) -> Writes:

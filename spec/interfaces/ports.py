@@ -152,6 +152,8 @@ def port_descriptions(spec: Spec) -> dict[str, str]:
     )
     blanks = " It also marks a result that is blanked for a clipped sample." * spec.blank_clipped
     channel = " The top bits are the channel number." * (spec.channels > 1)
+    lag = chain_of(spec)[-1].delay
+    result += f" It is the beam of {lag:,} snapshots earlier." * bool(lag)
     return {
         "aclk": "Clock. All other ports are synchronous to its rising edge.",
         "aresetn": "Synchronous reset, active low. One clock cycle is enough.",

@@ -157,7 +157,7 @@ def words_per_coefficient(spec: Spec) -> int:
 
 def table_words(spec: Spec) -> int:
     """Return the length of the table: the whole of an inline core's, or else that of one beam."""
-    return spec.parts * architecture_of(spec).table_numbers * words_per_coefficient(spec)
+    return spec.per_bin.parts * architecture_of(spec).table_numbers * words_per_coefficient(spec)
 
 
 def design_hash(spec: Spec, version: str = "0.1.0") -> int:
@@ -165,7 +165,7 @@ def design_hash(spec: Spec, version: str = "0.1.0") -> int:
 
     Its `version` stays that of the first register map, which every later core still has.
     """
-    digest = hashlib.sha256(f"{version}\n{dumps(spec)}".encode()).digest()
+    digest = hashlib.sha256(f"{version}\n{dumps(spec.whole)}".encode()).digest()
     return int.from_bytes(digest[:WORD_BYTES], "big")
 
 
@@ -187,7 +187,7 @@ def forgetting_registers(spec: Spec) -> dict[str, list[Register]]:
 def loading_registers(spec: Spec) -> list[Register]:
     """Return the registers for a look-aside core's loading, lowest bits first."""
     meaning = f"the diagonal loading, in input LSBs rms with {LOADING_FRACTION_BITS} fraction bits"
-    word = loading_word(spec.loading)
+    word = loading_word(spec, spec.loading)
     return _shadow_registers("loading", _LOADING_START, meaning, loading_bits(spec), word)
 
 
@@ -230,10 +230,10 @@ def register_map(spec: Spec) -> list[Register]:
         sensors="The number of sensors",
         constraints="The number of constraint rows",
         beams="The number of beams",
-        input_bits="The width of a sample" if spec.real else "The width of each of I and Q",
+        input_bits="The width of a sample" if spec.whole.real else "The width of each of I and Q",
     )
     own = architecture_of(spec)
-    sizes = (spec.sensors, own.table_rows, spec.beams, spec.input_bits)
+    sizes = (spec.sensors, own.table_rows, spec.beams, spec.whole.input_bits)
     constants = [
         ("id", '"NSTR" in ASCII', (), _IDENTITY),
         (
@@ -244,7 +244,7 @@ def register_map(spec: Spec) -> list[Register]:
         ),
         ("design", "A hash of the spec", (), design_hash(spec)),
         ("shape", "The size of the problem", shape, _bytes(*sizes)),
-        ("channels", "The number of interleaved channels", (), spec.channels),
+        ("channels", "The number of interleaved channels, or of bins", (), spec.per_bin.channels),
         ("table_words", "The number of bus words in the coefficient table", (), table_words(spec)),
     ]
     others = [

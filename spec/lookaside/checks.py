@@ -16,6 +16,10 @@ FORGETTING_WITH_BLOCK = (
     "forgetting does not apply with `block`, where each block has its own weights. Remove it. "
     "To keep a share of the earlier blocks, set block_forgetting."
 )
+LOADING_WITH_WEIGHTING = (
+    'loading does not apply with weighting = "output", which scales every training snapshot to '
+    "about the same level. Use relative_loading_db in [adapt]."
+)
 
 
 def check_settings(spec: Spec) -> None:
@@ -27,6 +31,7 @@ def check_settings(spec: Spec) -> None:
     _check_counts(spec)
     _check_loading(spec)
     _check_block(spec)
+    _check_weighting(spec)
 
 
 def _check_counts(spec: Spec) -> None:
@@ -67,6 +72,21 @@ def _check_loading(spec: Spec) -> None:
                 f"{most:g} dB. Signals that far below the mean input power are left alone."
             )
         values.settle(spec, relative_loading_db=decibels)
+
+
+def _check_weighting(spec: Spec) -> None:
+    if spec.precision.training_bits and not spec.weighted:
+        raise InputError(
+            'training_bits applies only with weighting = "output" in [adapt]. Set it, or remove '
+            "training_bits."
+        )
+    if spec.weighted and spec.block:
+        raise InputError(
+            'weighting = "output" does not apply with `block`, where a snapshot has no output '
+            "until it has been learned from. Remove one of them."
+        )
+    if spec.weighted and spec.loading:
+        raise InputError(LOADING_WITH_WEIGHTING)
 
 
 def _check_block(spec: Spec) -> None:

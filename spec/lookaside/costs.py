@@ -19,7 +19,7 @@ def lookaside_costs(spec: Spec) -> dict[str, CellCost]:
         timetable.lanes.number,
         timetable.solving.speed,
     )
-    multiplied = lanes * spec.parts**2 * [(bits, bits)]
+    multiplied = lanes * spec.parts**2 * [(formats.training_bits, formats.training_bits)]
     if spec.steerable and not spec.block:
         multiplied += (lanes * spec.parts + 1) * [(sums.sum_bits, sums.most_leak.bit_length())]
     pieces = spec.parts**2 // clocks * formats.limbs * (formats.limbs + 1) // 2

@@ -13,6 +13,9 @@ from nullsteer.spec.arithmetic.formats import formats_of
 from nullsteer.spec.arithmetic.settings import forgetting_bits, settings_of
 from nullsteer.spec.design import Spec
 
+from .formats import LEAST_LOADING
+from .tables import weight_formats_of
+
 _OVERRUN = 32  # the sums hold this many times `max_snapshots`, and are then flagged
 _SERIES_GUARD_BITS = 4
 _LOOP_CLOCKS = 12  # enough between two steps of a channel for its sums to be pipelined
@@ -41,7 +44,8 @@ class SumFormats:
 
 @lru_cache(maxsize=64)
 def sum_formats(spec: Spec, train_every: int) -> SumFormats:
-    bits, (lowest, highest) = spec.array_bits, spec.forgetting_range
+    formats, (lowest, highest) = weight_formats_of(spec), spec.forgetting_range
+    bits, loaded = formats.training_bits, 2 * growth_bits(formats.least_loading / LEAST_LOADING)
     memory = 1 / (1 - highest) if highest < 1 else math.inf
     most = min(memory, _OVERRUN * (spec.max_snapshots or math.inf))
     memory = min(memory, spec.max_snapshots or math.inf)
@@ -56,7 +60,7 @@ def sum_formats(spec: Spec, train_every: int) -> SumFormats:
         product_bits=2 * bits + spec.parts - 2,
         count_bits=math.floor(most * 1.01).bit_length(),
         # The roundings add up to half an LSB for each snapshot, beside the least loading.
-        fraction_bits=forgets * (bits + 8 + growth_bits(math.sqrt(spec.columns))),
+        fraction_bits=forgets * (8 + max(0, bits + growth_bits(math.sqrt(spec.columns)) - loaded)),
         leak_fraction_bits=leak_bits,
         most_leak=to_fixed(1 - lowest, leak_bits),
     )

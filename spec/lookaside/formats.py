@@ -16,11 +16,14 @@ from .gain_limit import SAFE_MARGIN, most_loading
 # It is 10 dB below the ADC's own rounding noise.
 LEAST_LOADING = 1 / 8
 LOADING_FRACTION_BITS = 8
+# Weighting divides a snapshot by its output, or by its own size shifted right by this if larger.
+WEIGHTING_FLOOR_BITS = 3
 LIMB_BITS = 17  # a wide product is made of pieces that each fit an 18 x 18 multiplier
 GUARD_BITS = 2  # below an LSB of the solver's words, in its products and sums
 _ADAPTATION_BITS = 4  # how far weights may grow beyond the norm of the quiescent ones
 _SMALL_WEIGHT_BITS = 3  # weights keep all their precision down to 2 to the minus this
 _LEAST_GAIN_BITS = 12
+_BELOW_RELATIVE_BITS = 4  # from the usual relative loading of weighted snapshots to the least one
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ class WeightFormats:
     response_bits: int  # by which responses are scaled down, so that their multipliers fit a word
     max_pivot_exponent: int  # no pivot of a real problem is below 4 to the minus this
     output_bits: int
+    weighted: bool
+    training_bits: int  # of a sample as the trainer gets it
+    least_loading: float  # in the LSBs of such a sample, rms
     output_fraction_bits: int = 4
 
     @property
@@ -70,7 +76,7 @@ class WeightFormats:
     @property
     def border_bits(self) -> int:
         """Constraint rows are scaled by 2 to the minus this, the root of the least pivot."""
-        return _border_bits(self.power_bits)
+        return _border_bits(self.power_bits, self.least_loading)
 
     @property
     def level_drop(self) -> int:
@@ -82,18 +88,27 @@ class WeightFormats:
         return self.weight_fraction_bits - self.output_fraction_bits
 
 
-def _border_bits(power_bits: int) -> int:
+def _border_bits(power_bits: int, least_loading: float) -> int:
     """The least loading is multiplied by the mantissa of the count, which is at least 1/2."""
-    return (power_bits + 1) // 2 + growth_bits(1 / LEAST_LOADING)
+    return (power_bits + 1) // 2 - round(math.log2(least_loading))
 
 
-def _power_bits(sizing: Sizing) -> int:
+def _least_loading(sizing: Sizing, bits: int) -> float:
+    """Weighted snapshots are all large, so their relative loading is too, and words are shorter."""
+    spec = sizing.spec
+    if not spec.weighted or spec.relative_loading_db is None:
+        return LEAST_LOADING
+    usual = bits - 2 - WEIGHTING_FLOOR_BITS + spec.relative_loading_db / 20 * math.log2(10)
+    return max(LEAST_LOADING, 2.0 ** (math.floor(usual) - _BELOW_RELATIVE_BITS))
+
+
+def _power_bits(sizing: Sizing, bits: int) -> int:
     """Leave room on the diagonal for a full-scale input, and for the most loading. It is odd."""
     spec, room = sizing.spec, int(sizing.spec.relative_loading_db is not None)
     if spec.max_noise_gain_db is not None:  # the loop's loading is limited to a word of 1/2
         factor = (10 ** (spec.max_noise_gain_db / 10) - 1) ** -0.5 + SAFE_MARGIN
         room = max(1, growth_bits(math.sqrt(factor * spec.parts * spec.columns / 2)))
-    return 2 * (spec.array_bits + room) - 1
+    return 2 * (bits + room) - 1
 
 
 def _table_fraction_bits(sizing: Sizing, weight: int, large: int) -> int:
@@ -128,11 +143,16 @@ def weight_formats(sizing: Sizing) -> WeightFormats:
     derived = spec.array_bits + 3 + growth_bits(math.sqrt(q / 6))
     # A short memory leaves some of the jammer, to which that error adds in amplitude.
     derived += growth_bits(math.sqrt(16 / sizing.memory))
-    weight, power = chosen(sizing.given.weight_bits, derived), _power_bits(sizing)
+    # Weighting then drops no bits of a snapshot whose output is no larger than its samples.
+    bits = min(spec.array_bits + WEIGHTING_FLOOR_BITS * spec.weighted, 32)
+    bits = chosen(sizing.given.training_bits, bits)
+    weight, power = chosen(sizing.given.weight_bits, derived), _power_bits(sizing, bits)
+    least = _least_loading(sizing, bits)
+    border = _border_bits(power, least)
     table = _table_fraction_bits(sizing, weight, large)
     # The least pivot must be precise enough for weights that meet a full-scale signal.
-    fraction = 2 * _border_bits(power) + spec.array_bits + 2 + large + growth_bits(q**1.5)
-    exponent = _border_bits(power) + growth_bits(2 * math.sqrt(q + 1))
+    fraction = 2 * border + min(bits, spec.array_bits) + 2 + large + growth_bits(q**1.5)
+    exponent = border + growth_bits(2 * math.sqrt(q + 1))
     if spec.limits_gain:  # the loop also divides by the squared norm of the quiescent weights
         exponent = max(exponent, _LEAST_GAIN_BITS + limit)
     fraction = max(fraction, 2 * exponent + 2, table, weight + limit + _SMALL_WEIGHT_BITS)
@@ -146,4 +166,7 @@ def weight_formats(sizing: Sizing) -> WeightFormats:
         max_pivot_exponent=exponent,
         # Nothing can overflow the output: it has room for every product at its limit.
         output_bits=spec.array_bits + growth_bits(spec.parts * q) + limit + 4,
+        weighted=spec.weighted,
+        training_bits=bits,
+        least_loading=least,
     )

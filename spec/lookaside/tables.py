@@ -18,7 +18,8 @@ from nullsteer.spec.problem.constraints import Constraint
 from nullsteer.spec.problem.delay_steering import fixed_row_count, most_delay_rows
 from nullsteer.spec.problem.quiescent import quiescent_weights
 
-from .formats import LEAST_LOADING, LOADING_FRACTION_BITS, WeightFormats
+from .checks import LOADING_WITH_WEIGHTING
+from .formats import LOADING_FRACTION_BITS, WeightFormats
 
 Integers = NDArray[np.int64]
 
@@ -96,6 +97,8 @@ def steered_tables(
 
 
 def checked_loading(spec: Spec, loading: float) -> float:
+    if spec.weighted:
+        raise InputError(LOADING_WITH_WEIGHTING)
     most = 2 ** (spec.array_bits - 1) - 1
     if not 0 <= values.real("loading", loading) <= most:
         raise InputError(
@@ -105,11 +108,26 @@ def checked_loading(spec: Spec, loading: float) -> float:
 
 
 def loading_bits(spec: Spec) -> int:
-    return spec.array_bits - 1 + LOADING_FRACTION_BITS
+    return weight_formats_of(spec).training_bits - 1 + LOADING_FRACTION_BITS
 
 
-def loading_word(loading: float) -> int:
-    return to_fixed(max(loading, LEAST_LOADING), LOADING_FRACTION_BITS)
+def loading_word(spec: Spec, loading: float) -> int:
+    return to_fixed(max(loading, weight_formats_of(spec).least_loading), LOADING_FRACTION_BITS)
+
+
+@lru_cache(maxsize=16)
+def keeps_old_weights(spec: Spec) -> bool:
+    """Return whether the core stores its weights again, for a host or in case new ones overflow.
+
+    By Kantorovich's inequality, a condition number k gives a noise gain of at most (k + 1)^2 / 4k.
+    """
+    if spec.steerable or spec.max_snapshots or spec.relative_loading_db is None:
+        return True
+    condition = 1 + spec.columns * 10 ** (-spec.relative_loading_db / 10)
+    largest = weight_formats_of(spec).limit * 0.9 * 2 * condition**0.5 / (condition + 1)
+    return any(
+        np.linalg.norm(each.responses, axis=1).max() > largest for each in built_in_tables(spec)
+    )
 
 
 def solving_order(problem: Spec, beam: int) -> list[int]:

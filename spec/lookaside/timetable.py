@@ -29,6 +29,7 @@ DITHER_BITS, DITHER_SEED, DITHER_SHIFTS = 16, 0xACE1, (7, 9, 8)
 TRAINER_CLOCKS = 20  # from the end of a group to its first sums
 SOLVER_CLOCKS = 12  # from the solver's start to its program's, and from a result to the filter
 BLOCK_CLOCKS = 24  # to find a group's largest snapshot, and for the handshakes between blocks
+WEIGHTING_CLOCKS = 8  # to scale a training snapshot, once it has its output
 DELAY_SPARE_BEATS = 4  # those between the input port and the delay
 MAX_DELAY_BITS = 320 * 2**20
 _PER_COLUMN = 16  # training snapshots, for an SINR within 0.3 dB of the optimum
@@ -73,6 +74,7 @@ class Timetable:
     weight_delay: int  # the snapshots between the end of a period and the first use of its weights
     solver_delay: int  # the clock cycles for the trainer and the filter to let the solver start
     solution_clocks: int  # from the end of a period until its weights are ready
+    copies_sums: bool  # false if the solver has read them all before the trainer's next step
 
     @property
     def groups(self) -> int:
@@ -104,6 +106,8 @@ def _dither_sequence() -> NDArray[np.int64]:
 @lru_cache(maxsize=64)
 def timetable_of(spec: Spec) -> Timetable:
     """Raises `InputError` if the solver cannot keep up with the spec's `block` or period."""
+    if spec.filterbank:
+        return timetable_of(spec.per_bin)
     speeds = _speeds(spec)
     unshared = (_solving(spec, each) for each in speeds if each.element_clocks == 1)
     fastest = min(unshared, key=lambda each: each.clocks)
@@ -115,6 +119,12 @@ def timetable_of(spec: Spec) -> Timetable:
     allowed = period // spec.snapshots_per_clock * rates.cycles_per_beat
     options = (_solving(spec, speed) for speed in speeds)
     solving = next(each for each in options if _solution_clocks(spec, rates, each) <= allowed)
+    between_steps = rates.train_every * spec.channels // spec.snapshots_per_clock - 1
+    after_training = _training_clocks(spec, rates, spec.channels) + _filter_clocks(spec, rates)
+    copies = (
+        bool(spec.block) or after_training + solving.clocks > between_steps * rates.cycles_per_beat
+    )
+    delay = _solver_delay(spec, rates, solving) if copies else after_training
     return Timetable(
         *rates,
         sums=sum_formats(spec, rates.train_every),
@@ -122,8 +132,9 @@ def timetable_of(spec: Spec) -> Timetable:
         group_snapshots=rates.train_every * spec.channels,
         weight_period=period,
         weight_delay=0 if spec.block else period,
-        solver_delay=_solver_delay(spec, rates, solving),
-        solution_clocks=_solution_clocks(spec, rates, solving),
+        solver_delay=delay,
+        solution_clocks=delay + solving.clocks,
+        copies_sums=copies,
     )
 
 
@@ -159,17 +170,30 @@ def _solving(spec: Spec, speed: Speed) -> Solving:
     return Solving(speed, latencies, times, sum(times[:first]), batch, clocks)
 
 
+def output_clocks(spec: Spec, cycles_per_beat: int, filter_ticks: int) -> int:
+    """Return a bound on the filter's latency, for which weighting holds a training snapshot."""
+    folding = min(spec.columns + 2, spec.columns * spec.beams) * cycles_per_beat
+    return folding + (2 * spec.columns + 16) * (cycles_per_beat // filter_ticks)
+
+
+def _training_clocks(spec: Spec, rates: Rates, channels: int) -> int:
+    waiting = output_clocks(spec, rates.cycles_per_beat, rates.filter_ticks) + WEIGHTING_CLOCKS
+    return waiting * spec.weighted + channels * rates.lanes.pace + TRAINER_CLOCKS
+
+
+def _filter_clocks(spec: Spec, rates: Rates) -> int:
+    """The filter must finish with the weights that the solver will overwrite."""
+    return (spec.columns + 2) * rates.cycles_per_beat
+
+
 def _solver_delay(spec: Spec, rates: Rates, solving: Solving) -> int:
-    contexts, pace = solving.speed.contexts, rates.lanes.pace
-    training = spec.channels * pace + TRAINER_CLOCKS
-    # The filter must also finish with the weights that the solver will overwrite.
-    filtering = (spec.columns + 2) * rates.cycles_per_beat
+    contexts, filtering = solving.speed.contexts, _filter_clocks(spec, rates)
+    training = _training_clocks(spec, rates, spec.channels)
     if spec.block:
         return max(training, filtering + 3 * rates.cycles_per_beat) + BLOCK_CLOCKS
     # Each batch of channels needs only its own sums.
-    training = max(
-        contexts * pace + TRAINER_CLOCKS, training - (spec.channels - 1) // contexts * solving.batch
-    )
+    later_batches = (spec.channels - 1) // contexts * solving.batch
+    training = max(_training_clocks(spec, rates, contexts), training - later_batches)
     return max(training - solving.prologue, filtering)
 
 
@@ -187,6 +211,8 @@ def _rates(spec: Spec, train_every: int, budget: int, block: int | None = None) 
 
 def _usual_train_every(spec: Spec, budget: int) -> int:
     """Return the power of two that leaves about one clock cycle for each pair of columns."""
+    if spec.whole.filterbank:  # its frames are too few to leave any out
+        return 1
     usual = -(-formats_of(spec).cells.training.usual_step // spec.channels)
     step = max(spec.columns * (spec.columns - 1) // 2, usual, 8)
     return spec.snapshots_per_clock << (-(-step // budget) - 1).bit_length()
@@ -207,19 +233,19 @@ def _period(spec: Spec, rates: Rates, fastest: Solving) -> int:
     group = rates.train_every * spec.channels
     group_clocks = group // spec.snapshots_per_clock * rates.cycles_per_beat
     least = -(-_solution_clocks(spec, rates, fastest) // group_clocks) * group
-    period = spec.weight_period
+    period, stated = spec.weight_period, spec.stream_snapshots
     if period is None:  # with fewer than 2q snapshots, the first weights would amplify the noise
         return max(least, 2 * spec.columns * group)
     if period < least:
         raise InputError(
-            f"weight_period = {period} is too short for the solver. Give {least} or more, or raise "
-            "cycles_per_snapshot."
+            f"weight_period = {stated(period)} is too short for the solver. Give {stated(least)} "
+            "or more, or raise cycles_per_snapshot."
         )
     if period % group:
-        below = period // group * group
+        below, step = stated(period // group * group), stated(group)
         raise InputError(
-            f"weight_period = {period} is not a multiple of train_every x channels, which is "
-            f"{group}. Give {below} or {below + group}, or change train_every."
+            f"weight_period = {stated(period)} is not a multiple of {step}, the snapshots in a "
+            f"training group. Give {below} or {below + step}, or change train_every."
         )
     return period
 
@@ -250,7 +276,7 @@ def _block_rates(spec: Spec, block: int, fastest: Solving) -> Rates:
     if works(block, budget):
         return rates(block, budget)
     longer = _first(range(block, min(most, MAX_BLOCK) + 1, lanes), lambda each: works(each, budget))
-    offers = {"block": longer, "cycles_per_snapshot": slower}
+    offers = {"block": longer, "cycles_per_snapshot": slower and spec.stream_cycles(slower)}
     cures = [f"{key} = {value}" for key, value in offers.items() if value]
     raise InputError(
         f"block = {block} is too short for the solver, which needs "

@@ -57,7 +57,7 @@ def _check_columns(spec: "Problem") -> None:
 
 
 def _check_real_array(spec: "Problem") -> None:
-    for key in ("frequencies", "lowest_frequency"):
+    for key in ("frequencies",) if spec.filterbank else ("frequencies", "lowest_frequency"):
         if getattr(spec, key) is not None:
             raise InputError(
                 f"{key} does not apply to real samples, which cover the band from 0 to half the "
@@ -65,7 +65,7 @@ def _check_real_array(spec: "Problem") -> None:
             )
     by_angle = any(each.angle is not None for group in spec.constraint_sets for each in group)
     missing = [key for key in ("wave_speed", "sample_rate") if getattr(spec, key) is None]
-    if missing and (by_angle or spec.wave_speed):
+    if missing and ((by_angle and not spec.filterbank) or spec.wave_speed):
         raise InputError(
             f"real samples are steered by delays, which need {' and '.join(missing)} in [array], "
             f"with lengths in metres. Set {'them' if missing[1:] else 'it'}, or give each "

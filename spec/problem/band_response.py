@@ -18,12 +18,14 @@ def band(spec: Problem, edge: float = 0.5, count: int = _POINTS) -> Reals:
 
 
 def output_delay(spec: Problem) -> int:
-    """Return the snapshots by which the wanted signal leaves later than it arrives.
+    """Return the snapshots by which the wanted signal leaves later than it arrives."""
+    return spec.filterbank.size if spec.filterbank else main_tap(spec)
 
-    That is the middle tap, unless the first constraint with a gain is a row for all the taps.
-    """
+
+def main_tap(spec: Problem) -> int:
+    """Return the middle tap, unless the first constraint with a gain is a row for all the taps."""
     lit = next(each for each in spec.constraint_sets[0] if np.any(each.gain))
-    row = given_rows(spec, lit)[0]
+    row = given_rows(spec.per_bin, lit)[0]
     if len(row) < spec.columns:
         return spec.taps // 2
     return int(np.linalg.norm(row.reshape(spec.taps, -1), axis=1).argmax())
@@ -36,7 +38,7 @@ def tap_phases(spec: Problem, frequencies: Reals, delay: int) -> Complex:
 
 def sensor_filters(spec: Problem, weights: Numbers, frequencies: Reals) -> Complex:
     """Turn ... x columns weights into each sensor's response, ... x frequencies x q."""
-    phases = tap_phases(spec, frequencies, output_delay(spec))
+    phases = tap_phases(spec, frequencies, main_tap(spec))
     return phases @ weights.reshape(*weights.shape[:-1], spec.taps, -1)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from nullsteer.common.arrays import Complex, Numbers
 from nullsteer.common.errors import InputError
+from nullsteer.spec.filterbank.settings import Filterbank
 
 from .constraint_rows import ConstraintRows, constraint_rows
 from .constraints import Constraint
@@ -43,11 +44,18 @@ class Problem(ABC):
     relative_loading_db: float | None
     block: int | None
     block_forgetting: float
+    weighting: str
+    filterbank: Filterbank | None
 
     @property
     @abstractmethod
     def problems(self) -> tuple[Self, ...]:
         """One problem for each of `constraint_sets`. Their beams, in order, are this one's."""
+
+    @property
+    @abstractmethod
+    def per_bin(self) -> Self:
+        """What is inside the filter bank, with a channel for each bin. Without one, it is this."""
 
     @property
     @abstractmethod
@@ -76,12 +84,19 @@ class Problem(ABC):
     @property
     def wideband(self) -> bool:
         """Whether the core's response to a direction depends on the frequency within a channel."""
-        return self.real or self.taps > 1
+        return self.real or self.taps > 1 or self.filterbank is not None
+
+    @property
+    def fractional_bandwidth(self) -> float:
+        """The sample rate over the carrier, where a filter bank steers each bin by them, or 0."""
+        if not (self.filterbank and self.sample_rate and self.frequencies and self.frequencies[0]):
+            return 0.0
+        return self.sample_rate / self.frequencies[0]
 
     @cached_property
     def expanded(self) -> ConstraintRows:
         """The rows that the constraints stand for."""
-        return constraint_rows(self)
+        return self.per_bin.expanded if self.filterbank else constraint_rows(self)
 
     @property
     def constraint_rows(self) -> int:
@@ -96,6 +111,11 @@ class Problem(ABC):
     def limits_gain(self) -> bool:
         """Whether the core adjusts its own loading, to keep the noise gain under a limit."""
         return self.max_noise_gain_db is not None
+
+    @property
+    def weighted(self) -> bool:
+        """Whether a training snapshot counts inversely to the power of its own output."""
+        return self.weighting == "output"
 
     @property
     def beams(self) -> int:
@@ -132,5 +152,5 @@ class Problem(ABC):
     @cached_property
     def reduced(self) -> Reduced:
         """The constraints as the array holds them."""
-        pivots = fixed_pivots(self)
+        pivots = fixed_pivots(self.per_bin)
         return reduce_constraints(self.expanded, first=pivots.columns if pivots else ())

@@ -28,13 +28,18 @@ def rom_of(spec: Spec) -> Rom:
     lengths = itertools.count(max(each_channel, _SHORTEST_LOOP))
     loop = next(length for length in lengths if gcd(length, spec.channels) == 1)
     lanes = spec.snapshots_per_clock
-    each_channel += (spec.block or architecture_of(spec).settling_snapshots) // lanes
+    own = architecture_of(spec)
+    if spec.filterbank:  # its rows fill with frames
+        each_channel *= spec.filterbank.hop
+    waiting = own.block_rows // spec.channels + own.delay if spec.block else own.settling_snapshots
+    each_channel += waiting // lanes
     laps = max(2, ceil(each_channel * spec.channels / loop))
 
     places = np.arange(loop + _TAIL)
     codes = stimulus_codes(spec, len(places) * lanes, np.random.default_rng(0))
     codes = codes.reshape(len(places), -1)
     restart, freeze = places == loop + 1, np.isin(places, _FROZEN) & spec.freeze
+    freeze &= not spec.filterbank  # one in every lap would freeze all its frames
     played = np.concatenate([np.tile(places[:loop], laps), places[loop:]])
     model = quickest_model(spec, len(played) * lanes)
     rows = codes[played].reshape(-1, spec.sensors)

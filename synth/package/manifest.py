@@ -8,6 +8,7 @@ from nullsteer.spec import Spec, dumps
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.interfaces.ports import Ports
 from nullsteer.spec.interfaces.registers import register_map
+from nullsteer.spec.problem.band_response import output_delay
 
 
 def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
@@ -26,11 +27,13 @@ def manifest(spec: Spec, clock_mhz: float) -> dict[str, Any]:
         "cycles_per_snapshot": cycles_per_snapshot,
         "latency": latency,
         "architecture": spec.architecture,
-        "train_every": architecture.train_every,
+        "train_every": architecture_of(spec.per_bin).train_every,
         "snapshots_per_clock": spec.snapshots_per_clock,
         "weight_period": architecture.weight_period,
         "weight_delay": architecture.weight_delay,
         "block": spec.block,
+        "bins": spec.per_bin.channels if spec.filterbank else None,
+        "signal_delay": output_delay(spec),
         "max_noise_gain_db": spec.max_noise_gain_db,
         "blank_clipped": spec.blank_clipped,
         "taps": spec.taps,

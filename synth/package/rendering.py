@@ -68,13 +68,13 @@ def render(template: str, spec: Spec, **more: Any) -> str:
         context |= {
             "registers": {each.name: each for each in registers.register_map(spec)},
             "register_span": 1 << registers.ADDRESS_BITS,
-            "forgetting_words": forgetting_words(spec),
+            "forgetting_words": forgetting_words(spec.per_bin),
             "forgetting_registers": registers.forgetting_registers(spec),
             "words_per_coefficient": registers.words_per_coefficient(spec),
-            "steering": steering_of(spec),
+            "steering": steering_of(spec.per_bin),
             "delay_steering": delay_steering,
             "ridge": RIDGE,
-            "waves": by_channel(spec.geometry.steered_waves),
+            "waves": by_channel(spec.per_bin.geometry.steered_waves),
         }
     context |= package_parts(spec).template_values(spec)
     name = template.format(architecture=spec.architecture)

@@ -49,7 +49,8 @@ def vectors_of(spec: Spec) -> Vectors:
     restart = index == restart_at
     adapted = own.filling_beats(spec)
     age = index - np.repeat([0, restart_at, steer_at], lengths)
-    freeze = (rng.random(count) < 0.2) & (age >= adapted) & spec.freeze
+    share_frozen = 0.2 / max(1, architecture_of(spec).delay)  # one snapshot freezes a whole frame
+    freeze = (rng.random(count) < share_frozen) & (age >= adapted) & spec.freeze
     last, paced = rng.random(count) < 0.2, restart_at // 2
     if spec.block:  # the first block is paced, and tlast ends a few others early
         block = architecture_of(spec).block_rows // lanes

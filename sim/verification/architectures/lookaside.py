@@ -22,28 +22,32 @@ from nullsteer.spec.lookaside.timetable import timetable_of
 
 
 def hardware_stimuli(spec: Spec, rows: int, in_flight: int, seed: int) -> list[Stimulus]:
-    """A stream shows nothing of the trainer until its third period, so short cases share one."""
+    """The restart comes while the solver is running, which with blocks is after the first."""
     timetable = timetable_of(spec)
-    period = timetable.weight_period
-    steered_within = period if spec.steerable else None
-    if rows >= 3 * period:
+    beats = (timetable.solver_delay + timetable.solution_clocks) // 2 // timetable.cycles_per_beat
+    restart = (beats + 1) * spec.snapshots_per_clock + timetable.weight_period * bool(spec.block)
+    return in_periods(spec, rows, timetable.weight_period, restart, seed)
+
+
+def in_periods(spec: Spec, rows: int, period: int, restart: int, seed: int) -> list[Stimulus]:
+    """A stream shows nothing of the trainer until its third period, so short cases share one."""
+    steered_within, delay = period if spec.steerable else None, architecture_of(spec).delay
+    if rows >= 3 * period + delay:
         stimuli = built_in_stimuli(spec, rows // spec.channels, seed)
         steered = dataclasses.replace(
             stimuli[0], names=("steering",), steered_within=steered_within
         )
         return stimuli + [steered] * spec.steerable
-    frames, tail = period // spec.channels, FEW * spec.channels
+    frames, tail = period // spec.channels, FEW * spec.channels + delay
     share = -(-2 * frames // len(signal_names(spec)))
     parts = [
         signal_stimulus(spec, name, max(share, FEW), seed).source for name in signal_names(spec)
     ]
-    jamming = jamming_scene(spec, 4 * frames + FEW, seed).codes(spec)
+    jamming = jamming_scene(spec, 4 * frames + FEW + 2 * delay, seed).codes(spec)
     in_turn = np.vstack([*map(np.asarray, parts), jamming[: period + tail]])
-    # The restart comes while the solver is running, which with blocks is after the first.
-    beats = (timetable.solver_delay + timetable.solution_clocks) // 2 // timetable.cycles_per_beat
-    restart = (beats + 1) * spec.snapshots_per_clock + period * bool(spec.block)
     controlled = stimulus_of(spec, "every control at once", jamming[: restart + 2 * period + tail])
-    frozen = np.flatnonzero(np.random.default_rng(seed).random(len(controlled)) < 0.2 * spec.freeze)
+    share_frozen = 0.2 * spec.freeze / max(1, delay)  # one snapshot freezes a whole frame
+    frozen = np.flatnonzero(np.random.default_rng(seed).random(len(controlled)) < share_frozen)
     controlled = dataclasses.replace(
         controlled,
         restarts=np.union1d(controlled.restarts, [restart]),

@@ -8,7 +8,7 @@ from nullsteer.sim import ArrayErrors, Echo, Emitter, run, scan
 from nullsteer.spec import Constraint, InputError, Spec, load
 from support import ROOT, line_spec, shared_data
 
-KINECT = load(ROOT / "examples" / "audio" / "kinect.toml")
+KINECT = load(ROOT / "tests" / "release" / "specs" / "kinect.toml")
 CORNERS = (0.4 * np.indices((2, 2, 2)).reshape(3, -1).T).tolist()
 CUBE = Spec(sensors=8, positions=CORNERS, constraints=[Constraint(angle=0)])
 

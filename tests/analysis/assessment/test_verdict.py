@@ -13,7 +13,7 @@ from nullsteer.sim import ArrayErrors, Echo, Emitter, run, sinr
 from nullsteer.sim.recordings import open_recording
 from nullsteer.sim.streaming import beamforming
 from nullsteer.sim.streaming.playback import Playback
-from nullsteer.spec import Constraint, load
+from nullsteer.spec import Constraint, Precision, load
 from support import ROOT, line_spec, shared_data
 
 PERFECT = {"angle": 20, "errors": ArrayErrors()}
@@ -219,7 +219,8 @@ def test_it_does_not_depend_on_the_chunks(monkeypatch):
 
 def test_real_speech_is_cancelled_without_a_limit_and_kept_with_one():
     paths = sorted(shared_data("kinect4").glob("*.wav"))
-    spec = load(ROOT / "examples/audio/kinect.toml").replace(constraints=[Constraint(angle=16)])
+    spec = limited(load(ROOT / "tests/release/specs/kinect.toml"), cycles_per_snapshot=744)
+    spec = spec.replace(constraints=[Constraint(angle=16)], precision=Precision())
     assert verdict_of(spec, paths).beams[0].lost_db < 1
     (beam,) = verdict_of(spec.problems[0], paths).beams
     assert beam.outcome == "cancelled" and beam.lost_db > 5

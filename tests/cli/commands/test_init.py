@@ -49,3 +49,28 @@ def test_an_existing_file_is_kept(tmp_path, capsys):
     assert main(["init", str(tmp_path / "a.toml")]) == 2
     assert "--force" in capsys.readouterr().err
     assert (tmp_path / "a.toml").read_text() == "mine"
+
+
+def test_the_speech_spec_is_the_example(tmp_path):
+    assert main(["init", "--speech", str(tmp_path / "speech.toml")]) == 0
+    example = ROOT / "examples" / "audio" / "speech.toml"
+    assert (tmp_path / "speech.toml").read_text() == example.read_text()
+
+
+@pytest.mark.parametrize(("count", "rate", "size"), [(2, "8k", 128), (8, "48 kHz", 1024)])
+def test_a_speech_spec_for_other_microphones(tmp_path, count, rate, size):
+    rows = [f"{40 * n};{5 * n * n}" for n in range(count)]
+    (tmp_path / "mics.csv").write_text("\n".join(["x (mm);y (mm)", *rows]))
+    options = ["--microphones", str(tmp_path / "mics.csv"), "--sample-rate", rate, "--angle", "-30"]
+    assert main(["init", str(tmp_path / "a.toml"), *options]) == 0
+    spec = load(tmp_path / "a.toml")
+    assert (spec.sensors, spec.filterbank.size, spec.constraints[0].angle) == (count, size, -30)
+    assert spec.positions[1] == pytest.approx((0.04, 0.005, 0)) and spec.weighted
+
+
+@pytest.mark.parametrize(
+    "options", ["--angle 3", "--speech --sample-rate 2.4M", "--microphones no"]
+)
+def test_options_that_do_not_suit_write_nothing(tmp_path, options):
+    assert main(["init", str(tmp_path / "a.toml"), *options.split()]) == 2
+    assert not (tmp_path / "a.toml").exists()

@@ -97,7 +97,7 @@ def test_real_speech_survives_the_round_trip(tmp_path):
             line_spec(4),
             16000,
             AUDIO,
-            r"needs a channelised or a real core.*channels = 129.*step = 62.5",
+            r"needs a core for real samples.*--speech --sample-rate 16000",
         ),
         (line_spec(4, channels=65), 16000, AUDIO, r"not the bins.*step = 125"),
         (SPEC, 16000, np.tile(AUDIO, 2), "--columns, or give --iq pairs"),

@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from filterbank_checks import SPEECH, banked
 
 from lookaside_checks import aside, beams_at
 from nullsteer.spec import Constraint, InputError, Spec, register_writes
@@ -96,6 +97,12 @@ for _name in ("a null first, two beams, a planar array and channels", "taps", "m
     SPECS[f"look-aside, {_name}"] = SPECS[_name].replace(
         architecture="lookaside", max_coefficient=None
     )
+SPECS["a filter bank"] = banked(
+    3, spacing=0.5, wave_speed=9, frequencies=9, sample_rate=2, **STEERABLE
+)
+SPECS["speech"] = banked(
+    samples="real", spacing=0.04, wave_speed=343, sample_rate=16000, **SPEECH, **STEERABLE
+)
 
 
 def compiled(spec, folder, program=PROGRAM, compiler=("cc", "-std=c99")):

@@ -1,23 +1,18 @@
-"""The delay that holds each block until its weights are ready."""
+"""A FIFO of any depth, whose writer is told early that it is nearly full."""
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from nullsteer.hdl.pipeline import memories
-from nullsteer.hdl.pipeline.registers import delayed, load
-from nullsteer.spec import Spec
-from nullsteer.spec.lookaside.timetable import DELAY_SPARE_BEATS, delay_of
+from . import memories
+from .registers import delayed, load
 
 
-class Delay(wiring.Component):
-    """Delay: a FIFO for the input beats of a block, and for those that come while it is solved.
+class Fifo(wiring.Component):
+    """FIFO: `has_room` goes low early enough for the words that are on their way."""
 
-    `has_room` goes low early enough for the beats that are on their way.
-    """
-
-    def __init__(self, spec: Spec) -> None:
-        self._depth, bits = delay_of(spec)
+    def __init__(self, depth: int, bits: int, spare: int) -> None:
+        self._depth, self._spare = depth, spare
         ports = {"write": In(1), "word": In(bits), "has_room": Out(1)}
         super().__init__(ports | {"output": Out(stream.Signature(bits))})
 
@@ -33,7 +28,7 @@ class Delay(wiring.Component):
             load(m, pointer, Mux(pointer == depth - 1, 0, pointer + 1), moves)
         load(m, level, Mux(reads, level - 1, level + 1), reads ^ self.write)
         m.d.sync += stored.eq(self.write | level[1:].any() | (stored & ~reads))
-        m.d.sync += self.has_room.eq(level < depth - DELAY_SPARE_BEATS)
+        m.d.sync += self.has_room.eq(level < depth - self._spare)
         ram = memories.read_write(m, "delay_ram", found.shape(), depth, head, self.word, self.write)
         memories.read(m, found, ram, tail, found_free)
         load(m, found_valid, stored, found_free)

@@ -1,0 +1,1 @@
+"""The weighted overlap-add filter bank: its settings, its word lengths, and the core inside it."""
