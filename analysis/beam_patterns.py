@@ -55,7 +55,7 @@ def gain_db(
     if not spec.wideband:
         errors, geometry = scene.errors if scene else ArrayErrors(), spec.geometry
         places = (geometry.places + errors.offsets(spec.sensors)) * geometry.waves[channel]
-        filters = errors.gains(spec.sensors) * weights[channel]
+        filters = errors.gains(spec.sensors) * geometry.gains[channel] * weights[channel]
         return decibels(np.abs(plane_wave(places, angle, elevation) @ filters) ** 2)
     steps = min(spec.per_bin.channels, _EMITTER_STEPS) if spec.filterbank else 0
     white = band(spec, count=2 * (steps or _STEPS_PER_TAP * spec.taps) + 1)[1::2]
@@ -83,9 +83,9 @@ def band_powers(
         per_unit = carrier * (scene.fractional_bandwidth or spec.fractional_bandwidth)
     if bank := spec.filterbank:  # each bin stands for the frequency at its centre
         bins = np.rint(frequencies * bank.size).astype(int)
-        frequencies, filters = bins / bank.size, weights[bins]
+        frequencies, filters = bins / bank.size, weights[bins] * geometry.gains[bins]
     else:
-        filters = sensor_filters(spec, weights[channel], frequencies)
+        filters = sensor_filters(spec, weights[channel], frequencies) * geometry.gains[channel]
     receivers = errors.gains(q) * errors.ripples(q, frequencies)
     receivers *= np.exp(-2j * np.pi * np.outer(frequencies, errors.delays(q)))
     filters = filters * receivers
@@ -121,7 +121,8 @@ def constraint_direction(spec: Problem, index: int, channel: int) -> tuple[float
         return None
     angles, elevations = np.meshgrid(angle_grid(spec, 361), elevation_grid(spec))
     overlap = np.abs(spec.steering(angles, elevations, channel) @ row.conj()) ** 2
-    if overlap.max() < _LIKENESS * spec.sensors * np.linalg.norm(row) ** 2:
+    most = np.linalg.norm(spec.geometry.gains[channel]) * np.linalg.norm(row)
+    if overlap.max() < _LIKENESS * most**2:
         return None
     return float(angles.flat[overlap.argmax()]), float(elevations.flat[overlap.argmax()])
 

@@ -147,7 +147,7 @@ def measure_performance(playback: Playback, progress: bool = False) -> Performan
             *weight_warnings(model),
             *playback.warnings(),
             *raised.warnings(),
-            *(verdict.warnings if verdict else ()),
+            *judge.remarks()[1],
         ),
     )
 

@@ -14,7 +14,9 @@ from nullsteer.sim.streaming.row_flags import RowRange
 from nullsteer.spec import Spec
 from nullsteer.spec.architectures import architecture_of
 
-from .assessment.tally import Tally
+from .assessment.receivers import receiver_warnings
+from .assessment.subbands import Subbands
+from .assessment.tally import Tally, may_have_offset
 from .assessment.verdict import Verdict, judge
 
 
@@ -24,7 +26,8 @@ class Judge:
     def __init__(self, playback: Playback) -> None:
         spec, snapshots = playback.spec, len(playback.recording) // playback.spec.channels
         skipped = architecture_of(spec).settled_after(snapshots) if playback.training is None else 0
-        self._playback, self._tally = playback, Tally(spec, skipped, snapshots)
+        bands, self._playback = Subbands(spec, (snapshots - skipped) * spec.wideband), playback
+        self._tally = Tally(bands, spec.beams, skipped, may_have_offset(playback.recording))
 
     def add(self, codes: Numbers, outputs: Numbers, blanked: Flags) -> None:
         self._tally.add(codes, outputs, blanked)
@@ -34,10 +37,10 @@ class Judge:
         return judge(self._tally, self._playback.recording, self._playback.adapts)
 
     def remarks(self) -> tuple[Sequence[str], Sequence[str]]:
+        faults = receiver_warnings(self._playback.recording, self._tally)
         if not self.verdict:
-            return (), ()
-        # A scene's SINR is known, so the estimates are not worth a note.
-        return () if self._playback.recording.scene else self.verdict.notes, self.verdict.warnings
+            return (), faults
+        return self.verdict.notes, [*faults, *self.verdict.warnings]
 
 
 def run(

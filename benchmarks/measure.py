@@ -182,6 +182,7 @@ def measurements(seeds: Sequence[int]) -> dict[str, Callable[[], Figures]]:
         "speech": partial(routed, specs["speech"], "ecp5", seeds, part="25F"),
         "fast4-error-bar": partial(counted, fast4.replace(error_bar=True), "ecp5"),
         "aside8-block": partial(counted, aside8.replace(block=1024, train_every=8), "ecp5"),
+        "sfap4-fast": partial(routed, specs["sfap4"].replace(cycles_per_snapshot=2), "ecp5", seeds),
         "lean10-xc7": partial(counted, specs["lean10"], "xc7"),
     }
     jobs |= {f"{name}-accuracy": partial(accuracy, spec) for name, spec in specs.items()}

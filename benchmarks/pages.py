@@ -21,6 +21,7 @@ _TOOLS, _ACCURACY, _ADAPTATION, _SOFTWARE, _SOFTWARE_GOALS = (
 _LABELS = {
     "fast4-error-bar": "fast4, error bar",
     "lean10-xc7": "lean10",
+    "sfap4-fast": "sfap4, `cycles_per_snapshot = 2`",
     "aside8-block": "aside8, `block = 1024`, `train_every = 8`",
 }
 _DESCRIPTIONS = {

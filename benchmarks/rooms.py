@@ -33,8 +33,8 @@ class Room(NamedTuple):
 
 def rooms(seed: int) -> Iterator[Room]:
     """Yield a room for each array, interference and reverberation, drawn from the seed."""
-    for number, choice in enumerate(product(ARRAYS, INTERFERENCES, REVERBERATIONS)):
-        yield _room(np.random.default_rng([seed, number]), *choice)
+    for number, choice in enumerate(product(ARRAYS.values(), INTERFERENCES, REVERBERATIONS)):
+        yield room(np.random.default_rng([seed, number]), *choice)
 
 
 def _speech(rng: np.random.Generator, folder: str) -> np.ndarray:
@@ -44,17 +44,19 @@ def _speech(rng: np.random.Generator, folder: str) -> np.ndarray:
     return np.resize(np.roll(whole, rng.integers(len(whole))), RATE * SECONDS)
 
 
-def _room(rng: np.random.Generator, array: str, interference: str, reverberation: float) -> Room:
+def room(
+    rng: np.random.Generator, array: list, interference: str | None, reverberation: float
+) -> Room:
     size, count = rng.uniform([4.5, 4.5, 2.5], [7, 6, 3.2]), RATE * SECONDS
     centre = np.array([size[0] / 2 + rng.uniform(-0.3, 0.3), rng.uniform(1.2, 1.8), 1.2])
-    microphones = centre + np.pad(ARRAYS[array], [(0, 0), (0, 1)])
+    microphones = centre + np.pad(array, [(0, 0), (0, 1)])
     absorption, order = pyroomacoustics.inverse_sabine(reverberation, size)
 
     def heard(sound: np.ndarray, place: np.ndarray, at: np.ndarray, order: int) -> np.ndarray:
         walls = pyroomacoustics.Material(absorption)
-        room = pyroomacoustics.ShoeBox(size, RATE, materials=walls, max_order=order)
-        room.add_source(place).add_microphone_array(at.T).compute_rir()
-        return np.stack([fftconvolve(sound, each[0])[:count] for each in room.rir], axis=1)
+        box = pyroomacoustics.ShoeBox(size, RATE, materials=walls, max_order=order)
+        box.add_source(place).add_microphone_array(at.T).compute_rir()
+        return np.stack([fftconvolve(sound, each[0])[:count] for each in box.rir], axis=1)
 
     angle, voices = rng.uniform(-45, 45), rng.permutation(["librivox", "cards"])
     talker, words = centre + rng.uniform(0.8, 1.5) * unit_vector(angle, 0), _speech(rng, voices[0])
@@ -69,10 +71,12 @@ def _room(rng: np.random.Generator, array: str, interference: str, reverberation
             return _speech(rng, voices[1])
         return lfilter([1], [1, 0 if interference == "noise" else -0.9], rng.standard_normal(count))
 
-    other = sum(heard(sound(), place, microphones, order) for place in places)
-    mixed = voice + other * voice.std() / np.std(other) * 10 ** (-_RATIO_DB / 20)
+    mixed = voice.copy()
+    if interference:
+        other = sum(heard(sound(), place, microphones, order) for place in places)
+        mixed += other * voice.std() / np.std(other) * 10 ** (-_RATIO_DB / 20)
     mixed += voice.std() * 10 ** (_SENSOR_NOISE_DB / 20) * rng.standard_normal(mixed.shape)
     scale = _PEAK * 2**15 / np.abs(mixed).max()
     direct = heard(words, talker, centre[None], 0)[:, 0]
     look = float(angle + rng.choice([-_LOOK_ERROR, _LOOK_ERROR]))
-    return Room(ARRAYS[array], look, np.rint(mixed * scale), direct * scale)
+    return Room(array, look, np.rint(mixed * scale), direct * scale)

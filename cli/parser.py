@@ -92,6 +92,11 @@ def _run(parser: ArgumentParser) -> None:
 def _scan(parser: ArgumentParser) -> None:
     _add_spec(parser)
     options.add_data(parser)
+    parser.add_argument(
+        "--band",
+        metavar="LOW:HIGH",
+        help="use only these frequencies, in Hz; write a negative one as --band=-1M:1M",
+    )
     options.add_json(parser)
 
 
@@ -215,7 +220,14 @@ def _report(parser: ArgumentParser) -> None:
 def _calibrate(parser: ArgumentParser) -> None:
     _add_spec(parser)
     options.add_data(parser)
-    _add_output(parser, "ROW", "the row file to write: .npy, .mat, .csv or .txt")
+    _add_output(parser, "ROW", "the row or gains file to write: .npy, .mat, .csv or .txt")
+    parser.add_argument(
+        "--angle",
+        metavar="A",
+        type=float,
+        help="the source's known direction, in degrees: write gains, which suit every direction",
+    )
+    parser.add_argument("--elevation", metavar="E", type=float, help="with --angle (default: 0)")
     options.add_json(parser)
 
 

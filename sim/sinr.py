@@ -1,7 +1,8 @@
 """Signal to interference and noise ratios, from a scene's ground truth.
 
 Each is in dB: the sources' power over that of everything else, both summed over the channels and
-over the snapshots from `start` to `stop`. It is NaN where no source is on.
+over the snapshots from `start` to `stop`. It is NaN where no source is on. An independent
+beam's sources are those to which it is the nearest, and the others count against it.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullsteer.common import values
-from nullsteer.common.arrays import Numbers, Reals
+from nullsteer.common.arrays import Flags, Numbers, Reals
 from nullsteer.common.errors import InputError
 from nullsteer.golden.unconstrained import impulse_rows, sensor_weights, triangle_of
 from nullsteer.spec.architectures import architecture_of
@@ -61,8 +62,7 @@ def sensor_sinr(
     """Return the expected SINR at any one sensor: the figure before beamforming."""
     first_sensor = np.eye(1, spec.columns, main_tap(spec) * spec.sensors)[None]
     span = _span(scene, spec, start, stop)
-    # At a real sensor a source is early or late, which is no distortion.
-    return float(_expected(scene, spec, span, lambda _: first_sensor, any_delay=spec.real)[0])
+    return float(_expected(scene, spec, span, lambda _: first_sensor, at_sensor=True)[0])
 
 
 def quiescent_sinr(
@@ -121,16 +121,30 @@ def _decibels(signal: Reals, rest: Reals, source_on: ArrayLike) -> Reals:
         return np.where(source_on, 10 * np.log10(signal / rest), np.nan)
 
 
+def _owned(scene: Scene, spec: Spec) -> Flags:
+    """Return sources x beams, or sources x 1 if the beams share their constraints."""
+    if len(spec.problems) == 1:
+        return np.ones((len(scene.sources), 1), bool)
+    quiescent = quiescent_weights(spec).transpose(0, 2, 1)
+    quiescent = quiescent / np.maximum(np.linalg.norm(quiescent, axis=1, keepdims=True), 1e-300)
+    rows = (Propagation(scene, spec, each).rows(each.start)[0] for each in scene.sources)
+    powers = [np.sum(np.abs(each @ quiescent) ** 2, axis=(0, 1)) for each in rows]
+    passed = np.reshape(powers, (-1, spec.beams))
+    return np.asarray(passed >= (1 - 1e-9) * passed.max(axis=1, keepdims=True))
+
+
 @dataclass(frozen=True, eq=False)
 class _Field:
     """Responses times amplitudes, channels x rows x columns, that add up in power."""
 
     sources: Numbers
     jammers: Numbers  # with the distortion of every emitter
+    owned: Flags  # rows of `sources` x beams, or x 1
     noise: float  # the amplitude of the noise, with the ADC's rounding
 
 
-def _field(scene: Scene, spec: Spec, time: int, any_delay: bool = False) -> _Field:
+def _field(scene: Scene, spec: Spec, time: int, at_sensor: bool = False) -> _Field:
+    """At a sensor, every source is wanted. At a real one, its delay is no distortion."""
     level = scene.noise_rms(spec)
     none = np.zeros((spec.per_bin.channels, 0, spec.columns), spec.dtype)
     sources, jammers = [none], [none]
@@ -140,19 +154,23 @@ def _field(scene: Scene, spec: Spec, time: int, any_delay: bool = False) -> _Fie
                 amplitude = level * each.power**0.5
                 undistorted, distortion = Propagation(scene, spec, each).rows(time)
                 rows.append(amplitude * undistorted)
-                (rows if any_delay else jammers).append(amplitude * distortion)
+                (rows if at_sensor and spec.real else jammers).append(amplitude * distortion)
     noise = math.sqrt(level**2 + ROUNDING_VARIANCE * spec.parts / 2)
-    return _Field(np.hstack(sources), np.hstack(jammers), noise)
+    on = np.array([each.is_on(time) for each in scene.sources], bool)
+    owned = np.ones((1, 1), bool) if at_sensor else _owned(scene, spec)[on]
+    return _Field(np.hstack(sources), np.hstack(jammers), owned, noise)
 
 
 def _best_weights(spec: Spec, field: _Field) -> Numbers:
-    return np.concatenate([_best_of_problem(each, field) for each in spec.problems], axis=1)
+    pairs = zip(spec.problems, field.owned.T, strict=True)
+    return np.hstack([_best_of_problem(each, field, owned) for each, owned in pairs])
 
 
-def _best_of_problem(spec: Spec, field: _Field) -> Numbers:
+def _best_of_problem(spec: Spec, field: _Field, owned: Flags) -> Numbers:
     # Least squares on the covariance's square root stays accurate however strong the jammers are.
     p, impulses = spec.adaptive_rows, impulse_rows(spec.reduced)
-    jammers = np.take_along_axis(field.jammers, spec.reduced.order[:, None, :], axis=2)
+    jammers = np.hstack([field.jammers, field.sources[:, ~owned]])
+    jammers = np.take_along_axis(jammers, spec.reduced.order[:, None, :], axis=2)
     triangle = triangle_of(np.hstack([jammers @ impulses, field.noise * impulses]))
     free = np.linalg.solve(triangle[:, :p, :p], triangle[:, :p, p:])
     return sensor_weights(spec.reduced, np.asarray(free, spec.dtype))
@@ -178,19 +196,21 @@ def _expected(
     spec: Spec,
     span: range,
     choose: Callable[[_Field], Numbers],
-    any_delay: bool = False,
+    at_sensor: bool = False,
 ) -> Reals:
     def power(responses: Numbers) -> Reals:
         return (np.abs(responses) ** 2).sum(axis=(0, 1))
 
-    signal, rest, source_on = np.zeros(1), np.zeros(1), False
+    signal, rest, source_on = np.zeros(1), np.zeros(1), np.zeros(1, bool)
     for time, count in _instants(scene, span):
-        field = _field(scene, spec, time, any_delay)
+        field = _field(scene, spec, time, at_sensor)
         weights = choose(field).transpose(0, 2, 1)
         weights = np.broadcast_to(weights, (spec.per_bin.channels, *weights.shape[1:]))
-        signal = signal + count * power(field.sources @ weights)
-        rest = rest + count * (power(field.jammers @ weights) + power(field.noise * weights))
-        source_on |= bool(field.sources.any())
+        passed = field.sources @ weights
+        signal = signal + count * power(passed * field.owned)
+        unwanted = passed * ~field.owned, field.jammers @ weights, field.noise * weights
+        rest = rest + count * sum(map(power, unwanted))
+        source_on = source_on | (np.c_[field.sources.any(axis=(0, 2))] & field.owned).any(axis=0)
     return _decibels(signal, rest, source_on)
 
 
@@ -204,13 +224,17 @@ def _measured(scene: Scene, spec: Spec, outputs: ArrayLike, span: range, window:
         )
     stream = stream.reshape(scene.snapshots, spec.channels, -1)
     sources = len(scene.sources)
-    ratios = []
+    ratios, owned = [], _owned(scene, spec)
+    if owned.shape[1] > 1:  # the outputs may hold several sets of beams
+        owned = np.resize(owned.T, (stream.shape[2], sources)).T
     for products in _window_products(scene, spec, stream, span, window):
         own, shared = products[:, :sources, :sources], products[:, :sources, sources:]
         gains = np.linalg.pinv(own, hermitian=True) @ shared
-        signal = (shared.conj() * gains).real.sum(axis=(0, 1))
+        gains = gains * owned
+        signal = (gains.conj() * (own @ gains)).real.sum(axis=(0, 1))
         total = np.diagonal(products, axis1=1, axis2=2).real.sum(axis=0)[sources:]
-        ratios.append(_decibels(signal, np.maximum(total - signal, 0), own.any()))
+        source_on = (np.c_[own.any(axis=(0, 2))] & owned).any(axis=0)
+        ratios.append(_decibels(signal, np.maximum(total - signal, 0), source_on))
     return np.array(ratios)
 
 

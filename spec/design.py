@@ -60,6 +60,7 @@ class Spec(Problem):
     weight_period: int | None = None
     weighting: str = "none"
     filterbank: Filterbank | None = None
+    gains: tuple[Any, ...] | None = None  # of each sensor, or a row of them for each channel or bin
 
     def __post_init__(self) -> None:
         check_spec(self)
@@ -176,6 +177,7 @@ class Spec(Problem):
         return self.with_each_constraint(
             lambda each: Constraint(row=each.rows[index], gain=each.gain) if each.rows else each,
             channels=1,
+            gains=self.gains and tuple(self.geometry.gains[index]),
             cycles_per_snapshot=architecture_of(self).channel_budget,
             weight_period=self.weight_period and self.weight_period // self.channels,
             frequencies=self.frequencies and (self.frequencies[index],),
@@ -194,9 +196,9 @@ class Spec(Problem):
     def with_sensors(self, sensors: int) -> "Spec":
         """Return the same design on a uniform line or circle of another size."""
         by_row = any(each.angle is None for group in self.constraint_sets for each in group)
-        if sensors != self.sensors and (self.positions or by_row):
+        if sensors != self.sensors and (self.positions or self.gains or by_row):
             raise InputError(
-                f"this spec's positions or rows fix it at {self.sensors} sensors. "
+                f"this spec's positions, gains or rows fix it at {self.sensors} sensors. "
                 "To vary the size, give `spacing` or `radius`, and constraints by `angle`."
             )
         return self.replace(sensors=sensors)

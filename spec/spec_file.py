@@ -35,6 +35,7 @@ _SECTIONS = {
         "lowest_frequency",
         "taps",
         "sample_rate",
+        "gains",
     ),
     "adapt": (
         "forgetting",
@@ -66,7 +67,7 @@ _SECTIONS = {
     "precision": tuple(field.name for field in dataclasses.fields(Precision)),
 }
 _OWN_OBJECTS = {"filterbank": Filterbank, "precision": Precision}  # each is one field of a `Spec`
-_FILE_KEYS = {"array": ("positions_file",)}  # these are not fields of a `Spec`
+_FILE_KEYS = {"array": ("positions_file", "gains_file")}  # these are not fields of a `Spec`
 # The defaults that `dumps` leaves out.
 _UNSTATED = {
     "loading": 0,
@@ -107,6 +108,10 @@ def loads(text: str, *, name: str = "beamformer", folder: PathLike = ".") -> Spe
         raise InputError(FORGETTING_WITH_BLOCK)
     if "positions_file" in fields:
         fields["positions"] = _positions(fields, Path(folder))
+    if "gains_file" in fields:
+        if "gains" in fields:
+            raise InputError("both gains and gains_file are given. Remove one.")
+        fields["gains"] = read_rows(Path(folder) / str(fields.pop("gains_file")))
     if "sensors" not in fields:
         if "positions" not in fields:
             raise InputError("the number of sensors is missing. Set `sensors` in [array].")
@@ -128,7 +133,7 @@ def files_of_spec(path: PathLike) -> list[Path]:
     owners = [document, *document.get("beam", [])]
     tables = [table for owner in owners for table in owner.get("constraint", [])]
     named = [table.get("row_file") for table in tables]
-    named.append(document.get("array", {}).get("positions_file"))
+    named += map(document.get("array", {}).get, _FILE_KEYS["array"])
     return [Path(path), *(Path(path).parent / str(each) for each in named if each is not None)]
 
 

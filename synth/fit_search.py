@@ -178,6 +178,7 @@ def _fewer_channels(spec: Spec, factor: float) -> Spec:
         lambda each: dataclasses.replace(each, rows=each.rows and each.rows[:channels]),
         channels=channels,
         weight_period=None,
+        gains=spec.gains and spec.geometry.gains[:channels].tolist(),
         frequencies=spec.frequencies and spec.frequencies[:channels],
         cycles_per_snapshot=None,
     )

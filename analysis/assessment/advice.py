@@ -1,6 +1,5 @@
 """What to change, given what a beam did to a recording."""
 
-import contextlib
 import math
 from collections.abc import Iterator
 
@@ -10,11 +9,11 @@ from nullsteer.analysis.beam_patterns import is_line
 from nullsteer.common.arrays import Complex
 from nullsteer.common.notices import Notice
 from nullsteer.sim.recordings import Recording
-from nullsteer.spec import InputError, Precision, Spec
+from nullsteer.spec import Spec
 from nullsteer.spec.architectures import architecture_of
 from nullsteer.spec.lookaside.gain_limit import LIMIT_RANGE_DB
 
-from .directions import Direction, Scan
+from .directions import Direction
 from .effect import Effect
 from .wanted import looks
 
@@ -23,28 +22,18 @@ _LEAST_OFFSET = 0.5  # degrees
 _CALIBRATED_FIT = 0.999
 _LEAST_EVM = 0.03
 _UNADAPTED_DB = 0.01  # weights with less noise gain than this are still the quiescent ones
-_LISTED = 4
 _AMPLE_MEMORY = 32  # snapshots for each free weight
 _LATE = 10  # changing interference this many times above all else shows that weights are late
 _LEAKED = 0.05  # the share of a wideband output that may pass for such, by leaking between bands
-_SETTLINGS = 4  # a recording should be this many times as long as the wait for the first weights
 
 
-def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> Iterator[Notice]:
+def advice(effect: Effect, recording: Recording, adapting: bool) -> Iterator[Notice]:
     """Yield the remedies, with the most effective first."""
-    if effect.field.degenerate:
-        yield Notice(
-            "Check the sensors. One of them is dead or repeats another, which lets the weights "
-            "cancel everything. Leave it out of the spec and the data.",
-            "sensors",
-        )
-        return
     if adapting and not effect.cancelled:
-        yield from _late_weights(effect)
+        yield from late_weights(effect)
     if not effect.sees_source:
-        yield from _nothing_in_beam(effect, scan)
         return
-    mismatched = effect.costly and _mismatched(effect)
+    spec, mismatched = effect.spec, effect.costly and _mismatched(effect)
     own, free = architecture_of(effect.spec), effect.problem.adaptive_rows
     if effect.cancelled and adapting and own.training_memory < free + 1:
         yield Notice(
@@ -56,15 +45,11 @@ def advice(effect: Effect, scan: Scan, recording: Recording, adapting: bool) -> 
     elif adapting and not mismatched:
         yield from _memory(effect)
     if effect.cancelled or mismatched:
-        yield from _limit(effect, recording)
+        yield from _limit(effect)
         yield from _loading(effect, recording)
         yield from _aim(effect)
-    elif (
-        effect.spec.limits_gain
-        or effect.spec.loading
-        or effect.spec.relative_loading_db is not None
-    ):
-        yield from _held_back(effect, recording)
+    elif spec.limits_gain or spec.loading or spec.relative_loading_db is not None:
+        yield from _held_back(effect)
 
 
 def place_text(spec: Spec, direction: Direction) -> str:
@@ -78,51 +63,29 @@ def _mismatched(effect: Effect) -> bool:
     assert effect.wanted
     rows = np.array([row for _, row in looks(effect.bands, effect.beam)])
     misses = 1 - (np.abs(np.vecdot(rows, effect.wanted.wave)) ** 2).max(axis=0)
-    strength = np.average(misses * effect.wanted.power / effect.field.noise, weights=effect.passed)
-    return bool(strength > 4 * effect.spec.sensors / effect.field.snapshots)
+    strength = np.average(misses * effect.wanted.power / effect.eigen.noise, weights=effect.passed)
+    return bool(strength > 4 * effect.spec.sensors / effect.eigen.snapshots)
 
 
 def _safe_limit_db(effect: Effect) -> float:
     """Leave room for a jammer near the beam. In wideband data, echoes would use it up."""
-    room = math.floor(effect.needed_gain_db) if effect.field.spec.channels == 1 else 0
+    room = math.floor(effect.needed_gain_db) if len(effect.eigen.noise) == 1 else 0
     return min(_SAFE_LIMIT_DB + room, LIMIT_RANGE_DB[1])
 
 
-def _limit(effect: Effect, recording: Recording) -> Iterator[Notice]:
+def _limit(effect: Effect) -> Iterator[Notice]:
     spec, limit = effect.spec, _safe_limit_db(effect)
-    setting = f"max_noise_gain_db = {limit:g} in [adapt]"
-    if spec.max_noise_gain_db is None:
+    if spec.max_noise_gain_db is None or spec.max_noise_gain_db > limit:
         other = ' and architecture = "lookaside" in [hardware]' * (not spec.lookaside)
-        yield Notice(
-            f"Limit the noise gain: set {setting}{other}.{_pace(spec, recording)}", "limit"
-        )
-    elif spec.max_noise_gain_db > limit:
-        yield Notice(f"Lower the limit on the noise gain: set {setting}.", "limit")
-
-
-def _rows_to_adapt(spec: Spec) -> int:
-    own = architecture_of(spec)
-    return max(_SETTLINGS * own.settling_snapshots, own.limiting_snapshots // 2) * spec.channels
-
-
-def _pace(spec: Spec, recording: Recording) -> str:
-    """Return a sentence on what a look-aside core needs to adapt within the recording, or none."""
-    for cycles in (spec.cycles_per_snapshot, 4, 16, 64, 256, 1024):
-        changes = {"cycles_per_snapshot": cycles, "error_bar": False, "precision": Precision()}
-        with contextlib.suppress(InputError):
-            limited = spec.replace(architecture="lookaside", max_noise_gain_db=1, **changes)
-            if _rows_to_adapt(limited) < len(recording):
-                return (
-                    f" To adapt within this recording, it needs cycles_per_snapshot = {cycles}."
-                ) * (cycles != spec.cycles_per_snapshot)
-    return " It will need a longer recording than this to adapt."
+        setting = f"max_noise_gain_db = {limit:g} in [adapt]{other}"
+        yield Notice(f"Limit the noise gain: set {setting}.", "limit")
 
 
 def _loaded_weights(effect: Effect, loading: float) -> Complex:
     """Return the conjugated weights that are optimal for the whole recording, with loading."""
     given = map(effect.bands.rows, effect.problem.constraints)
     rows = np.stack([effect.quiescent if each is None else each for each in given], axis=1)
-    eigen = effect.field.eigen
+    eigen = effect.eigen
     roots = np.sqrt(eigen.values + loading**2)[..., None]
     whitener = eigen.vectors.conj().swapaxes(1, 2) / roots
     whitened = (whitener @ rows.swapaxes(1, 2)).conj().swapaxes(1, 2)
@@ -154,27 +117,23 @@ def _loading(effect: Effect, recording: Recording) -> Iterator[Notice]:
 def _aim(effect: Effect) -> Iterator[Notice]:
     assert effect.wanted
     source, offset = effect.wanted.direction, effect.wanted.offset
-    if source and offset > _LEAST_OFFSET:
+    if offset > _LEAST_OFFSET:
         yield Notice(
             f"Look at {place_text(effect.spec, source)}, where the source is. The constraint "
             f"misses it by {offset:.1f} degrees.",
             "look-angle",
         )
-    if not source or source.fit < _CALIBRATED_FIT or effect.spec.channels > 1:
-        yield _calibration(effect, "The array's response to the source is not the one in the spec.")
+    if source.fit < _CALIBRATED_FIT or offset <= _LEAST_OFFSET:
+        cure = (
+            "Check the positions and the sensors' gains."
+            if effect.spec.per_bin.real
+            else "Record one source from a known direction, run `nullsteer calibrate --angle`, and "
+            "give the result as gains_file in [array]."
+        )
+        yield Notice(f"The array's response to the source is not the spec's. {cure}", "calibration")
 
 
-def _calibration(effect: Effect, reason: str) -> Notice:
-    if effect.spec.real:
-        return Notice(f"Check the positions and the sensors' gains. {reason}", "calibration")
-    return Notice(
-        f"Calibrate the array. {reason} Record the source alone, run `nullsteer calibrate`, and "
-        "use the result as the constraint's row_file.",
-        "calibration",
-    )
-
-
-def _late_weights(effect: Effect) -> Iterator[Notice]:
+def late_weights(effect: Effect) -> Iterator[Notice]:
     """Steady interference leaves an output that fixed weights explain, but for a little noise."""
     steady = effect.wanted_power + effect.noise_power * 10 ** (max(0, effect.noise_gain_db) / 10)
     least = max(_LATE * steady, _LEAKED * effect.output_power)
@@ -186,22 +145,7 @@ def _late_weights(effect: Effect) -> Iterator[Notice]:
         )
 
 
-def _nothing_in_beam(effect: Effect, scan: Scan) -> Iterator[Notice]:
-    aimed = looks(effect.bands, effect.beam)
-    if effect.wanted or scan.masked or all(constraint.angle is None for constraint, _ in aimed):
-        return
-    if not scan.fits:
-        yield _calibration(effect, "The signals do not fit plane waves on the array in the spec.")
-    elif scan.directions:
-        places = ", ".join(place_text(effect.spec, each) for each in scan.directions[:_LISTED])
-        yield Notice(
-            "Check the look angle, unless the wanted signal is below the noise. The core treats "
-            f"the sources that were found as jammers. They are at {places}.",
-            "look-angle",
-        )
-
-
-def _held_back(effect: Effect, recording: Recording) -> Iterator[Notice]:
+def _held_back(effect: Effect) -> Iterator[Notice]:
     """A jammer near the beam can be nulled only with a large noise gain."""
     spec, limit = effect.spec, effect.spec.max_noise_gain_db
     unlimited = effect.power_of(_loaded_weights(effect, 0))
@@ -213,12 +157,6 @@ def _held_back(effect: Effect, recording: Recording) -> Iterator[Notice]:
             f"{'Raise max_noise_gain_db' if spec.limits_gain else f'Lower {keys}'}, if the "
             "array is well calibrated. It keeps the core from nulling some of the interference.",
             "too-cautious",
-        )
-    elif limit and len(recording) < _rows_to_adapt(spec):
-        yield Notice(
-            "Give a longer recording. With a limit on the noise gain, the loading starts high and "
-            "halves with each set of weights, so the first nulls are shallow.",
-            "limit",
         )
 
 

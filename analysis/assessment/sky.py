@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from nullsteer.analysis.beam_patterns import elevation_grid, is_line
 from nullsteer.common.arrays import Complex, Reals
@@ -24,16 +24,21 @@ def degrees_between(first: Place, second: Place) -> float:
     return math.degrees(math.acos(np.clip(cosine, -1, 1)))
 
 
-def likeness(waves: Complex, wave: Complex) -> Reals:
+def unit(vectors: Complex) -> Complex:
+    """Scale each row to a length of 1, unless it is all zeros."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def _likeness(waves: Complex, wave: Complex) -> Reals:
     """Return the share of each unit wave (channels x n x q) that is along its channel's `wave`."""
     return np.abs(waves @ wave.conj()[..., None])[..., 0] ** 2
 
 
 class Sky:
-    """A grid that is fine enough for the array's narrowest beam, in some of its channels."""
+    """A grid that is fine enough for the array's narrowest beam, in bands with these `waves`."""
 
-    def __init__(self, spec: Spec, channels: NDArray[np.int64]) -> None:
-        self._geometry, self._waves = spec.geometry, spec.geometry.waves[channels]
+    def __init__(self, spec: Spec, waves: Reals, gains: Complex) -> None:
+        self._geometry, self._waves, self._gains = spec.geometry, waves, unit(gains)
         centred = spec.geometry.places - spec.geometry.places.mean(axis=0)
         width = 2 * np.linalg.norm(centred, axis=1).max() * np.abs(self._waves).max()
         level_line = np.linalg.matrix_rank(centred, 1e-6 * np.abs(centred).max()) < 2
@@ -53,10 +58,10 @@ class Sky:
     def waves(self, angle: ArrayLike, elevation: ArrayLike) -> Complex:
         """Return unit vectors, channels x directions x q."""
         found = self._geometry.responses(self._waves, np.ravel(angle), np.ravel(elevation))
-        return found.swapaxes(0, 1) / math.sqrt(found.shape[-1])
+        return (found * self._gains).swapaxes(0, 1)
 
-    def wave(self, place: Place) -> Complex:
-        return self.waves(*place)[:, 0]
+    def alike(self, first: Place, second: Place) -> float:
+        return float(_likeness(self.waves(*first), self.waves(*second)[:, 0]).mean())
 
     def scores(self, score: Score, angles: Reals, elevations: Reals) -> Reals:
         size = max(1, _VALUES_AT_ONCE // len(self._waves) // len(self._geometry.places))
@@ -69,20 +74,21 @@ class Sky:
     def best(self, score: Score) -> tuple[Place, float]:
         return self._refined(score, int(self.scores(score, *self._grid).argmax()))
 
-    def aliases(self, place: Place, weights: Reals) -> list[Place]:
-        """Return a place and those that look like it, with the one nearest broadside first."""
-        wave = self.wave(place)
+    def mean(self, score: Score) -> float:
+        return float(self.scores(score, *self._grid).mean())
 
-        def score(waves: Complex) -> Reals:
-            return weights @ likeness(waves, wave) / weights.sum()
-
+    def peaks(self, score: Score, least: float) -> list[tuple[Place, float]]:
+        """Return the highest local maxima. Of equal ones, that nearest broadside is first."""
         scores = self.scores(score, *self._grid)
         around = np.lib.stride_tricks.sliding_window_view(np.pad(scores, 1), (3, 3))
-        peaks = np.flatnonzero((scores >= around.max(axis=(2, 3))) & (scores > 0.8))
+        peaks = np.flatnonzero((scores >= around.max(axis=(2, 3))) & (scores > least))
         peaks = peaks[np.lexsort((np.abs(self._grid[0].flat[peaks]), -scores.flat[peaks].round(3)))]
-        found = {place: 1.0}
-        for peak in peaks[: 3 * _MOST_ALIASES]:
-            other, alike = self._refined(score, peak)
+        return [self._refined(score, peak) for peak in peaks[: 3 * _MOST_ALIASES]]
+
+    def aliases(self, place: Place) -> list[Place]:
+        """Return a place and those that look like it, with the one nearest broadside first."""
+        wave, found = self.waves(*place)[:, 0], {place: 1.0}
+        for other, alike in self.peaks(lambda waves: _likeness(waves, wave).mean(axis=0), 0.8):
             apart = min(degrees_between(other, each) for each in found) > 2 * self._step
             if apart and alike > _ALIAS_LIKENESS and len(found) <= _MOST_ALIASES:
                 found[other] = alike

@@ -12,13 +12,12 @@ from nullsteer.sim.scenes.sinr_history import SceneSinr
 from nullsteer.spec import Spec
 from nullsteer.spec.problem.quiescent import noise_gains, quiescent_weights
 
-from .advice import advice, place_text
-from .covariance import fewest_snapshots
+from .advice import advice, late_weights, place_text
 from .directions import Direction, Scan, scan_of
 from .effect import Effect
-from .field import Field
-from .tally import Tally
-from .wanted import Candidates
+from .tally import Tally, fewest_snapshots
+from .wanted import looks, wanted_signals
+from .wide_field import field_of
 
 _CLEAR_DB = 1.0  # a smaller difference is no difference
 _FEWEST_SNAPSHOTS = 32
@@ -76,22 +75,10 @@ class Verdict:
     scan: Scan
     measured_from: int  # a snapshot of each channel
     warnings: tuple[str, ...]
-
-    @property
-    def notes(self) -> list[str]:
-        """The advice on late weights, and on a beam with no source, which may be no mistake."""
-        late = [each for beam in self.beams for each in beam.advice if each.code == "block"]
-        notes = [f"the weights come too late. {each}" for each in late[:1]]
-        first, *others = self.beams
-        if others or first.outcome != "unknown" or first.source:
-            return notes
-        aimed = [each for each in first.advice if each.code == "look-angle"]
-        return notes + [f"no source stands out in the beam. {each}" for each in aimed]
+    notes: tuple[str, ...]  # what was measured, whatever the outcome
 
     def with_sinr(self, sinr: SceneSinr) -> "Verdict":
         """Let a scene's ground truth decide, in every beam that has not cancelled its source."""
-        if len(self.spec.problems) > 1:
-            return self  # that SINR counts the sources of the other beams as wanted too
         beams = []
         for beam, *figures in zip(
             self.beams, sinr.quiescent, sinr.after, sinr.optimum, strict=True
@@ -99,11 +86,8 @@ class Verdict:
             quiescent, after, optimum = map(float, figures)
             if not np.isnan(after):
                 judged = _outcome(after - max(sinr.before, quiescent))
-                aim_is_right = beam.outcome == "unknown" and judged == "helped"
-                remedies = (a for a in beam.advice if not aim_is_right or a.code != "look-angle")
                 beam = dataclasses.replace(
                     beam,
-                    advice=tuple(remedies),
                     outcome=beam.outcome if beam.outcome == "cancelled" else judged,
                     sinr_db=Comparison(sinr.before, quiescent, after),
                     optimum_sinr_db=optimum,
@@ -119,13 +103,18 @@ def judge(tally: Tally, recording: Recording, adapting: bool) -> Verdict | None:
         return None
     if not (tally.resolves_taps and tally.covariance.any()):
         return None
-    field = Field(tally.bands.spec, tally.covariance, tally.snapshots)
-    scan = scan_of(field, tally.bands)
-    candidates = Candidates(field, tally.bands, scan, recording.scene)
-    quiescent = quiescent_weights(spec).swapaxes(0, 1)
-    effects = (Effect(field, tally, n, w, candidates.in_beam(n)) for n, w in enumerate(quiescent))
-    beams = tuple(_judged(e, tuple(advice(e, scan, recording, adapting))) for e in effects)
-    return Verdict(spec, beams, scan, tally.skipped, _warnings(spec, beams))
+    field = field_of(tally)
+    scan, quiescent = scan_of(field), quiescent_weights(spec).swapaxes(0, 1)
+    wanted = wanted_signals(field, tally.bands, scan, recording.scene)
+    effects = [Effect(field.eigen, tally, n, w, wanted[n]) for n, w in enumerate(quiescent)]
+    beams = tuple(_judged(each, recording, adapting) for each in effects)
+    late = [cure for each in effects if adapting for cure in late_weights(each)]
+    notes = [f"the weights come too late. {each}" for each in late[:1]]
+    aimed = any(look.angle is not None for look, _ in looks(tally.bands, 0))
+    if aimed and scan.directions and not (any(wanted) or recording.scene):
+        places = ", ".join(place_text(spec, each) for each in scan.directions[:_LISTED])
+        notes.append(f"no source stands out in the beam. The signals are at {places}.")
+    return Verdict(spec, beams, scan, tally.skipped, _warnings(spec, beams), tuple(notes))
 
 
 def noise_gains_db(spec: Spec, weights: Complex) -> Reals:
@@ -141,24 +130,24 @@ def _outcome(improvement_db: float) -> str:
     return "helped" if improvement_db > 0 else "worse"
 
 
-def _judged(effect: Effect, remedies: tuple[Notice, ...]) -> BeamVerdict:
-    full_scale = effect.field.spec.channels * 4.0 ** (effect.spec.input_bits - 1)
+def _judged(effect: Effect, recording: Recording, adapting: bool) -> BeamVerdict:
+    full_scale = len(effect.eigen.noise) * 4.0 ** (effect.spec.input_bits - 1)
     powers = effect.sensor_power, effect.quiescent_power, effect.output_power, effect.wanted_power
     sensor, quiescent, output, wanted = decibels(np.array(powers) / full_scale).tolist()
     at_a_sensor = effect.wanted.power.sum() / effect.spec.sensors if effect.wanted else 0
     levels = float(decibels(at_a_sensor / full_scale)), wanted, wanted - effect.lost_db
     outcome = _outcome(effect.improvement_db if effect.sees_source else quiescent - output)
-    if effect.cancelled:
-        outcome = "cancelled"
-    elif effect.field.degenerate or (outcome == "helped" and not effect.sees_source):
+    if effect.eigen.degenerate or (outcome == "helped" and not effect.sees_source):
         outcome = "unknown"  # what was removed may have been wanted
+    elif effect.cancelled:
+        outcome = "cancelled"
     return BeamVerdict(
         outcome=outcome,
         power_dbfs=Comparison(sensor, quiescent, output),
         source=effect.wanted.direction if effect.wanted else None,
         wanted_dbfs=Comparison(*levels) if effect.sees_source else None,
         lost_db=effect.lost_db,
-        advice=remedies,
+        advice=() if outcome == "unknown" else tuple(advice(effect, recording, adapting)),
     )
 
 
@@ -171,7 +160,7 @@ def _warnings(spec: Spec, beams: tuple[BeamVerdict, ...]) -> tuple[str, ...]:
     if not harmed:
         return ()
     first = beams[harmed[0]]
-    source = f"at {place_text(spec, first.source)}" if first.source else "that fits the constraint"
+    assert first.source
     where = f" in beam {harmed[0]}" * (len(beams) > 1)
     if others := harmed[1:]:
         listed = ", ".join(map(str, others[:_LISTED])) + ", ..." * (len(others) > _LISTED)
@@ -179,7 +168,7 @@ def _warnings(spec: Spec, beams: tuple[BeamVerdict, ...]) -> tuple[str, ...]:
     cure = first.advice[0] if first.advice else "Adapt on interference alone, with --train."
     message = (
         f"self-cancellation{where}: the core removed {_loss_text(first.lost_db)} of the source "
-        f"{source}, which appears to be the wanted signal. {cure} `nullsteer report` lists the "
-        "other remedies."
+        f"near {place_text(spec, first.source)}, which appears to be the wanted signal. {cure} "
+        "`nullsteer report` lists the other remedies."
     )
     return (Notice(message, "self-cancellation"),)

@@ -1,4 +1,4 @@
-"""`nullsteer calibrate`: a constraint row from a capture of one source."""
+"""`nullsteer calibrate`: a constraint row or the sensors' gains, from a capture of one source."""
 
 import argparse
 from pathlib import Path
@@ -10,17 +10,27 @@ from nullsteer.cli.inputs import open_data
 from nullsteer.common.json_output import json_text
 from nullsteer.common.progress import remark
 from nullsteer.formats.rows import check_row_path, write_rows
-from nullsteer.spec import Spec
+from nullsteer.spec import InputError, Spec
 
 
 def run(arguments: argparse.Namespace, spec: Spec) -> int:
     output = arguments.output
     check_row_path(output)
+    if arguments.angle is None and arguments.elevation is not None:
+        raise InputError("--elevation is only half of a direction. Give --angle too.")
     recording = open_data(arguments, spec, [output])
-    found = calibrate(recording, spec, progress=True)
+    found = calibrate(recording, spec, True, arguments.angle, arguments.elevation or 0.0)
     write_rows(output, found.rows)
     remark(warnings=found.warnings)
-    print(_as_json(found, output) if arguments.json else _summary(found, output))
+    if arguments.json:
+        print(_as_json(found, output))
+        return 0
+    key, table = ("row", "a [[constraint]]") if arguments.angle is None else ("gains", "[array]")
+    print(_summary(found, spec.channel_noun))
+    print(
+        f"Wrote {output}. To use it from a spec in the same folder, "
+        f'set {key}_file = "{output.name}" in {table}.'
+    )
     return 0
 
 
@@ -29,7 +39,7 @@ def _as_json(found: Calibration, output: Path) -> str:
     return json_text({"file": output}, figures)
 
 
-def _summary(found: Calibration, output: Path) -> str:
+def _summary(found: Calibration, channel: str) -> str:
     lines = [
         f"Over {found.snapshots:,} snapshots, the source is {np.median(found.dominance_db):.1f} dB "
         f"above the next strongest signal, and has {np.median(found.share):.1%} of the power."
@@ -41,11 +51,7 @@ def _summary(found: Calibration, output: Path) -> str:
         lines += [f"{n:6}  {gains[n]:9.2f}  {phases[n]:15.1f}" for n in range(len(gains))]
     else:
         lines.append(
-            f"These figures are medians over {len(found.rows)} channels. The weakest is channel "
-            f"{found.dominance_db.argmin()}, at {found.dominance_db.min():.1f} dB."
+            f"These figures are medians over {len(found.rows)} {channel}s. The weakest is "
+            f"{channel} {found.dominance_db.argmin()}, at {found.dominance_db.min():.1f} dB."
         )
-    lines.append(
-        f"Wrote {output}. To use it from a spec in the same folder, "
-        f'set row_file = "{output.name}" in a [[constraint]].'
-    )
     return "\n".join(lines)

@@ -1,6 +1,7 @@
 """`nullsteer scan`: the directions and powers of the sources in a recording."""
 
 import argparse
+from typing import Any
 
 from nullsteer.analysis.assessment.directions import Scan, scan
 from nullsteer.analysis.assessment.sky import Place
@@ -14,7 +15,8 @@ from nullsteer.spec.plausibility import geometry_warnings
 
 def run(arguments: argparse.Namespace, spec: Spec) -> int:
     recording = open_data(arguments, spec)
-    found = scan(spec, recording, progress=True)
+    band: Any = None if arguments.band is None else arguments.band.split(":")
+    found = scan(spec, recording, band=band, progress=True)
     said = geometry_warnings(spec) + recording.warnings
     remark(notes=found.notes, warnings=[each for each in found.warnings if each not in said])
     if arguments.json:

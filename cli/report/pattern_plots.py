@@ -108,16 +108,15 @@ def draw_spatial_spectrum(axes: Axes, pattern: Pattern, scan: Scan) -> None:
     spec, found = pattern.spec, np.reshape([each.place for each in scan.directions], (-1, 2))
     angles = np.union1d(angle_grid(spec, 361), found[:, 0])
     elevations = np.union1d(elevation_grid(spec)[::5], found[:, 1])
-    levels = scan.spectrum(angles, elevations[:, None]).max(axis=0)
+    levels = scan.search_spectrum(angles, elevations[:, None]).max(axis=0)
     axes.plot(angles, levels, color=INK, linewidth=1.2)
     if len(found):
         style: dict[str, Any] = {"marker": "D", "ms": 5, "color": ORANGE, "mec": INK, "mew": 0.7}
-        axes.plot(found[:, 0], scan.spectrum(*found.T), ls="", label="found", **style)
+        axes.plot(found[:, 0], scan.search_spectrum(*found.T), ls="", label="found", **style)
     for mark in pattern.marks:
         if mark.kind == "constraint":
             axes.axvline(mark.angle, color=INK, lw=0.8, dashes=(1, 2), zorder=1.5)
-    axes.set(ylim=(min(-2, levels.min() - 1), max(10, levels.max() + 3)))
-    axes.set_ylabel("Capon spectrum (dB above noise)")
+    axes.set_ylabel(f"{scan.method} spectrum (dB)")
     _angle_axis(axes, spec)
 
 

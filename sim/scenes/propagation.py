@@ -51,6 +51,9 @@ class Propagation:
     def __init__(self, scene: Surroundings, spec: Problem, emitter: Emitter) -> None:
         self._scene, self._spec, self._emitter = scene, spec, emitter
         self._gains = scene.errors.gains(spec.sensors)
+        self._bin_gains = spec.geometry.gains if spec.filterbank and spec.gains else None
+        if spec.gains and not spec.filterbank:
+            self._gains = self._gains * spec.geometry.gains
         self._places = spec.geometry.places + scene.errors.offsets(spec.sensors)
         self._delays = scene.errors.delays(spec.sensors)
         if spec.real and scene.fractional_bandwidth:
@@ -70,6 +73,7 @@ class Propagation:
             )
         longest = math.ceil(max((echo.delay for echo in emitter.echoes), default=0))
         filters = skew or longest or scene.errors.vary_with_frequency or spec.real
+        filters = filters or self._bin_gains is not None
         self._reach = _LEAST_REACH + 2 * skew if filters else 0
         self.margin = self._reach + longest
 
@@ -143,6 +147,8 @@ class Propagation:
         frequencies = (np.fft.rfftfreq if self._spec.real else np.fft.fftfreq)(size).astype(float)
         turns = frequencies[:, None] * (path.delay % 1 + self._delays - leads)[:, None]
         ripples = self._scene.errors.ripples(self._spec.sensors, frequencies)
+        if self._bin_gains is not None and (bank := self._spec.filterbank):
+            ripples = ripples * self._bin_gains[np.rint(frequencies * bank.size).astype(int)]
         lags = np.arange(-self._reach, self._reach + 1)
         taper = np.sin(np.pi * np.minimum(0.5, 1 - np.abs(lags) / self._reach)) ** 2
         spectra = ripples * np.exp(-2j * np.pi * turns)

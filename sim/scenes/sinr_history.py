@@ -17,8 +17,8 @@ _WINDOWS, _SHORTEST_WINDOW = 128, 64
 def _output_sinr(scene: Scene, spec: Spec, outputs: ArrayLike) -> Reals:
     """An output of zeros gives 0 / 0. If a source was on, all of it has been lost."""
     found = sinr.output_sinr(scene, spec, outputs)
-    if np.isnan(found).any() and not np.isnan(sinr.sensor_sinr(scene, spec)):
-        found[np.isnan(found)] = FLOOR_DB
+    if np.isnan(found).any():
+        found[np.isnan(found) & ~np.isnan(sinr.quiescent_sinr(scene, spec))] = FLOOR_DB
     return found
 
 

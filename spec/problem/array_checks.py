@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 from nullsteer.common import values
 from nullsteer.common.errors import InputError
 
+from .gains import check_gains
+
 if TYPE_CHECKING:
     from .definition import Problem
 
@@ -40,6 +42,8 @@ def check_array(spec: "Problem") -> None:
         _check_real_array(spec)
     else:
         _check_frequencies(spec)
+    if spec.gains is not None:
+        check_gains(spec)
 
 
 def _check_columns(spec: "Problem") -> None:

@@ -43,7 +43,8 @@ def given_rows(spec: "Problem", constraint: Constraint) -> Numbers:
         rows = np.array(constraint.rows or [constraint.row])
         return np.broadcast_to(rows, (spec.channels, rows.shape[1]))
     geometry = spec.geometry
-    return geometry.responses(geometry.steered_waves, constraint.angle, constraint.elevation)
+    waves = geometry.responses(geometry.steered_waves, constraint.angle, constraint.elevation)
+    return waves * geometry.gains[: spec.channels] if spec.gains else waves
 
 
 def _block(spec: "Problem", constraint: Constraint) -> tuple[Numbers, Numbers]:

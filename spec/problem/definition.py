@@ -46,6 +46,7 @@ class Problem(ABC):
     block_forgetting: float
     weighting: str
     filterbank: Filterbank | None
+    gains: tuple[Any, ...] | None
 
     @property
     @abstractmethod
@@ -85,6 +86,11 @@ class Problem(ABC):
     def wideband(self) -> bool:
         """Whether the core's response to a direction depends on the frequency within a channel."""
         return self.real or self.taps > 1 or self.filterbank is not None
+
+    @property
+    def weight_sets(self) -> int:
+        """`per_bin.channels`, which is known before the spec has been checked."""
+        return self.filterbank.bins(self.real) if self.filterbank else self.channels
 
     @property
     def fractional_bandwidth(self) -> float:
@@ -131,11 +137,13 @@ class Problem(ABC):
 
     def steering(self, angle: ArrayLike, elevation: ArrayLike = 0.0, channel: int = 0) -> Complex:
         """Return the array's response to plane waves, with shape (*angle's shape, sensors)."""
-        return plane_wave(self.geometry.places * self.geometry.waves[channel], angle, elevation)
+        places = self.geometry.places * self.geometry.waves[channel]
+        return plane_wave(places, angle, elevation) * self.geometry.gains[channel]
 
     def steering_of_channels(self, angle: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
         """The same for every channel at once, with shape (*angle's shape, channels, sensors)."""
-        return self.geometry.responses(self.geometry.waves, angle, elevation)
+        waves = self.geometry.responses(self.geometry.waves, angle, elevation)
+        return waves * self.geometry.gains[: self.channels]
 
     def matrices(self) -> tuple[Numbers, Numbers]:
         """Return S (channels x k x columns) and b (channels x k x beams)."""

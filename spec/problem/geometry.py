@@ -18,7 +18,8 @@ class Geometry:
     """Where a spec's sensors are, and how many wavelengths a unit of length is in each channel.
 
     For real samples, that is the wavelength at half the sample rate. `snapshots_per_unit` is the
-    time that a wave takes for a unit of length, or 0 if the spec does not say.
+    time that a wave takes for a unit of length, or 0 if the spec does not say. `gains` has a row
+    for each channel or bin.
     """
 
     def __init__(self, spec: "Problem") -> None:
@@ -31,6 +32,8 @@ class Geometry:
             self.places[:, 0] = np.arange(spec.sensors) * (spec.spacing or 0.5)
         else:
             self.places[:, : len(spec.positions[0])] = spec.positions
+        gains = np.array(spec.gains or 1, complex)
+        self.gains: Complex = np.broadcast_to(gains, (spec.weight_sets, spec.sensors))
         self.waves = self.steered_waves = np.ones(spec.channels)
         self.snapshots_per_unit = 2.0 * spec.real
         if spec.sample_rate and spec.wave_speed:

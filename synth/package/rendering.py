@@ -74,6 +74,7 @@ def render(template: str, spec: Spec, **more: Any) -> str:
             "steering": steering_of(spec.per_bin),
             "delay_steering": delay_steering,
             "ridge": RIDGE,
+            "sensor_gains": spec.gains and by_channel(spec.geometry.gains),
             "waves": by_channel(spec.per_bin.geometry.steered_waves),
         }
     context |= package_parts(spec).template_values(spec)

@@ -104,9 +104,7 @@ def test_run_names_block_where_weights_come_too_late(capsys):
         np.save("data.npy", to_codes(noise + jammer * gate, 14))
         assert main(["run", "spec.toml", "data.npy", "-o", "out.npy", "--json"]) == 0
         printed = capsys.readouterr()
-        codes = [each["code"] for each in json.loads(printed.out)["beams"][0]["advice"]]
-        assert ("block" in codes) == ("come too late" in printed.err)
-        return "block" in codes
+        return "come too late. Set `block`" in printed.err
 
     assert advises(spec, pulses) and not advises(spec, 1)
     assert not advises(spec.replace(block=1024), pulses)

@@ -37,9 +37,12 @@ def _follow(text):
     return commands
 
 
-def test_it_goes_from_a_capture_to_a_report_to_a_core():
+def test_it_goes_from_an_uncalibrated_capture_to_a_core(capsys):
     text = TUTORIAL.read_text()
-    assert _follow(text) == ["report", "run", "verify", "generate"]
+    assert _follow(text) == ["scan", "calibrate", "scan", "report", "run", "verify", "generate"]
+    printed = capsys.readouterr()
+    assert printed.err.count("no plane wave fits") == 1
+    assert re.search(r"-30\.0 .* 1\.000\n +(10\.\d|9\.\d) ", printed.out)
 
     page = Page("report.html")
     assert page.number("Power before") - page.number("Power after") > 25

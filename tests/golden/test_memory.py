@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from nullsteer.analysis.assessment.subbands import Subbands
 from nullsteer.analysis.assessment.tally import Tally
 from nullsteer.common import arrays
 from nullsteer.golden import Model
@@ -37,7 +38,7 @@ def test_the_size_of_a_block_changes_no_bit(fields, monkeypatch):
     codes[-7:-4] = 0
 
     def everything():
-        model, tally = Model(spec, compiled=False), Tally(spec, 0, 60)
+        model, tally = Model(spec, compiled=False), Tally(Subbands(spec), spec.beams, 0, True)
         outputs = model.process(codes, np.arange(300) == 298).values
         tally.add(codes, outputs)
         return outputs, model.weights(), model.undetermined(), tally.covariance
@@ -59,7 +60,7 @@ def test_the_weights_need_no_copy_of_every_triangle(small_blocks):
 
 def test_a_tally_needs_no_copy_of_every_covariance(small_blocks):
     spec = line_spec(32, channels=256)
-    tally, codes = Tally(spec, 0, 1), noise(spec, 256)
+    tally, codes = Tally(Subbands(spec), 1, 0, True), noise(spec, 256)
     assert peak_bytes(lambda: tally.add(codes, codes[:, :1])) < 256 * 32 * 32 * 16
 
 

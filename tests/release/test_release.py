@@ -67,7 +67,8 @@ def test_every_release_is_kept(part):
     found, broken = part(), []
     records = sorted(observe.HERE.glob(f"record/*/{part.__name__}.json"))
     for record in records:
-        broken += breaks(json.loads(record.read_text()), found, (record.parent.name,))
+        public = {k: v for k, v in json.loads(record.read_text()).items() if "._field" not in k}
+        broken += breaks(public, found, (record.parent.name,))
     assert len(records) >= 2 and not broken, "\n".join(broken)
 
 

@@ -14,7 +14,7 @@ from nullsteer.sim.recordings import open_recording
 from nullsteer.sim.streaming import beamforming
 from nullsteer.sim.streaming.playback import Playback
 from nullsteer.spec import Constraint, Precision, load
-from support import ROOT, line_spec, shared_data
+from support import ROOT, gaussian, line_spec, shared_data, to_codes
 
 PERFECT = {"angle": 20, "errors": ArrayErrors()}
 ECHOED = Emitter(angle=20, power_db=20, echoes=[Echo(angle=-30, phase=90)])
@@ -132,7 +132,7 @@ def test_the_estimates_are_near_the_truth():
             line_spec(),
             scene_of(20, Emitter(angle=-40, power_db=20), **PERFECT),
             "unknown",
-            ["memory"],
+            [],
         ),
         (
             circle_spec(forgetting=0.999),
@@ -140,13 +140,13 @@ def test_the_estimates_are_near_the_truth():
             "helped",
             [],
         ),
-        (limited(line_spec()), scene_of(10, JAMMER, snapshots=1300), "no-better", ["limit"]),
-        (line_spec(), scene_of(20, JAMMER, angle=0), "unknown", ["look-angle"]),
+        (limited(line_spec()), scene_of(10, JAMMER, snapshots=1300), "no-better", []),
+        (line_spec(), scene_of(20, JAMMER, angle=0), "unknown", []),
         (
             line_spec(8),
             scene_of(None, JAMMER, errors=ArrayErrors(phase=90)),
             "unknown",
-            ["calibration"],
+            [],
         ),
         (
             limited(line_spec()),
@@ -166,9 +166,7 @@ def test_a_faulty_sensor_is_never_taken_for_success(copied):
     codes = scene_of(10, JAMMER).codes(line_spec())
     codes[:, 1] = copied * codes[:, 0]
     (beam,) = verdict_of(line_spec(), codes).beams
-    assert (
-        beam.removed_db > 60 and beam.outcome != "helped" and list(advice_of(beam)) == ["sensors"]
-    )
+    assert beam.removed_db > 60 and beam.outcome == "unknown" and not beam.advice
 
 
 def test_each_remedy_for_self_cancellation_works():
@@ -209,6 +207,35 @@ def test_only_the_beams_that_cancel_are_named():
     assert "in beam 1:" in verdict.warnings[0]
 
 
+def test_a_source_is_wanted_only_in_its_own_independent_beam():
+    spec = beams_at([20, -25], 8, train_every=1)
+    sources = [Emitter(angle=20, power_db=0), Emitter(angle=-25, power_db=10)]
+    scene = scene_of(None, sources=sources, errors=ArrayErrors())
+    outputs = run(spec, scene).outputs
+    assert sinr.optimum_sinr(scene, spec) == pytest.approx([9, 19], abs=0.3)
+    assert sinr.output_sinr(scene, spec, outputs)[0] == pytest.approx(8, abs=1)
+    found = verdict_of(spec, scene.codes(spec))
+    assert [round(beam.source.angle) for beam in found.beams] == [20, -25] and not found.warnings
+    assert np.isnan(sinr.output_sinr(scene.replace(sources=sources[:1]), spec, outputs)[1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_clutter_that_is_no_plane_wave_does_not_hide_the_source(seed):
+    spec, rng = line_spec(8, look=0, input_bits=16), np.random.default_rng(seed)
+    jammer = 1000 * spec.steering(-35) * (1 + 0.1 * gaussian(rng, 8))
+    waves = [jammer, 3 * spec.steering(0), 6 * gaussian(rng, 8)]
+    codes = to_codes(4 * (gaussian(rng, 4096, 3) @ waves + gaussian(rng, 4096, 8)), 16)
+    assert verdict_of(spec, codes).beams[0].outcome == "helped"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_taps_that_remove_only_a_jammer_give_no_warning(seed):
+    spec = line_spec(taps=5, input_bits=16, forgetting=1 - 2**-9)
+    errors = ArrayErrors(delay=0.05, ripple_db=0.2, seed=seed)
+    scene = scene_of(-10, Emitter(angle=-10 - 10 * seed, power_db=50), angle=20, errors=errors)
+    assert not run(spec, scene.codes(spec), "exact").warnings
+
+
 def test_it_does_not_depend_on_the_chunks(monkeypatch):
     spec = line_spec(channels=3)
     codes = scene_of(20, JAMMER, snapshots=600).codes(spec)
@@ -221,7 +248,8 @@ def test_real_speech_is_cancelled_without_a_limit_and_kept_with_one():
     paths = sorted(shared_data("kinect4").glob("*.wav"))
     spec = limited(load(ROOT / "tests/release/specs/kinect.toml"), cycles_per_snapshot=744)
     spec = spec.replace(constraints=[Constraint(angle=16)], precision=Precision())
-    assert verdict_of(spec, paths).beams[0].lost_db < 1
+    (kept,) = verdict_of(spec, paths).beams  # the talker has nearly all the power
+    assert kept.lost_db == pytest.approx(kept.removed_db, abs=0.5) and kept.outcome != "cancelled"
     (beam,) = verdict_of(spec.problems[0], paths).beams
     assert beam.outcome == "cancelled" and beam.lost_db > 5
     plain = spec.problems[0]

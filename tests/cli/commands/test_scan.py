@@ -29,6 +29,13 @@ def test_the_json_and_the_table_list_the_strongest_first(capsys):
     assert "up from down" in printed.err
 
 
+@pytest.mark.parametrize("band", ["300", "5:1", "a:b", "1:2:3"])
+def test_a_band_that_is_no_range_is_refused(capsys, band):
+    _scan(capsys, line_spec(), scene_of(None))
+    assert main(["scan", "spec.toml", "data.npy", "--sample-rate", "1k", "--band", band]) == 2
+    assert "--band" in capsys.readouterr().err
+
+
 def test_no_source(capsys):
     assert _scan(capsys, line_spec(), scene_of(None)).out.startswith("No sources in 8,192")
 

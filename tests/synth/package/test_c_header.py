@@ -100,6 +100,12 @@ for _name in ("a null first, two beams, a planar array and channels", "taps", "m
 SPECS["a filter bank"] = banked(
     3, spacing=0.5, wave_speed=9, frequencies=9, sample_rate=2, **STEERABLE
 )
+SPECS["gains and taps"] = line_spec(
+    3, taps=2, gains=(1, 0.8j, -1.1), max_coefficient=3, **STEERABLE
+)
+SPECS["gains in each bin"] = banked(
+    3, gains=gaussian(np.random.default_rng(0), 16, 3), architecture="lookaside", **STEERABLE
+)
 SPECS["speech"] = banked(
     samples="real", spacing=0.04, wave_speed=343, sample_rate=16000, **SPEECH, **STEERABLE
 )
