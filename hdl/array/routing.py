@@ -17,7 +17,7 @@ from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.utils import bits_for
 
 from nullsteer.hdl.pipeline import memories
-from nullsteer.hdl.pipeline.registers import load
+from nullsteer.hdl.pipeline.registers import delayed, load
 from nullsteer.hdl.pipeline.timed import Names, pick
 
 # The first select bit of a larger tree has too many loads for one clock cycle, so it is one-hot.
@@ -120,8 +120,9 @@ class _Input:
 class Router:
     """Collects what each input needs, then builds the lines and the multiplexers."""
 
-    def __init__(self, m: Module, slots: Slots, outputs: Mapping[str, Value]) -> None:
+    def __init__(self, m: Module, slots: Slots, outputs: Mapping[str, Value], deep: bool) -> None:
         self._m, self._slots, self._outputs = m, slots, outputs
+        self._address_ticks = int(deep)  # a deep ring's read address is computed a tick earlier
         self._inputs: list[_Input] = []
         self._lines: dict[tuple[str, frozenset[int]], _Line] = {}
         self._names = Names()
@@ -204,7 +205,8 @@ class Router:
             by_tap, from_ram = defaultdict(list), {}
             for _, offered, taken in transfers:
                 if reads_ram and taken - offered > 1:  # the read takes a tick
-                    from_ram[taken - 1] = 1 + self._written_since(line, offered, taken - 1)
+                    addressed = taken - 1 - self._address_ticks
+                    from_ram[addressed] = 1 + self._written_since(line, offered, addressed)
                 else:
                     by_tap[1 + self._written_since(line, offered, taken)].append(taken)
             while len(taps) <= max(by_tap, default=0):
@@ -214,5 +216,7 @@ class Router:
             if from_ram:
                 word = Signal(shape, name=self._names.unique(f"{name}_ring_out"), reset_less=True)
                 address = (head - self._slots.table(f"{word.name}_offset", from_ram))[: len(head)]
+                if self._address_ticks:
+                    address = delayed(m, f"{word.name}_address", address, False, self._slots.tick)
                 memories.read(m, word, ring, address, self._slots.tick)
-                port.choices.append((word, [time + 1 for time in from_ram]))
+                port.choices.append((word, [at + 1 + self._address_ticks for at in from_ram]))

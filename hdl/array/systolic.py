@@ -29,7 +29,7 @@ def build_array(
     m = Module()
     slots = Slots(m, schedule.ticks, schedule.context.timing.clocks_per_tick)
     outputs = dict(sources)
-    router = Router(m, slots, outputs)
+    router = Router(m, slots, outputs, deep=schedule.context.timing.splits_products)
     wires = {**wires, "tick": slots.tick, "clock_in_tick": slots.clock_in_tick}
 
     # Verilog export replaces each cell with an instance of a shared module.
