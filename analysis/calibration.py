@@ -81,9 +81,10 @@ def _gains(spec: Spec, rows: Complex, dominance: Reals, place: tuple[float, floa
     waves, heard = spec.geometry.waves, np.flatnonzero(dominance >= DOMINANT_DB)
     gains = rows / spec.geometry.responses(waves, *place)
     if len(heard):
-        distances = np.abs(waves[:, None] - waves[heard])
-        distances += 1e-12 * np.abs(np.arange(len(waves))[:, None] - heard)
-        gains = gains[heard[distances.argmin(axis=1)]]
+        wraps = spec.whole.filterbank and not spec.whole.real
+        numbers = np.fft.fftfreq(len(waves)) if wraps else np.arange(len(waves))
+        places = waves if np.ptp(waves) else numbers
+        gains = gains[heard[np.abs(places[:, None] - places[heard]).argmin(axis=1)]]
     if (dead := np.abs(gains).min(axis=0) < 1e-6).any():
         raise InputError(
             f"sensor {dead.argmax()} receives nothing of the source, so it has no gain. Repair it, "

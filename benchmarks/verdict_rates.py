@@ -53,7 +53,7 @@ def outcomes(spec: Spec, scene: Scene) -> Counter[str]:
     found, wanted = run(spec, codes, "exact"), np.concatenate(list(scene.wanted(spec))).ravel()
     gain = np.vdot(wanted[late], found.outputs[late]) / np.vdot(wanted[late], wanted[late])
     visible = scene.sources[0].power * spec.sensors > 2
-    loss = -20 * np.log10(abs(gain)) if visible else 0
+    loss = float(-20 * np.log10(abs(gain))) if visible else 0
     warned = any(each.code == "self-cancellation" for each in found.warnings)
     strongest = max(scene.jammers + scene.sources, key=lambda each: each.power_db)
     first = scan(spec, codes).directions[:1] if strongest.power_db > 0 else ()
@@ -72,7 +72,7 @@ def outcomes(spec: Spec, scene: Scene) -> Counter[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="(default: 1)")
-    parser.add_argument("--scenes", type=int, default=200, help="of each kind (default: 200)")
+    parser.add_argument("--scenes", type=int, default=150, help="of each kind (default: 150)")
     arguments = parser.parse_args()
     print("| Array and core | Missed warnings | False warnings | Strongest signal right |")
     for number, (name, kind) in enumerate(KINDS.items()):

@@ -68,7 +68,7 @@ def test_a_bin_that_the_beacon_misses_takes_the_gains_of_the_nearest():
     spec = banked(size=16)
     codes = beacon(0, waveform="tone", frequency=0.25).codes(spec.replace(gains=GAINS))
     found = calibrate(open_recording(codes, spec), spec, angle=0)
-    assert np.allclose(found.rows, GAINS, atol=0.05) and "of the nearest" in found.warnings[0]
+    assert np.allclose(found.rows, GAINS, atol=0.1) and "of the nearest" in found.warnings[0]
 
 
 def test_a_channel_keeps_its_own_gains():

@@ -26,7 +26,7 @@ def receiver_warnings(recording: Recording, tally: Tally) -> list[str]:
 def _offset(tally: Tally) -> str | None:
     """An offset matters if it is above all else from its direction, as it then takes a null."""
     spec, mean = tally.spec, tally.mean[:, : tally.spec.sensors]
-    if tally.snapshots < _SURE * fewest_snapshots(spec):
+    if tally.snapshots * tally.bands.hop < _SURE * fewest_snapshots(spec):
         return None
     covariance = tally.covariance.reshape(spec.channels, -1, spec.sensors, spec.sensors).mean(1)
     if np.vecdot(mean, Eigen(covariance, tally.snapshots).solve(mean)).real.max() < 1:

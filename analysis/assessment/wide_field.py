@@ -47,7 +47,7 @@ class WideField(Field):
         live = np.flatnonzero(counts if counts.any() else self.chosen)
         live = live[np.argsort(-powers[live, 0] / eigen.noise[live])[:_MOST_BANDS]]
         self._searched = Eigen(tally.covariance[live], eigen.snapshots)
-        self._phases = tally.phases[live] / eigen.snapshots
+        self._phases: Complex = np.divide(tally.phases[live], eigen.snapshots)
         self.sky = Sky(self.spec, geometry.waves[live], geometry.gains[live])
         apart = np.linalg.norm(geometry.places[:, None] - geometry.places, axis=2)
         turns = np.sign(geometry.gains[live, :, None])

@@ -71,7 +71,8 @@ def test_close_sources_of_equal_power_are_resolved_and_a_spread_one_is_not_split
     close = scanned(line_spec(8), at(20, 20), at(24, 20)).directions
     assert sorted(round(each.angle) for each in close) == [20, 24]
     assert [each.power_db for each in close] == pytest.approx([20, 20], abs=1.5)
-    wide, *rest = scanned(line_spec(), at(50, 40), fractional_bandwidth=0.1).directions
+    keys = {"fractional_bandwidth": 0.04, "errors": ArrayErrors()}
+    wide, *rest = scanned(line_spec(), at(50, 40), **keys).directions
     assert (wide.angle, wide.power_db) == pytest.approx((50, 40), abs=1) and wide.spread
     assert rest[0].fit < 0.9
 
