@@ -20,6 +20,7 @@ PASS_TICKS = 22  # from the reading of a word to the writing of the butterfly's 
 ENGINE_TICKS = 36  # the same, with the way through a store and the window
 UNIT_CLOCKS = 18  # from the reading of a word to a bin or a result
 _HANDOVER_CLOCKS = 6
+_FEWEST_PERIODS = 4  # of waiting, which passes through a ring of two and two registers
 SPARE_ENTRIES = 4  # of a FIFO, for those that are on their way to it
 
 
@@ -111,5 +112,5 @@ def plan_of(spec: Spec) -> Plan:
         inverse,
         banks([*forward.times, bins]),
         banks([bins, *inverse.times, adding]),
-        _ceil(total + 2 * _HANDOVER_CLOCKS, period) + 1,
+        max(_ceil(total + 2 * _HANDOVER_CLOCKS, period) + 1, _FEWEST_PERIODS),
     )

@@ -75,9 +75,8 @@ class OverlapAdd(wiring.Component):
         return m
 
     def _due(self, m: Module, ends_period: Value, accept: Value) -> Value:
-        waited = delay_line(
-            m, "waiting", self.accepted, self._plan.waiting_periods - 2, ends_period
-        )
+        depth = self._plan.waiting_periods - 2
+        waited = delay_line(m, "waiting", self.accepted, depth, ends_period)
         arrives = delayed(m, "waited", waited, enable=ends_period) & ends_period
         due = Signal(range(self._plan.tags + _FIFO_REGISTERS + 1), name="tags_due")
         load(m, due, Mux(accept, due - 1, due + 1), arrives ^ accept)

@@ -2,6 +2,7 @@ import pytest
 from filterbank_checks import SPEECH, banked
 
 from nullsteer.hdl.beamformer import core_timing
+from nullsteer.hdl.export import verilog
 from nullsteer.spec import Constraint, InputError, Precision, dumps, loads
 from nullsteer.spec.interfaces.ports import Ports
 from support import line_spec
@@ -46,6 +47,11 @@ def test_the_ports_are_those_of_a_core_with_one_channel(samples):
 def test_a_combination_with_no_meaning_is_refused(fields, message):
     with pytest.raises(InputError, match=message):
         core_timing(banked(**fields))
+
+
+def test_the_slowest_core_can_be_built():
+    spec = banked(2, input_bits=8, cells="cordic", cycles_per_snapshot=100_000)
+    assert "module beamformer(" in verilog.emit(spec)
 
 
 def test_rows_are_counted_in_bins():
