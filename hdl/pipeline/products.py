@@ -25,7 +25,7 @@ def product(a: Timed, b: Operand, drop: int = 0, ticks: int = 64, name: str = ""
     p = a.pipeline
     name = name or (f"{a.name}_x_{b.name}" if isinstance(b, Timed) else f"{a.name}_scaled")
     if p.timing.use_dsp and isinstance(b, Timed):
-        if p.timing.splits_products and ticks and max(len(a), len(b)) > DSP_BITS:
+        if p.timing.splits_products and ticks and _needs_pieces(a, b):
             whole = _split_product(a, b, name)
         else:
             whole = p.apply(lambda left, right: left * right, a, b).called(name)
@@ -75,6 +75,12 @@ def three_products(a: list[Timed], b: list[Timed], conjugate: bool = False) -> l
     for_re, for_im = (difference, total) if conjugate else (total, difference)
     shared = product(a[0], p.reg(b[0] + b[1], f"{b[0].name}_sum"))
     return [shared - product(for_re, b[1]), shared - product(for_im, b[0])]
+
+
+def _needs_pieces(a: Timed, b: Timed) -> bool:
+    narrow, wide = sorted(map(len, (a, b)))
+    is_signed = a.value.shape().signed or b.value.shape().signed  # as a sum of pieces is
+    return is_signed and narrow > _MOST_LUT_BITS and wide > DSP_BITS
 
 
 def _split_product(a: Timed, b: Timed, name: str) -> Timed:
