@@ -9,9 +9,9 @@ from nullsteer.common.arrays import Complex, Reals
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import InputError, Spec
 
-from .assessment.receivers import receiver_warnings
 from .assessment.subbands import Subbands
 from .assessment.tally import Tally, may_have_offset, tally_of
+from .receivers import receiver_warnings
 
 DOMINANT_DB = 10.0
 _CEILING_DB = 150.0  # an eigenvalue further down is rounding error

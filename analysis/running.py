@@ -14,10 +14,10 @@ from nullsteer.sim.streaming.row_flags import RowRange
 from nullsteer.spec import Spec
 from nullsteer.spec.architectures import architecture_of
 
-from .assessment.receivers import receiver_warnings
 from .assessment.subbands import Subbands
 from .assessment.tally import Tally, may_have_offset
 from .assessment.verdict import Verdict, judge
+from .receivers import receiver_warnings
 
 
 class Judge:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nullsteer.analysis.beam_patterns import elevation_grid, is_line
+from nullsteer.analysis.receivers import receiver_warnings
 from nullsteer.common import values
 from nullsteer.common.arrays import Reals, decibels
 from nullsteer.common.notices import notices
@@ -16,7 +17,6 @@ from nullsteer.spec import InputError, Spec
 from nullsteer.spec.plausibility import geometry_warnings
 
 from .field import Field
-from .receivers import receiver_warnings
 from .sky import Place
 from .subbands import Subbands
 from .tally import may_have_offset, tally_of
@@ -59,8 +59,10 @@ class Scan:
 
     @property
     def masked(self) -> bool:
-        """Whether the array has found all the sources that it can, so that others may be hidden."""
-        return len(self.directions) >= self._field.spec.sensors - 1
+        """Whether splitting the band has spread the strongest source over the noise."""
+        return any(
+            self._field.smear(e.place) > 10 ** (-e.power_db / 10) for e in self.directions[:1]
+        )
 
     @property
     def fits(self) -> bool:
@@ -102,7 +104,7 @@ def _notes(spec: Spec, found: Scan) -> Iterator[str]:
         yield "a line cannot tell front from back, or elevation from angle."
     elif found.directions and elevation_grid(spec)[0] == 0:
         yield "a flat array cannot tell up from down, and is vague about low elevations."
-    if found.masked:
+    if len(found.directions) >= spec.sensors - 1:
         yield (
             f"{spec.sensors} sensors resolve at most {spec.sensors - 1} signal(s), so there may be "
             "more, the weakest direction may be false, and the noise may be lower."
@@ -127,6 +129,11 @@ def _warnings(waves: Field, found: Scan) -> list[str]:
             "may not be. Echoes, a moving source and receivers that differ across the band do "
             "that. So do wrong positions, a wrong order of sensors, and an array that needs "
             "`nullsteer calibrate --angle`."
+        )
+    if found.masked:
+        messages["masked"] = (
+            "the strongest source spreads over the noise when the band is split, so weaker sources "
+            "may be missing, and the noise may be lower. Give 8,192 snapshots or more."
         )
     return notices(messages)
 

@@ -6,6 +6,7 @@ The directions come from recursively applied MUSIC (Mosher and Leahy, 1999).
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex, Flags, Reals, decibels
 
@@ -15,7 +16,10 @@ from .tally import Tally
 
 _PLANE = 0.2  # a plane wave's misfit is below this share of a random direction's
 _TRUST = 30  # an error of 10% in a wave costs it 1 dB, beside a signal this many times weaker
-SAME_SOURCE = 0.97  # two waves that are this much alike are one source that is spread out
+_SAME_SOURCE = 0.97  # two waves that are this much alike are one source that is spread out
+
+MOST_BANDS = 256  # that are searched
+COMMON = 0.1  # a weak source must be in this share of the bands
 
 
 class Signal(NamedTuple):
@@ -26,13 +30,13 @@ class Signal(NamedTuple):
     responses: Complex  # bands x q: what the sensors really get of it, with its amplitude
 
 
-def without(waves: Complex) -> Complex:
+def _without(waves: Complex) -> Complex:
     """Return each band's projection that removes its unit waves, which are rows."""
     columns = waves.swapaxes(1, 2)
     return np.subtract(np.eye(columns.shape[1]), columns @ np.linalg.pinv(columns, 1e-6))
 
 
-def inside(rest: Complex, basis: Complex) -> Score:
+def _inside(rest: Complex, basis: Complex) -> Score:
     """Score the share of what `rest` leaves of a wave that lies in `basis`, over the bands."""
 
     def score(waves: Complex) -> Reals:
@@ -48,7 +52,7 @@ class Field:
     method, good_fit = "MUSIC", 0.9  # the least fit of a direction that can be trusted
 
     def __init__(self, tally: Tally, chosen: Flags) -> None:
-        self.spec, self.chosen = tally.bands.spec, chosen
+        self.spec, self.chosen, self.smear = tally.bands.spec, chosen, tally.bands.smear
         self.eigen = Eigen(tally.covariance, tally.snapshots)
         self.signals = sorted(self._search(tally), key=lambda each: -each.power)
 
@@ -59,8 +63,8 @@ class Field:
 
     @property
     def count(self) -> int:
-        """The independent signals in a typical band that has any."""
-        return max(len(self.signals), round(np.median(self._searched.counts)))
+        """The independent signals in a typical band."""
+        return max(len(self.signals), round(np.median(self.eigen.counts[self.chosen])))
 
     @property
     def degenerate(self) -> bool:
@@ -94,9 +98,40 @@ class Field:
         by_band = self._by_band(true_waves * turns[:, None])
         signals, whole = [], np.eye(self.spec.sensors, dtype=complex)[None]
         for (response, wide), responses in zip(kept, by_band.swapaxes(0, 1), strict=True):
-            place, fit = sky.best(inside(whole, unit(response)[None, :, None]))
-            signals.append(Signal(place, fit, wide, float(np.mean(abs(response) ** 2)), responses))
+            place, fit = sky.best(_inside(whole, unit(response)[None, :, None]))
+            power, in_bands = (float(np.mean(abs(e) ** 2)) for e in (response, responses[chosen]))
+            # Receivers that differ across the band add pooled signals that no single band has.
+            if fit >= self.good_fit or in_bands > power / 2:
+                signals.append(Signal(place, fit, wide, power, responses))
+        while 0 < len(signals) < self.spec.sensors - 1 and chosen.sum() > 1:
+            fit, place = self._hidden([each.place for each in signals], self.eigen.counts * chosen)
+            likeness = max(sky.alike(each.place, place) for each in signals)
+            if fit < self.good_fit or likeness > _SAME_SOURCE:
+                break
+            waves = [*(each.responses for each in signals), self.spec.steering_of_channels(*place)]
+            responses = self._by_band(unit(np.stack(waves, axis=1)))[:, -1]
+            power = float(np.mean(abs(responses[chosen]) ** 2))
+            signals.append(Signal(place, fit, False, power, responses))
         return signals
+
+    def _hidden(self, known: list[Place], counts: NDArray[np.int64]) -> tuple[float, Place]:
+        """Seek a weak plane wave in each band's own signals. Its fit is 0 if it is only average."""
+        geometry, q = self.spec.geometry, self.spec.sensors
+        waves = unit(self.spec.steering_of_channels(*np.array(known).T)).swapaxes(0, 1)
+        smeared = max(map(self.smear, known)) * self.eigen.values[:, :1]  # not a second source
+        counts = np.minimum(counts, np.sum(self.eigen.values >= smeared, axis=1))
+        signals = self.eigen.vectors * (np.arange(q) < counts[:, None])[:, None]
+        present = np.sum(np.abs(waves.conj() @ signals) ** 2, axis=2) > Field.good_fit
+        left = counts - present.sum(axis=1)
+        if len(more := np.flatnonzero(left > 0)) <= COMMON * self.chosen.sum():
+            return 0.0, known[0]
+        more = more[:: -(-len(more) // MOST_BANDS)]
+        rest = _without((waves * present[..., None])[more])
+        basis = np.linalg.svd(rest @ signals[more])[0] * (np.arange(q) < left[more, None])[:, None]
+        sky = Sky(self.spec, geometry.waves[more], geometry.gains[more])
+        score = _inside(rest, basis)
+        (place, share), usual = sky.best(score), sky.mean(score)
+        return (share - usual) / (1 - usual + 1e-9), place
 
     def _plane_waves(self) -> dict[Place, bool]:
         """Return the places that lie in the signals, and whether each has several components."""
@@ -104,13 +139,13 @@ class Field:
         taken: list[Place] = []
         spread: dict[Place, bool] = {}
         for step in range(count):
-            rest = without(sky.waves(*np.reshape(taken, (-1, 2)).T))
+            rest = _without(sky.waves(*np.reshape(taken, (-1, 2)).T))
             basis = np.linalg.svd(rest @ self._searched.vectors[..., :count])[0]
-            place, share = sky.best(inside(rest, basis[..., : count - step]))
+            place, share = sky.best(_inside(rest, basis[..., : count - step]))
             if 1 - share > _PLANE * (q - count) / (q - step):
                 break
             taken.append(place)
-            twin = next((each for each in spread if sky.alike(each, place) > SAME_SOURCE), None)
+            twin = next((each for each in spread if sky.alike(each, place) > _SAME_SOURCE), None)
             spread[twin or place] = twin is not None
         return spread
 

@@ -85,6 +85,11 @@ class Subbands:
         bands = self.spec.channels // len(rows)
         return rows.repeat(bands, axis=0) if rows.shape[1] == self.core.sensors else None
 
+    def smear(self, place: tuple[float, float]) -> float:
+        """Return twice the power that a wave has off its steering vector, within one band."""
+        delays = self.core.geometry.leads(*place) * (self.length > 1)
+        return float(2 * self.core.sensors * delays.var() * (np.pi / self.length) ** 2)
+
     def _channelised(self) -> Spec:
         core, geometry = self.core, self.core.geometry
         carriers = np.zeros(core.channels) if core.real else geometry.waves

@@ -1,18 +1,19 @@
 """The sources of a wideband recording, by the steered response power with the phase transform."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nullsteer.common.arrays import Complex, Flags, Reals, decibels
 from nullsteer.sim.recordings.stft import leakage, stft_rate
 
 from .eigen import Eigen
-from .field import SAME_SOURCE, Field, Signal, inside, without
+from .field import COMMON, MOST_BANDS, Field, Signal
 from .sky import Place, Score, Sky, unit
 from .tally import Tally
 
-_MOST_BANDS = 256  # the strongest so many are searched
-_COMMON = 0.25  # the share of them that must have room for another source
-_FAINT = 2
+_RESOLVED = 0.8  # SRP-PHAT cannot tell apart two sources whose waves are more alike
+_FAINT = 2  # times the noise
+_TRACE = 0.03  # what is left below this share of the phases is no sign of another source
 _ECHOED = 0.1  # a source is spread out if its echoes have this share of its power
 
 
@@ -41,18 +42,19 @@ class WideField(Field):
             # Leakage keeps its tone's steering vector, which is another direction in this bin.
             order = np.argsort(geometry.waves)
             near, image = np.array(leakage(powers[order, 0], eigen.snapshots))[:, order.argsort()]
+            image *= geometry.waves.min() == 0  # only real samples have one
             counts = np.minimum(counts, (powers > image[:, None]).sum(1)) * (powers[:, 0] > near)
-        if np.mean(counts > 0) < _COMMON:  # a few of many bands have a faint signal by chance
+        if np.mean(counts > 0) < COMMON:  # a few of many bands have a faint signal by chance
             counts = counts * (powers[:, 0] > _FAINT * eigen.noise)
         live = np.flatnonzero(counts if counts.any() else self.chosen)
-        live = live[np.argsort(-powers[live, 0] / eigen.noise[live])[:_MOST_BANDS]]
+        live = live[np.argsort(-powers[live, 0] / eigen.noise[live])[:MOST_BANDS]]
         self._searched = Eigen(tally.covariance[live], eigen.snapshots)
         self._phases: Complex = np.divide(tally.phases[live], eigen.snapshots)
         self.sky = Sky(self.spec, geometry.waves[live], geometry.gains[live])
         apart = np.linalg.norm(geometry.places[:, None] - geometry.places, axis=2)
         turns = np.sign(geometry.gains[live, :, None])
         self._diffuse = np.sinc(2 * geometry.waves[live, None, None] * apart) * turns / turns.mT
-        if not (fits := self._sources(counts[live])):
+        if not (fits := self._sources(counts)):
             return []
         waves = unit(self.spec.steering_of_channels(*np.array([*fits]).T))
         by_band = self._by_band(waves.swapaxes(0, 1)).swapaxes(0, 1)
@@ -65,26 +67,18 @@ class WideField(Field):
             if power + echo > 0
         ]
 
-    def _sources(self, counts: Reals) -> dict[Place, float]:
+    def _sources(self, counts: NDArray[np.int64]) -> dict[Place, float]:
         """Return each place with its fit. A sidelobe or an echo explains too little to count."""
-        fits: dict[Place, float] = {}
         peaks = [place for place, _ in self.sky.peaks(_steered_power(self._phases), 0)]
-        while np.mean(counts > len(fits)) > _COMMON:
-            place, fit = self._hidden([*fits]) if fits else (peaks[0], 0.0)
-            if fits and fit < Field.good_fit:
+        fits = dict.fromkeys(peaks[: int(counts.any())], 0.0)
+        while 0 < len(fits) < self.spec.sensors - 1:
+            fit, place = self._hidden([*fits], counts)
+            if fit < Field.good_fit:
                 fit, place = max((self._fit(each, [*fits]), each) for each in peaks)
-            alike = (self.sky.alike(each, place) > SAME_SOURCE for each in fits)
-            if fits and (fit < self.good_fit or any(alike)):
+            if fit < self.good_fit or any(self.sky.alike(at, place) > _RESOLVED for at in fits):
                 break
             fits[place] = fit
         return {at: max(fit, self._fit(at, [*fits.keys() - {at}])) for at, fit in fits.items()}
-
-    def _hidden(self, known: list[Place]) -> tuple[Place, float]:
-        """A much weaker source dominates no frame, so it is sought with the known ones nulled."""
-        rest = without(self.sky.waves(*np.array(known).T))
-        score = inside(rest, np.linalg.eigh(rest @ self._searched.covariance @ rest)[1][..., -1:])
-        (place, share), usual = self.sky.best(score), self.sky.mean(score)
-        return place, (share - usual) / (1 - usual + 1e-9)
 
     def _left(self, places: list[Place]) -> Complex:
         """Return what these sources and a diffuse field leave of the phases between sensors."""
@@ -98,4 +92,5 @@ class WideField(Field):
     def _fit(self, place: Place, others: list[Place]) -> float:
         """Return the share of what the other sources leave that this one explains."""
         before, after = (np.linalg.norm(self._left(each)) for each in (others, [*others, place]))
-        return float(1 - (after / (before + 1e-9)) ** 2)
+        trace = _TRACE * np.linalg.norm(self._phases) + 1e-9
+        return float((before**2 - after**2) / (before**2 + trace**2))

@@ -63,7 +63,7 @@ def test_it_opens_with_the_verdict_beside_one_sensor_and_delay_and_sum():
     assert float(total[0]) > float(total[1]) > float(total[2])
     assert float(source[2]) < float(source[1]) - 5
     assert [round(float(row[1])) for row in bad.tables["found"]] == pytest.approx([-35, 22], abs=1)
-    assert "Capon spectrum" in bad.plots["pattern"]
+    assert "MUSIC spectrum" in bad.plots["pattern"]
 
     good = _page(limited(SPEC), "data.npy")
     assert "The beamformer helped." in good.text and "What to change" not in good.text

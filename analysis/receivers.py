@@ -9,8 +9,8 @@ from nullsteer.common.notices import notices
 from nullsteer.sim.recordings import Recording
 from nullsteer.spec import Spec
 
-from .eigen import Eigen
-from .tally import Tally, fewest_snapshots, may_have_offset
+from .assessment.eigen import Eigen
+from .assessment.tally import Tally, fewest_snapshots, may_have_offset
 
 _MOST_VALUES = 2**17  # that are cross-correlated
 _SURE = 8  # standard deviations
