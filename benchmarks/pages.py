@@ -92,7 +92,7 @@ def _overrides(name: str, figures: Figures) -> None:
     description = _DESCRIPTIONS.get(name) or _DESCRIPTIONS[f"{name}-xc7"]
     headline = next(row for row in _HEADLINES.rows() if row[0] == description)
     derived = f"Derived widths take {cost}."
-    _HEADLINES.put(*headline[:-1], f"{given}, with which `verify --strict` {verdict}. {derived}")
+    _HEADLINES.put(*headline[:5], f"{given}, with which `verify --strict` {verdict}. {derived}")
 
 
 def _adaptation(name: str, figures: Figures, loss: Verdict) -> None:
