@@ -118,8 +118,6 @@ class Field:
         """Seek a weak plane wave in each band's own signals. Its fit is 0 if it is only average."""
         geometry, q = self.spec.geometry, self.spec.sensors
         waves = unit(self.spec.steering_of_channels(*np.array(known).T)).swapaxes(0, 1)
-        smeared = max(map(self.smear, known)) * self.eigen.values[:, :1]  # not a second source
-        counts = np.minimum(counts, np.sum(self.eigen.values >= smeared, axis=1))
         signals = self.eigen.vectors * (np.arange(q) < counts[:, None])[:, None]
         present = np.sum(np.abs(waves.conj() @ signals) ** 2, axis=2) > Field.good_fit
         left = counts - present.sum(axis=1)

@@ -72,8 +72,13 @@ class WideField(Field):
         peaks = [place for place, _ in self.sky.peaks(_steered_power(self._phases), 0)]
         fits = dict.fromkeys(peaks[: int(counts.any())], 0.0)
         while 0 < len(fits) < self.spec.sensors - 1:
-            fit, place = self._hidden([*fits], counts)
-            if fit < Field.good_fit:
+            # A band's width smears a strong source into a second signal, so look above that first.
+            smeared = max(map(self.smear, fits)) * self.eigen.values[:, :1]
+            for each in np.minimum(counts, np.sum(self.eigen.values >= smeared, axis=1)), counts:
+                fit, place = self._hidden([*fits], each)
+                if fit >= Field.good_fit:
+                    break
+            else:
                 fit, place = max((self._fit(each, [*fits]), each) for each in peaks)
             if fit < self.good_fit or any(self.sky.alike(at, place) > _RESOLVED for at in fits):
                 break
