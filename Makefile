@@ -16,8 +16,9 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m 'not slow'
 
 # Adds Verilator, the formal proofs, Dask, synthesis, and the rest of each long matrix.
+SLOW ?= slow
 test-all: test
-	$(BIN)/pytest -n auto --dist worksteal -m slow
+	$(BIN)/pytest -n auto --dist worksteal -m '$(SLOW)'
 
 # Forty times as many drawn designs and streams as `make test` tries.
 properties: $(VENV)/.installed-dev

@@ -14,6 +14,7 @@ from support import intel_mvdr, lapack_outputs, line_spec, need, rms, shared_dat
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_verilog_takes_a_radar_capture_at_one_snapshot_a_clock():
     need("verilator")
     spec, quiet = line_spec(8), np.load(shared_data("radar8") / "snapshots.npy").astype(complex)

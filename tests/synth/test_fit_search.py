@@ -46,6 +46,7 @@ def test_it_names_a_larger_part_and_a_lower_throughput(advice):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_offers_cordic_cells_and_a_lookaside_core_if_no_fold_has_few_enough_blocks(advice):
     _, inline, lookaside = advice(SMALL, dsp=16)
     assert inline["cells"] == "cordic" and inline["cycles_per_snapshot"] > 1
@@ -53,17 +54,20 @@ def test_it_offers_cordic_cells_and_a_lookaside_core_if_no_fold_has_few_enough_b
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_shortens_blocks_whose_delay_is_too_large(advice):
     spec = aside(2, input_bits=8, block=200_000)
     assert 10_000 < advice(spec, dsp=99)[-1]["block"] < 30_000
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_drops_channels_if_memory_is_short(advice):
     assert advice(INLINE_ONLY.replace(channels=600), dsp=99, bram=4)[1]["channels"] < 600
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_claims_nothing_if_nothing_fits(advice):
     assert all("part" in changes for changes in advice(SMALL, lut=100, dsp=1))
 

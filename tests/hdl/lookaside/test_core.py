@@ -188,6 +188,7 @@ def test_aside8_takes_a_radar_capture_under_stalls():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_one_core_with_25_beams_reproduces_intels_mvdr_outputs():
     need("verilator")
     a, angles, expected = intel_mvdr()

@@ -26,6 +26,7 @@ def script(path, *arguments, cwd, tools=True):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_larger_design_is_routed_with_only_the_cores_blocks_placed(tmp_path):
     spec = line_spec(2, name="tiny", input_bits=8, forgetting=0.875, cycles_per_snapshot=8)
     generate(spec, tmp_path / "my core")
