@@ -95,7 +95,7 @@ def _pipelines(graph: Graph, context: Context) -> dict[CellKind, CellPipeline]:
     return {kind: CellDesign(kind, context, (0,)).describe() for kind in kinds if kind}
 
 
-def _ceil(amount: int, share: int) -> int:
+def ceil_div(amount: int, share: int) -> int:
     return -(-amount // share)
 
 
@@ -109,7 +109,7 @@ def _choose_timing(graph: Graph, fastest: Context, cycles: int | None) -> tuple[
     use_dsp, timed = fastest.timing.use_dsp, partial(replace, fastest.timing, tight=False)
 
     def loop_ticks(pipelines: dict[CellKind, CellPipeline]) -> int:
-        return _ceil(max(p.longest_loop for p in pipelines.values()), interleaved)
+        return ceil_div(max(p.longest_loop for p in pipelines.values()), interleaved)
 
     pipelines = _pipelines(graph, fastest)
     least = loop_ticks(pipelines)
@@ -120,7 +120,7 @@ def _choose_timing(graph: Graph, fastest: Context, cycles: int | None) -> tuple[
         fewest = spec.stream_cycles(least * steps)
         cures = [f"Set cycles_per_snapshot = {fewest} or more"]
         if least > 1 and steps == 1:
-            enough = _ceil(max(p.longest_loop for p in pipelines.values()), budget)
+            enough = ceil_div(max(p.longest_loop for p in pipelines.values()), budget)
             more = "use {} bins" if spec.whole.filterbank else "interleave {} channels"
             cures += [more.format(f"at least {enough}"), 'use cells = "squared"']
         raise InputError(
@@ -138,7 +138,7 @@ def _choose_timing(graph: Graph, fastest: Context, cycles: int | None) -> tuple[
     relaxed = loop_ticks(_pipelines(graph, Context(spec, fastest.settings, timed())))
     tight = budget < relaxed
     # Use fewer cycles than the spec allows if that needs no more cells.
-    ticks = max(least if tight else relaxed, *(_ceil(n, _ceil(n, budget)) for n in counts))
+    ticks = max(least if tight else relaxed, *(ceil_div(n, ceil_div(n, budget)) for n in counts))
     return ticks, timed(loop_ticks=ticks * interleaved, tight=tight)
 
 

@@ -16,7 +16,7 @@ from nullsteer.spec.filterbank.formats import FRACTION_BITS, bank_formats
 from .butterfly import Number, Word
 from .folding import UNIT_CLOCKS, plan_of
 from .framer import in_turn
-from .store import READ_TICKS, FrameStore, frames_signature
+from .store import READ_TICKS, FrameStore, beside_read, frames_signature
 
 _STALLING = Timing(1, 2, use_dsp=False)  # its registers wait for `tick`
 
@@ -134,8 +134,7 @@ class BinWriter(wiring.Component):
         own = in_turn(m, stored.word[:-1], len(port.word) - 1, port)
         words = [own[at : at + bits] for at in range(0, len(own), bits)]
         if spec.real:
-            for tick in range(READ_TICKS):
-                mirrors = delayed(m, f"mirrors_d{tick + 1}", mirrors, False, port.tick)
+            mirrors = beside_read(m, "mirrors", mirrors, port.tick)
             words[::2] = [((each ^ mirrors.as_signed()) + mirrors)[:bits] for each in words[::2]]
         m.d.comb += port.word.eq(delayed(m, "word", Cat(words, stored.word[-1]), False, port.tick))
         return m

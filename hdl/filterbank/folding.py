@@ -9,6 +9,7 @@ from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
+from nullsteer.hdl.array.schedule import ceil_div
 from nullsteer.hdl.beamformer import core_timing
 from nullsteer.hdl.bus.shell import shell_latency
 from nullsteer.spec import Spec
@@ -70,10 +71,6 @@ class Plan(NamedTuple):
         return self.waiting_periods * self.period + shell_latency(self.adding_clocks)
 
 
-def _ceil(amount: int, share: int) -> int:
-    return -(-amount // share)
-
-
 def _fold(transform: Transform, count: int, most_turns: int, clocks: int) -> Fold:
     """Return the fewest butterflies that do so many transforms in so many clock cycles."""
     passes = range(transform.passes)
@@ -81,7 +78,7 @@ def _fold(transform: Transform, count: int, most_turns: int, clocks: int) -> Fol
     for lanes in range(1, count + 1):
         for each in range(1, len(passes) + 1):
             engines = tuple(passes[at : at + each] for at in passes[::each])
-            folds.append(Fold(transform, lanes, _ceil(count, lanes), engines, 1))
+            folds.append(Fold(transform, lanes, ceil_div(count, lanes), engines, 1))
     fast = (each for each in folds if each.busy_clocks(each.passes[0]) <= clocks)
     return min((each for each in fast if each.turns <= most_turns), key=attrgetter("butterflies"))
 
@@ -94,15 +91,15 @@ def plan_of(spec: Spec) -> Plan:
     frame, sides = period * bank.hop, 1 + spec.real
     # A bin is gathered from one word in each turn, or two, and then waits for the inner core.
     most_turns = frame // inner.channels // bin_clocks * bin_clocks // sides
-    forward = _fold(formats.forward, _ceil(spec.sensors, sides), most_turns, frame)
+    forward = _fold(formats.forward, ceil_div(spec.sensors, sides), most_turns, frame)
     inverse = _fold(formats.inverse, spec.beams, spec.beams, frame)
-    pace = _ceil(forward.turns * sides, bin_clocks) * bin_clocks
+    pace = ceil_div(forward.turns * sides, bin_clocks) * bin_clocks
     bins = inner.channels * pace + bin_clocks + UNIT_CLOCKS + _HANDOVER_CLOCKS
     if spec.block:  # it arrives at the stream's rate, which may be lower than the inner core's
         bin_latency += spec.block * (frame - inner.channels * bin_clocks)
 
     def banks(times: list[int]) -> list[int]:
-        return [_ceil(writing + reading, frame) for writing, reading in pairwise(times)]
+        return [ceil_div(writing + reading, frame) for writing, reading in pairwise(times)]
 
     adding = bank.overlap * frame + 2 * period
     total = sum(forward.times) + bins + bin_latency + sum(inverse.times)
@@ -112,5 +109,5 @@ def plan_of(spec: Spec) -> Plan:
         inverse,
         banks([*forward.times, bins]),
         banks([bins, *inverse.times, adding]),
-        max(_ceil(total + 2 * _HANDOVER_CLOCKS, period) + 1, _FEWEST_PERIODS),
+        max(ceil_div(total + 2 * _HANDOVER_CLOCKS, period) + 1, _FEWEST_PERIODS),
     )

@@ -15,7 +15,7 @@ from nullsteer.spec import Spec
 from nullsteer.spec.filterbank.bins import bank_of
 
 from .folding import plan_of
-from .store import READ_TICKS, frames_signature, read_word
+from .store import beside_read, frames_signature, read_word
 
 # What the overlap-add must know of each snapshot. It is `blanked` a signal delay after a clip.
 TAG = data.StructLayout({"restart": 1, "last": 1, "blanked": 1})
@@ -23,9 +23,7 @@ TAG = data.StructLayout({"restart": 1, "last": 1, "blanked": 1})
 
 def in_turn(m: Module, numbers: Value, bits: int, port: wiring.PureInterface) -> Value:
     """Return the `bits` of a word that are for the turn in which its reader asked for it."""
-    turn = port.turn
-    for tick in range(READ_TICKS):
-        turn = delayed(m, f"turn_d{tick + 1}", turn, False, port.tick)
+    turn = beside_read(m, "turn", port.turn, port.tick)
     words = (numbers[at : at + bits] for at in range(0, len(numbers), bits))
     return pick([Cat(each, Const(0, bits - len(each))) for each in words], turn)
 
@@ -102,9 +100,8 @@ class Framer(wiring.Component):
         first, filled = taken("first", head ^ bank.size), taken("hops", hops)
         found = read_word(m, ring, (first + port.index)[: len(head)], port.tick)
         hops_before_end = ~port.index[bank.hop.bit_length() - 1 :]
-        flags: Value = Cat(hops_before_end < filled, filled == 1)
-        for tick in range(READ_TICKS):
-            flags = delayed(m, f"counts_and_first_d{tick + 1}", flags, False, port.tick)
+        asked = Cat(hops_before_end < filled, filled == 1)
+        flags = beside_read(m, "counts_and_first", asked, port.tick)
         samples, frozen = found[: len(found) - freeze], found[len(found) - freeze :]
         word = Cat(in_turn(m, samples, self._turn_bits, port), flags[1], frozen)
         m.d.comb += port.word.eq(delayed(m, "word", Mux(flags[0], word, 0), False, port.tick))

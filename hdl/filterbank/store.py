@@ -23,6 +23,13 @@ def frames_signature(size: int, turns: int, bits: int, kept: int = 1) -> wiring.
     )
 
 
+def beside_read(m: Module, name: str, value: Value, tick: Value) -> Value:
+    """Delay a value that came with an index, until that index's word has been read."""
+    for n in range(READ_TICKS):
+        value = delayed(m, f"{name}_d{n + 1}", value, False, tick)
+    return value
+
+
 def read_word(m: Module, ram: memories.Memory, address: Value, tick: Value) -> Value:
     found = Signal(ram.shape, name="read_word")
     memories.read(m, found, ram, delayed(m, "read_address", address, False, tick), tick)
